@@ -1,0 +1,20 @@
+"""What a method gives back, before it is verified."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from bilevel.algebra import Floats
+from bilevel.program import Status
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A method's claim: a `point` over the problem's columns, and a proved lower `bound`."""
+
+    status: Status
+    solver: str
+    point: Floats | None = None
+    bound: float = -math.inf
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,66 @@
+"""The compiled bilevel problem, which is all that methods and solvers see."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
+
+
+@dataclass(frozen=True)
+class Level:
+    """A follower: it minimises `objective` over `columns`, within their bounds and `rows`.
+
+    The objective and rows span all of the problem's columns; those that the follower does not
+    decide are its parameters. `sign` is -1 if the user wrote a maximisation, and 1 otherwise.
+    Column `dual_columns[i]` of the problem stands for the dual of row `dual_rows[i]`: the change
+    in the objective as the user wrote it, per unit rise of that row's bounds.
+    """
+
+    name: str
+    columns: Indices
+    objective: Quadratic
+    rows: Rows
+    sign: int
+    dual_rows: Indices
+    dual_columns: Indices
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A recourse stage: one convex problem that is minimised anew in every scenario.
+
+    Its objective and linear rows span the columns `[y | z | ξ]`: its own `variables`, all of the
+    problem's columns, and the uncertain values, of which `scenarios` has one row a scenario. The
+    objective is jointly convex in y and z, and ξ enters it only linearly, in no product.
+
+    `sign` is -1 if the user wrote a maximisation. The stage adds `weight`, which is positive,
+    times its expected minimum to the leader's objective.
+    """
+
+    name: str
+    variables: Variables
+    objective: Quadratic
+    rows: Rows
+    scenarios: Floats
+    probabilities: Floats
+    scenario_names: Sequence[str]
+    sign: int
+    weight: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `objective` plus the stages' expectations, with every follower at an optimum.
+
+    `variables` are the columns z: the leader's, the followers', and the duals that the leader
+    refers to. `rows` are the leader's own. `sign` is -1 if the user wrote a maximisation.
+    """
+
+    variables: Variables
+    objective: Quadratic
+    rows: Rows
+    followers: tuple[Level, ...]
+    stages: tuple[Stage, ...]
+    sign: int

@@ -1,0 +1,49 @@
+"""What a method is asked for, how long it has, and how it tells of its progress."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best objective so far and its proved bound, in the sense that the user wrote."""
+
+    seconds: float
+    incumbent: float | None
+    bound: float | None
+    gap: float | None
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """How far a minimum may lie below `objective`, as a share of it, or of 1 if it is smaller."""
+    if math.isinf(objective):
+        return 0.0 if objective == bound else math.inf
+    return max(objective - bound, 0.0) / max(abs(objective), 1.0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One solve's settings. A method stops when `expired`, and returns the best that it has."""
+
+    gap: float = 1e-6
+    solver: str | None = None
+    deadline: float = math.inf
+    interrupted: threading.Event = field(default_factory=threading.Event)
+    report: Callable[[float, float], None] = lambda incumbent, bound: None
+    """Takes the incumbent and the bound of the minimisation, infinite while there is none."""
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the deadline, which is a reading of `time.perf_counter`."""
+        if self.interrupted.is_set():
+            return 0.0
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0

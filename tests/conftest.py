@@ -1,0 +1,13 @@
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference material beside the checkout, which cannot ship with it."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the reference cases and problems in ../shared")
+    return SHARED
