@@ -1,0 +1,1 @@
+"""Solve one small program at many right-hand sides at once."""

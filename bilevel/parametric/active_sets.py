@@ -1,0 +1,97 @@
+"""Settle many quadratic programs with few active sets, each affine in the scenario."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices
+from bilevel.parametric.form import Form, Solved, allowance, spread
+from bilevel.parametric.pivoting import Kkt, Sides, pivot, slack_sides
+
+_CELLS = 1 << 18
+"""Work on about this many numbers at a time."""
+
+
+class ActiveSets:
+    """Tries on each scenario its active set of the last call, then a solved neighbour's."""
+
+    def __init__(self, form: Form) -> None:
+        self._sides: Sides = slack_sides(form)[None]
+        self._piece = np.zeros(0, np.intp)
+
+    def solve(self, form: Form, scenarios: Floats) -> Solved:
+        count = len(scenarios)
+        sides = np.pad(self._sides, ((0, 0), (0, form.width - self._sides.shape[1])))
+        piece = self._piece.copy() if len(self._piece) == count else np.zeros(count, np.intp)
+        values, duals = np.zeros((count, form.width)), np.zeros((count, form.width))
+        settled = np.zeros(count, bool)
+
+        def attempt(which: Indices) -> None:
+            which = which[np.argsort(piece[which], kind="stable")]
+            step = max(_CELLS // form.width, 1)
+            for part in (which[first : first + step] for first in range(0, len(which), step)):
+                values[part], duals[part] = _follow(form, sides, piece[part], scenarios[part])
+                lower, upper = form.bounds(scenarios[part])
+                excess = np.maximum(lower - values[part], values[part] - upper)
+                mispriced = sides[piece[part]] * duals[part] > tolerances.PIVOT * form.cost_scale
+                settled[part] = ((excess <= allowance(values[part])) & ~mispriced).all(axis=1)
+
+        attempt(np.arange(count))
+        todo, size = np.flatnonzero(~settled), 32
+        while len(todo):
+            batch = spread(todo, min(size, max(_CELLS // form.width // 4, 32)))
+            found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch]))
+            piece[batch], sides = len(sides) + place, np.vstack([sides, found])
+            rest = np.setdiff1d(todo, batch, assume_unique=True)
+            piece[rest] = piece[batch[_nearest(scenarios[batch], scenarios[rest])]]
+            attempt(todo)
+            todo, size = rest[~settled[rest]], size * 4
+
+        used, piece = np.unique(piece, return_inverse=True)
+        self._sides, place = _distinct(sides[used])
+        self._piece = piece = place[piece]
+        if not settled.all():
+            self._sides = np.vstack([self._sides, slack_sides(form)])
+            self._piece = np.where(settled, piece, len(self._sides) - 1)
+        costs = values @ form.cost + np.einsum("kn,nk->k", values, form.hessian @ values.T) / 2
+        costs[~settled] = np.nan
+        return Solved(
+            costs, np.ones(count, bool), np.arange(count), duals, piece, values.__getitem__
+        )
+
+
+def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tuple[Floats, Floats]:
+    """Values and reduced costs of `scenarios`, sorted by `piece`, under their active sets."""
+    used, first = np.unique(piece, return_index=True)
+    terms = scenarios.shape[1] + 1
+    try:
+        if len(used) * terms >= len(piece):
+            lower, upper = form.bounds(scenarios)
+            resting = np.where(sides[piece] > 0, upper, lower)[:, None]
+            values, duals = Kkt(form, sides[piece]).solve(resting, form.cost[None, None])
+            return values[:, 0], duals[:, 0]
+        high = sides[used] > 0
+        resting, cost = np.zeros((len(used), terms, form.width)), np.zeros((1, terms, form.width))
+        resting[:, 0], cost[0, 0] = np.where(high, form.upper, form.lower), form.cost
+        slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
+        resting[:, 1:, form.moving] = slopes
+        maps = np.concatenate(Kkt(form, sides[used]).solve(resting, cost), axis=2)
+    except np.linalg.LinAlgError:
+        return np.full((len(piece), form.width), np.nan), np.zeros((len(piece), form.width))
+    groups = np.split(np.column_stack([np.ones(len(piece)), scenarios]), first[1:])
+    both = np.vstack([group @ affine for group, affine in zip(groups, maps, strict=True)])
+    return both[:, : form.width], both[:, form.width :]
+
+
+def _distinct(sides: Sides) -> tuple[Sides, Indices]:
+    places: dict[bytes, int] = {}
+    place = np.array([places.setdefault(row.tobytes(), len(places)) for row in sides])
+    return sides[np.unique(place, return_index=True)[1]], place
+
+
+def _nearest(known: Floats, others: Floats) -> Indices:
+    """For each row of `others`, the nearest row of `known`."""
+    half = (known**2).sum(axis=1) / 2
+    parts = np.array_split(others, 1 + len(others) * len(known) // _CELLS)
+    return np.concatenate([(part @ known.T - half).argmax(axis=1) for part in parts])

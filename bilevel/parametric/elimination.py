@@ -1,0 +1,85 @@
+"""Substitute free variables out of a linear system, and give the rows that remain on demand."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import SuperLU, splu
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask, Matrix
+
+
+class Elimination:
+    """Solves some equalities, the `pivots`, for the `free` columns, by one sparse factorisation.
+
+    In a network model this turns potentials into distribution factors. The rows that remain are
+    dense, but few of them bind, so each is worked out only when it is asked for. If the
+    equalities do not determine the free columns, nothing is eliminated.
+    """
+
+    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats, free: Mask) -> None:
+        self.pivots, self.gone, self._factor = _factorise(matrix, lower == upper, free)
+        self.kept: Indices = np.delete(np.arange(matrix.shape[1]), self.gone)
+        self.rows: Indices = np.delete(np.arange(matrix.shape[0]), self.pivots)
+        self._on_gone = matrix[:, self.gone]
+        self._on_kept = matrix[:, self.kept]
+        self._pivot_rows = self._on_kept[self.pivots]
+        self._pivot_sides = lower[self.pivots]
+        self.dense: Mask = np.diff(self._on_gone.indptr) > 0
+
+    def multipliers(self, rows: Indices) -> Floats:
+        """For each of `rows`, the multiples of the pivots that cancel its free columns."""
+        if self._factor is None or not len(rows):
+            return np.zeros((len(rows), len(self.pivots)))
+        found = self._factor.solve(self._on_gone[rows].toarray().T, trans="T").T
+        noise = tolerances.ROUNDING * np.abs(found).max(axis=1, keepdims=True)
+        return np.where(np.abs(found) > noise, found, 0.0)
+
+    def reduce(self, rows: Indices) -> tuple[Matrix, Floats]:
+        """A matrix and an offset that give the activity of `rows` from the kept columns."""
+        own = self._on_kept[rows]
+        if not self.dense[rows].any():
+            return own, np.zeros(len(rows))
+        multipliers, direct = self.multipliers(rows), own.toarray()
+        reduced = direct - multipliers @ self._pivot_rows
+        reduced[np.abs(reduced) <= tolerances.ROUNDING * np.abs(direct)] = 0.0
+        return sparse.csr_array(reduced), multipliers @ self._pivot_sides
+
+    def complete(self, kept: Floats) -> Floats:
+        """The eliminated columns' values, for each row of values of the kept ones."""
+        if self._factor is None:
+            return np.zeros((len(kept), 0))
+        return self._factor.solve(self._pivot_sides[:, None] - self._pivot_rows @ kept.T).T
+
+    def activity(self, kept: Floats) -> Floats:
+        """The activity of all original rows, for each row of values of the kept columns."""
+        return np.asarray(self._on_kept @ kept.T + self._on_gone @ self.complete(kept).T).T
+
+
+def _factorise(
+    matrix: Matrix, equal: Mask, free: Mask
+) -> tuple[Indices, Indices, SuperLU[np.float64] | None]:
+    none = np.zeros(0, np.intp)
+    if not free.any():
+        return none, none, None
+    rows = np.flatnonzero(equal)
+    equalities = matrix[rows]
+    used = np.bincount(equalities.indices, minlength=len(free)) > 0
+    columns = np.flatnonzero(free & used)
+    if not 0 < len(columns) <= len(rows):
+        return none, none, None
+    block = equalities[:, columns]
+    # Rows that only tie free columns to each other are the ones that pin them down.
+    weights, counts = block.copy(), np.diff(block.indptr)
+    weights.data = np.repeat(1.0 + (np.diff(equalities.indptr) > counts), counts)
+    try:
+        matched, _ = csgraph.min_weight_full_bipartite_matching(weights)
+        factor = splu(block[matched].tocsc())
+    except (ValueError, RuntimeError):
+        return none, none, None
+    diagonal = np.abs(factor.U.diagonal())
+    if diagonal.min() <= tolerances.ROUNDING * diagonal.max():
+        return none, none, None
+    return rows[matched], columns, factor

@@ -1,0 +1,98 @@
+"""The standard form that the batched solvers share, and what they give back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask, Matrix
+
+
+@dataclass(frozen=True)
+class Form:
+    """Minimise `cost·y + ½ y·hessian·y` with `matrix·y = 0` and `lower ≤ y ≤ upper`.
+
+    The last columns are the rows' activities, so `matrix` ends in minus the identity, and all
+    that varies from one scenario ξ to the next is bounds: those of the `moving` columns rise by
+    `ξ @ lower_slope` and `ξ @ upper_slope`. Every column has a finite bound on some side.
+    """
+
+    matrix: Floats
+    hessian: Matrix
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    moving: Indices
+    lower_slope: Floats
+    upper_slope: Floats
+
+    @property
+    def height(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def width(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def slack_basis(self) -> Indices:
+        return np.arange(self.width - self.height, self.width)
+
+    def bounds(self, scenarios: Floats) -> tuple[Floats, Floats]:
+        """Every column's bounds, one row a scenario."""
+        lower = np.tile(self.lower, (len(scenarios), 1))
+        upper = np.tile(self.upper, (len(scenarios), 1))
+        lower[:, self.moving] += scenarios @ self.lower_slope
+        upper[:, self.moving] += scenarios @ self.upper_slope
+        return lower, upper
+
+    def slope(self, duals: Floats, at_upper: Mask) -> Floats:
+        """How `duals·y` grows with ξ while each column stays at the bound named."""
+        duals, at_upper = duals[:, self.moving], at_upper[:, self.moving]
+        return (duals * ~at_upper) @ self.lower_slope.T + (duals * at_upper) @ self.upper_slope.T
+
+    @cached_property
+    def cost_scale(self) -> float:
+        costs = np.abs(self.cost[self.cost != 0])
+        return float(np.median(costs)) if len(costs) else 1.0
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Minima by scenario. Scenario k has the reduced costs `duals[label[k]]`.
+
+    A positive reduced cost prices a column's lower bound and a negative one its upper. Where a
+    scenario is not `feasible` they are a Farkas ray instead, and its cost is the violation that
+    the ray proves. Scenarios of one `piece` have the same active set. A cost is NaN where a
+    solver gave up, and minus infinity where there is no minimum.
+    """
+
+    costs: Floats
+    feasible: Mask
+    label: Indices
+    duals: Floats
+    piece: Indices
+    primal: Callable[[Indices], Floats]
+
+
+def allowance(values: Floats) -> Floats:
+    """How far each of `values` may pass a bound."""
+    return tolerances.BASIC + tolerances.ROUNDING * np.abs(values)
+
+
+def finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def spread(indices: Indices, most: int) -> Indices:
+    """At most `most` of `indices`, evenly spaced."""
+    return indices[:: -(-len(indices) // most) or 1]
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix of a stack times its own vector."""
+    return np.asarray(np.einsum("kij,kj->ki", matrices, vectors))

@@ -1,0 +1,140 @@
+"""Parametric principal pivoting for convex quadratic programs, on a batch of scenarios in step.
+
+An active set is a row of `sides`: -1 for a column at its lower bound, 1 at its upper, 0 if free.
+Any active set with a nonsingular KKT matrix is optimal once the bounds are widened and the costs
+tilted far enough. The method takes that distortion, t, back to zero, and changes the active set
+wherever a value or a reduced cost would otherwise get the wrong sign.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices
+from bilevel.parametric.form import Form, allowance, finite
+
+Sides: TypeAlias = NDArray[np.int8]
+
+
+def slack_sides(form: Form) -> Sides:
+    """An active set to start from: only the rows' activities are free."""
+    sides = np.where(np.isfinite(form.lower), -1, 1).astype(np.int8)
+    sides[form.slack_basis] = 0
+    return sides
+
+
+class Kkt:
+    """The inverted KKT matrices of a batch of active sets, padded to one size."""
+
+    def __init__(self, form: Form, sides: Sides) -> None:
+        self._form, free = form, sides == 0
+        size = int(free.sum(axis=1).max(initial=0))
+        self._columns = np.argsort(~free, axis=1, kind="stable")[:, :size]
+        self._real = np.take_along_axis(free, self._columns, axis=1)
+        self._free = free
+        used, place = np.unique(self._columns, return_inverse=True)
+        place = place.reshape(self._columns.shape)
+        curvature = form.hessian[used][:, used].toarray()[place[:, :, None], place[:, None, :]]
+        rows = form.matrix.T[self._columns] * self._real[:, :, None]
+        system = np.zeros((len(sides), size + form.height, size + form.height))
+        system[:, :size, :size] = curvature * (self._real[:, :, None] & self._real[:, None, :])
+        system[:, np.arange(size), np.arange(size)] += ~self._real
+        system[:, :size, size:], system[:, size:, :size] = rows, rows.transpose(0, 2, 1)
+        self._inverse = np.linalg.inv(system)
+
+    def solve(self, resting: Floats, cost: Floats) -> tuple[Floats, Floats]:
+        """Values and reduced costs, from the active columns' values and the linear cost.
+
+        All four arrays are indexed by active set, then by right-hand side, then by column.
+        """
+        form, size = self._form, self._columns.shape[1]
+        values = np.where(self._free[:, None], 0.0, resting)
+        columns = np.broadcast_to(self._columns[:, None], (*values.shape[:2], size))
+        pull = np.take_along_axis(cost + self._curve(values), columns, 2) * self._real[:, None]
+        steps = -np.concatenate([pull, values @ form.matrix.T], axis=2) @ self._inverse
+        moved = np.take_along_axis(values, columns, 2) + steps[:, :, :size]
+        np.put_along_axis(values, columns, moved, axis=2)
+        duals = cost + self._curve(values) + steps[:, :, size:] @ form.matrix
+        return values, duals * ~self._free[:, None]
+
+    def _curve(self, values: Floats) -> Floats:
+        flat = values.reshape(-1, values.shape[2])
+        return np.asarray(self._form.hessian @ flat.T).T.reshape(values.shape)
+
+
+@dataclass(frozen=True)
+class _Path:
+    """Bounds and costs by scenario, each as its true value and its rate in t."""
+
+    lower: Floats
+    upper: Floats
+    cost: Floats
+
+    def take(self, which: Indices) -> _Path:
+        return _Path(self.lower[which], self.upper[which], self.cost[which])
+
+
+def pivot(form: Form, start: Sides, scenarios: Floats) -> Sides:
+    """Each scenario's optimal active set, or the last one tried if it has none."""
+    rate = np.random.default_rng(0).uniform(1.0, 2.0, (3, form.width))
+    lower, upper = form.bounds(scenarios)
+    path = _Path(
+        np.stack([lower, -rate[0] * (start >= 0)], axis=1),
+        np.stack([upper, rate[1] * (start <= 0)], axis=1),
+        np.stack([np.broadcast_to(form.cost, start.shape), -rate[2] * start], axis=1),
+    )
+    sides, live = start.copy(), np.arange(len(start))
+    for _ in range(5 * form.width):
+        try:
+            changed = _step(form, sides[live], path.take(live))
+        except np.linalg.LinAlgError:
+            break
+        moved = (changed != sides[live]).any(axis=1)
+        sides[live] = changed
+        if not len(live := live[moved]):
+            break
+    return sides
+
+
+def _step(form: Form, sides: Sides, path: _Path) -> Sides:
+    """Go down in t to the next breakpoint, and change each active set as it demands."""
+    kkt, each = Kkt(form, sides), np.arange(len(sides))
+    values, duals = kkt.solve(np.where(sides[:, None] > 0, path.upper, path.lower), path.cost)
+    # Three blocks of things to keep non-negative: room above lower, below upper, and dual signs.
+    slack = np.concatenate([values - path.lower, path.upper - values, -sides[:, None] * duals], 2)
+    dual_room = np.full(sides.shape, tolerances.PIVOT * form.cost_scale)
+    allowed = np.hstack([allowance(values[:, 0]), allowance(values[:, 0]), dual_room]) / 2
+    wrong = slack[:, 0] < -allowed
+    crossing = np.where(wrong, -finite(slack[:, 0]) / np.maximum(slack[:, 1], 1e-100), 0.0)
+    first = crossing.argmax(axis=1)
+    t, (kind, column) = crossing[each, first], np.divmod(first, form.width)
+    releasing = kind == 2
+
+    # Force a free column away from the bound that it hit, or slide an active one off its own.
+    unit = np.zeros((len(sides), 1, form.width))
+    unit[each, 0, column] = np.where(releasing, -sides[each, column], np.where(kind, -1.0, 1.0))
+    slide = releasing[:, None, None]
+    motion, repricing = (part[:, 0] for part in kkt.solve(unit * slide, -unit * ~slide))
+    curve = max(float(np.abs(form.hessian.data).max(initial=0.0)), tolerances.PIVOT)
+    response = np.where(releasing, repricing[each, column] / curve, motion[each, column] * curve)
+    rigid = response * unit[each, 0, column] <= tolerances.PIVOT
+
+    # With no curvature to stop it, the move goes on until it is blocked: an exchange.
+    fall = np.hstack([-motion * slide[:, 0], motion * slide[:, 0], sides * repricing * ~slide[:, 0]])
+    room = np.maximum(slack[:, 0] + t[:, None] * slack[:, 1], 0.0)
+    speed = np.where(fall > tolerances.PIVOT, fall, 0.0) / (room + 1e-200)
+    block = speed.argmax(axis=1)
+    blocked = speed[each, block] > 0
+    block_kind, blocker = np.divmod(block, form.width)
+
+    changed, becomes = sides.copy(), np.array([-1, 1, 0], np.int8)
+    going = (t > 0) & (blocked | ~rigid)
+    changed[each[going], column[going]] = becomes[kind[going]]
+    exchange = going & rigid
+    changed[each[exchange], blocker[exchange]] = becomes[block_kind[exchange]]
+    return changed

@@ -1,0 +1,139 @@
+"""The dual simplex method, run on a whole batch of scenarios in step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask
+from bilevel.parametric.form import Form, allowance, finite, times
+
+
+@dataclass(frozen=True)
+class Bases:
+    """Dual feasible bases, one a row, with their reduced costs and the nonbasic columns' sides."""
+
+    columns: Indices
+    inverse: Floats
+    duals: Floats
+    at_upper: Mask
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def take(self, which: Indices | Mask) -> Bases:
+        return Bases(*(getattr(self, part.name)[which] for part in fields(self)))
+
+    def join(self, other: Bases) -> Bases:
+        names = [part.name for part in fields(self)]
+        return Bases(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def reduced_costs(self, form: Form, cost: Floats) -> Floats:
+        prices = np.einsum("ki,kij->kj", cost[self.columns], self.inverse)
+        duals: Floats = cost - prices @ form.matrix
+        np.put_along_axis(duals, self.columns, 0.0, axis=1)
+        return duals
+
+    def nonbasic(self, lower: Floats, upper: Floats) -> Floats:
+        """The nonbasic columns' values, with zeros for the basic ones."""
+        values = np.where(self.at_upper, upper, lower)
+        np.put_along_axis(values, self.columns, 0.0, axis=1)
+        return values
+
+    def point(self, form: Form, lower: Floats, upper: Floats) -> Floats:
+        values = self.nonbasic(lower, upper)
+        basic = -times(self.inverse, values @ form.matrix.T)
+        np.put_along_axis(values, self.columns, basic, axis=1)
+        return values
+
+
+def factorise(form: Form, cost: Floats, columns: Indices) -> Bases:
+    """The bases with these `columns`, inverted afresh."""
+    inverse = np.linalg.inv(form.matrix.T[columns].transpose(0, 2, 1))
+    blank = Bases(columns, inverse, np.zeros(0), np.zeros(0, bool))
+    duals = blank.reduced_costs(form, cost)
+    at_upper = np.isfinite(form.upper) & ((duals < 0) | np.isinf(form.lower))
+    return Bases(columns, inverse, duals, at_upper)
+
+
+def dual_feasible(form: Form, bases: Bases) -> Mask:
+    """Whether each basis prices only bounds that exist."""
+    wrong = np.where(bases.at_upper, bases.duals, -bases.duals)
+    return np.asarray(wrong.max(axis=1, initial=0.0) <= tolerances.PIVOT * form.cost_scale)
+
+
+def break_ties(form: Form) -> Floats:
+    """Costs with no ties: each scenario then has one best basis, and no pivots cycle."""
+    share = np.random.default_rng(0).uniform(0.1, 1.0, form.width)
+    share[form.slack_basis] = 0.0
+    toward_bound = np.where(np.isfinite(form.lower), 1.0, -1.0)
+    size = tolerances.TIE_BREAK * (np.abs(form.cost) + form.cost_scale)
+    return np.asarray(form.cost + toward_bound * share * size)
+
+
+def entering(rise: Floats, duals: Floats, at_upper: Mask, movable: Mask) -> tuple[Indices, Mask]:
+    """The dual ratio test: which column enters, and whether any can.
+
+    `rise` is how fast each column lifts the leaving one toward its bound.
+    """
+    helps = np.where(at_upper, -rise, rise) * movable
+    speed = np.where(helps > tolerances.PIVOT, helps, 0.0) / (np.abs(duals) + 1e-200)
+    column = speed.argmax(axis=1)
+    return column, speed[np.arange(len(column)), column] > 0
+
+
+@dataclass(frozen=True)
+class Pivoted:
+    """Where each scenario ended: its basis, and a Farkas ray if it is infeasible (else zeros)."""
+
+    columns: Indices
+    rays: Floats
+    violation: Floats
+
+
+def dual_simplex(form: Form, start: Bases, scenarios: Floats) -> Pivoted:
+    """Pivot each scenario from its own basis in `start`, which is used up, to its optimum."""
+    lower, upper = form.bounds(scenarios)
+    ended = Pivoted(start.columns.copy(), np.zeros_like(lower), np.zeros(len(lower)))
+    columns, inverse, duals, at_upper = start.columns, start.inverse, start.duals, start.at_upper
+    values = start.nonbasic(lower, upper)
+    movable = upper > lower
+    np.put_along_axis(movable, columns, False, axis=1)
+    live = np.arange(len(lower))
+    for _ in range(5 * form.width if form.height else 0):
+        basic = -times(inverse, values @ form.matrix.T)
+        below, above = lower[live[:, None], columns] - basic, basic - upper[live[:, None], columns]
+        excess = np.maximum(below, above)
+        excess[excess <= allowance(basic) / 2] = 0.0
+        row = (excess**2 / np.einsum("kij,kij->ki", inverse, inverse)).argmax(axis=1)
+        each = np.arange(len(live))
+        violation, too_high = excess[each, row], above[each, row] > 0
+        direction = np.where(too_high, 1.0, -1.0)
+        rise = (inverse[each, row] * direction[:, None]) @ form.matrix
+        column, able = entering(rise, duals, at_upper, movable)
+
+        ended.columns[live] = columns
+        stuck = ~able & (violation > allowance(basic[each, row]))
+        ended.rays[live[stuck]] = -rise[stuck] * (np.abs(rise[stuck]) > tolerances.ROUNDING)
+        ended.violation[live[stuck]] = violation[stuck]
+        if not (going := able & (violation > 0)).all():
+            live, columns, inverse, duals = live[going], columns[going], inverse[going], duals[going]
+            at_upper, values, movable = at_upper[going], values[going], movable[going]
+            row, column, rise, too_high = row[going], column[going], rise[going], too_high[going]
+            each = np.arange(len(live))
+            if not len(live):
+                break
+
+        duals -= rise * (duals[each, column] / rise[each, column])[:, None]
+        leaving = columns[each, row]
+        at_upper[each, leaving] = too_high
+        movable[each, leaving] = upper[live, leaving] > lower[live, leaving]
+        values[each, leaving] = np.where(too_high, upper[live, leaving], lower[live, leaving])
+        values[each, column], movable[each, column], columns[each, row] = 0.0, False, column
+        image = times(inverse, form.matrix.T[column])
+        pivot_row = inverse[each, row] / image[each, row][:, None]
+        inverse -= image[:, :, None] * pivot_row[:, None, :]
+        inverse[each, row] = pivot_row
+    return Pivoted(ended.columns, finite(ended.rays), ended.violation)
