@@ -1,0 +1,43 @@
+"""Electricity market designs under uncertain wind, with their settlement."""
+
+from formulations.blocks import balancing_market, day_ahead_market
+from formulations.clearing import DESIGNS, clear, evaluate
+from formulations.comparison import Comparison, InformationValue, compare, value_of_information
+from formulations.designs import conventional, crps, improved, setpoint, stochastic
+from formulations.errors import DesignError, Imbalance, NoSolution
+from formulations.forecasts.penalties import wind_penalties
+from formulations.forecasts.scoring import crps_beta, crps_empirical
+from formulations.outcomes.audit import Audit
+from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.settlement import Guarantee, Settlement
+from formulations.outcomes.ties import Ties
+from formulations.papers import paper_figures
+
+__all__ = [
+    "DESIGNS",
+    "Audit",
+    "Comparison",
+    "DesignError",
+    "Guarantee",
+    "Imbalance",
+    "InformationValue",
+    "NoSolution",
+    "Outcome",
+    "Settlement",
+    "Ties",
+    "balancing_market",
+    "clear",
+    "compare",
+    "conventional",
+    "crps",
+    "crps_beta",
+    "crps_empirical",
+    "day_ahead_market",
+    "evaluate",
+    "improved",
+    "paper_figures",
+    "setpoint",
+    "stochastic",
+    "value_of_information",
+    "wind_penalties",
+]

@@ -1,0 +1,195 @@
+"""Clear a case under a design, or balance a schedule that is given."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+import bilevel
+from formulations import designs, diagnosis, tolerances
+from formulations.designs import Design
+from formulations.errors import DesignError, unknown
+from formulations.forecasts import reports
+from formulations.offers import ByName, Floats, Offers, numbers_by_name, virtual_bid
+from formulations.outcomes.figures import Given, Solved
+from formulations.outcomes.outcome import Outcome, balance, from_solved
+from formulations.outcomes.position import Position, Replay
+from networks import Case
+from networks.errors import listed, suggestion
+
+DESIGNS: Mapping[str, Design] = MappingProxyType(
+    {
+        "conventional": designs.conventional,
+        "stochastic": designs.stochastic,
+        "improved": designs.improved,
+        "crps": designs.crps,
+        "setpoint": designs.setpoint,
+    }
+)
+
+
+def clear(
+    case: Case,
+    design: str | Design,
+    *,
+    caps: ByName | None = None,
+    forecast_bias: float | ByName | None = None,
+    method: str = "auto",
+    solver: str | None = None,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    progress: Callable[[bilevel.Progress], None] | None = None,
+    **options: Any,
+) -> Outcome:
+    """Clear a market. Raises `NoSolution` if it has no verified schedule, saying why.
+
+    `design` is a name in `DESIGNS`, or a function from a case to a Pyomo model with the blocks
+    `day_ahead` and `balancing`. It gets `caps` and any other `options`. A design that takes more
+    than one solve has a parameter `solve`, which solves a model, and returns the outcome itself.
+
+    With a `forecast_bias`, the market is cleared on scenarios whose mean is that many times the
+    true one, and the outcome's `ex_post` is the same schedule in the case's own scenarios.
+    """
+    started = time.perf_counter()
+    if not isinstance(case, Case):
+        raise DesignError("The first argument must be a case, such as networks.load_case gives.")
+    name, function = find(design)
+    settings: dict[str, Any] = {"method": method, "solver": solver, "gap": gap}
+    solve = partial(bilevel.solve, **settings, time_limit=time_limit, progress=progress)
+    asked = {key: value for key, value in {"caps": caps, **options}.items() if value is not None}
+    _check_options(name, function, asked)
+    offered = {"forecast_bias": forecast_bias, "solve": solve}
+    wanted = {key: offered[key] for key in offered if key in inspect.signature(function).parameters}
+    build = partial(function, **asked, **wanted)
+
+    reported = reports.reported(case, forecast_bias)
+    built = build(reported)
+    if not isinstance(built, Outcome):
+        own = None if function in DESIGNS.values() else build
+        built = _solve_design(reported, name, built, solve, own)
+    truth = None if reported is case else case.scenarios
+    return replace(built, true_scenarios=truth, seconds=time.perf_counter() - started)
+
+
+def evaluate(
+    case: Case,
+    schedule: ByName,
+    *,
+    prices: ByName | None = None,
+    balancing_prices: pd.DataFrame | None = None,
+    virtual_bids: ByName | None = None,
+    caps: ByName | None = None,
+) -> Outcome:
+    """The outcome of a `schedule`: the MW of every unit, elastic load and farm.
+
+    Settlement needs the day-ahead `prices` by bus. `balancing_prices`, by scenario and bus,
+    replace those of each scenario cleared alone. `virtual_bids` are MW sold a day ahead by bus,
+    and `caps` what the farms offered, if less than their capacity. Raises `NoSolution` if a
+    scenario cannot be balanced.
+    """
+    started = time.perf_counter()
+    buses, offers = case.grid.buses, Offers.of(case)
+    if virtual_bids is not None:
+        sold = numbers_by_name(virtual_bids, buses, "bus", "virtual bid")
+        offers = replace(offers, virtual=tuple(virtual_bid(bus, mw) for bus, mw in sold.items()))
+    limits = {farm.name: farm.maximum for farm in offers.farms}
+    if caps is not None:
+        limits |= {j: cap for j, cap in reports.wind_caps(case, caps).items() if j in caps}
+    position = Position(offers, _output(offers, schedule), limits, {}, traded=True, auctioned=False)
+    forward = np.full(len(buses), np.nan)
+    if prices is not None:
+        forward = np.array(_all_of(prices, list(buses), "bus", "price"))
+    real_time = None if balancing_prices is None else _price_table(case, balancing_prices)
+    outcome = balance(case, "given", position, position, Given(case, position, forward), real_time)
+    return replace(outcome, seconds=time.perf_counter() - started)
+
+
+def find(design: str | Design) -> tuple[str, Design]:
+    """A design's name and function, from either."""
+    if callable(design):
+        return getattr(getattr(design, "func", design), "__name__", "custom"), design
+    if design not in DESIGNS:
+        raise unknown("design", design, DESIGNS)
+    return design, DESIGNS[design]
+
+
+def takes(function: Design, option: str) -> bool:
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    return any(p.name == option or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _check_options(name: str, function: Design, options: Mapping[str, Any]) -> None:
+    for option in options:
+        if takes(function, option):
+            continue
+        known = [*inspect.signature(clear).parameters, *inspect.signature(function).parameters]
+        others = [other for other in DESIGNS if takes(DESIGNS[other], option)]
+        advice = f" It is for {listed(others)}." if others else suggestion(option, known)
+        raise DesignError(f"The {name} design has no option {option!r}.{advice}")
+
+
+def _solve_design(
+    case: Case, name: str, m: pyo.ConcreteModel, solve: diagnosis.Solve, own: Design | None
+) -> Outcome:
+    """Solve a design's model. `own` builds it again, if it is not one of ours."""
+    if not (
+        hasattr(getattr(m, "day_ahead", None), "output")
+        and isinstance(getattr(m, "balancing", None), bilevel.Recourse)
+    ):
+        raise DesignError(
+            f"The design {name!r} must return a Pyomo model with a block day_ahead, written by "
+            "day_ahead_market, and a block balancing, from balancing_market."
+        )
+    result = solve(m)
+    if not diagnosis.solved(result):
+        raise diagnosis.explain(case, name, m, result, solve)
+    position = Position.of(m.day_ahead, Offers.of(case))
+    rules = position if own is None else Replay.of(own, m)
+    outcome = from_solved(name, Solved(case, position, m, result), rules)
+    if any(position.penalties.values()):
+        note = "The objective, bound and gap include the penalties; the costs do not."
+        return replace(outcome, notes=(*outcome.notes, note))
+    return outcome
+
+
+def _all_of(given: ByName, names: list[str], what: str, of: str) -> list[float]:
+    numbers = numbers_by_name(given, names, what, of)
+    if missing := [name for name in names if name not in numbers]:
+        raise DesignError(f"There is no {of} for {listed(missing)}. Give one for every {what}.")
+    return [numbers[name] for name in names]
+
+
+def _output(offers: Offers, schedule: ByName) -> Floats:
+    """Everyone's signed output, from a schedule that is checked against their limits."""
+    names = [offer.name for offer in offers.scheduled]
+    amounts = _all_of(schedule, names, "unit, elastic load or farm", "schedule")
+    output = []
+    for offer, amount in zip(offers.scheduled, amounts, strict=True):
+        within = min(max(offer.sign * amount, offer.minimum), offer.maximum)
+        if abs(within - offer.sign * amount) > tolerances.POWER:
+            least, most = sorted(offer.sign * end + 0.0 for end in (offer.minimum, offer.maximum))
+            raise DesignError(
+                f"{offer.name!r} is scheduled for {amount:g} MW, outside its limits of {least:g} "
+                f"and {most:g} MW."
+            )
+        output.append(within)
+    return np.array([*output, *(offer.minimum for offer in offers.loads + offers.virtual)])
+
+
+def _price_table(case: Case, prices: pd.DataFrame) -> Floats:
+    labelled = prices.rename(index=str, columns=str)
+    table = labelled.reindex(case.scenarios.probability.index, columns=case.grid.buses)
+    if not np.isfinite(values := table.to_numpy(float)).all():
+        raise DesignError(
+            "Balancing prices need a number for every scenario (the index) and bus (the columns)."
+        )
+    return values

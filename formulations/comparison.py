@@ -1,0 +1,134 @@
+"""Several designs on one case, side by side, and what knowing the future would be worth."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+import bilevel
+from formulations import diagnosis
+from formulations.blocks import balancing_market
+from formulations.clearing import clear, find, takes
+from formulations.designs import Design
+from formulations.errors import DesignError, NoSolution
+from formulations.outcomes.outcome import Outcome
+from networks import Case
+from networks.errors import listed
+
+_COLUMNS = ("status", "expected_cost", "day_ahead_cost", "balancing_cost", "gap", "seconds")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Mapping[str, Outcome]):
+    """Outcomes by design. A design with no solution is in `failures`, and raises if looked up."""
+
+    results: Mapping[str, Outcome | NoSolution]
+    """Every design, in the order asked for."""
+
+    @property
+    def failures(self) -> dict[str, NoSolution]:
+        return {name: r for name, r in self.results.items() if isinstance(r, NoSolution)}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each design: its status, costs, gap and seconds."""
+        rows = [[getattr(r, key, math.nan) for key in _COLUMNS] for r in self.results.values()]
+        table = pd.DataFrame(rows, pd.Index(list(self.results), name="design"), list(_COLUMNS))
+        return table.astype(dict.fromkeys(_COLUMNS, float) | {"status": str})
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        return {name: result.to_dict() for name, result in self.results.items()}
+
+    def __getitem__(self, design: str) -> Outcome:
+        result = self.results[design]
+        if isinstance(result, NoSolution):
+            raise result
+        return result
+
+    def __contains__(self, design: object) -> bool:
+        return isinstance(design, str) and isinstance(self.results.get(design), Outcome)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self.results if name in self)
+
+    def __len__(self) -> int:
+        return len(self.results) - len(self.failures)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(escape=True)
+
+
+def compare(
+    case: Case,
+    designs: Iterable[str | Design] = ("conventional", "stochastic", "improved"),
+    **options: Any,
+) -> Comparison:
+    """Clear a case under each design, with the options of `clear`.
+
+    An option that only some designs have, such as `caps`, goes to those.
+    """
+    found = [find(design) for design in ([designs] if isinstance(designs, str) else designs)]
+    chosen = dict(found)
+    if not chosen:
+        raise DesignError("There is nothing to compare. Name at least one design.")
+    if any(chosen[name] is not function for name, function in found):
+        raise DesignError("Two of the designs have the same name. Rename one of the functions.")
+    common = inspect.signature(clear).parameters.keys() - {"caps"}
+    own = [key for key, value in options.items() if key not in common and value is not None]
+    for option in own:
+        if not any(takes(function, option) for function in chosen.values()):
+            raise DesignError(f"None of {listed(list(chosen))} has an option {option!r}.")
+    results: dict[str, Outcome | NoSolution] = {}
+    for name, function in chosen.items():
+        given = {key: v for key, v in options.items() if key in common or takes(function, key)}
+        try:
+            results[name] = clear(case, function, **given)
+        except NoSolution as error:
+            results[name] = error
+    return Comparison(results)
+
+
+@dataclass(frozen=True)
+class InformationValue:
+    """Three expected costs, from planning on the mean wind to knowing the scenario."""
+
+    conventional_cost: float
+    """Infinite if the conventional schedule cannot be balanced."""
+    stochastic_cost: float
+    perfect_information_cost: float
+
+    @property
+    def stochastic_solution(self) -> float:
+        """The value of the stochastic solution: what it saves over planning on the mean."""
+        return self.conventional_cost - self.stochastic_cost
+
+    @property
+    def perfect_information(self) -> float:
+        """The expected value of perfect information: the most that a better forecast can save."""
+        return self.stochastic_cost - self.perfect_information_cost
+
+
+def value_of_information(case: Case) -> InformationValue:
+    """The value of the stochastic solution and of perfect information, with the costs behind."""
+    stochastic = clear(case, "stochastic").expected_cost
+    try:
+        conventional = clear(case, "conventional").expected_cost
+    except NoSolution as error:
+        if error.status != bilevel.Status.INFEASIBLE:
+            raise
+        conventional = math.inf
+    m = pyo.ConcreteModel()
+    m.balancing = balancing_market(case, day_ahead=None)
+    m.cost = pyo.Objective(expr=m.balancing.expectation())
+    foreseen = diagnosis.solve_surely(m, "Clearing with perfect information").objective
+    assert foreseen is not None
+    return InformationValue(conventional, stochastic, foreseen)

@@ -1,0 +1,77 @@
+"""What goes wrong: a request that makes no sense, and a market that has no solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bilevel import Status
+from networks.errors import listed, quoted, suggestion
+
+
+class DesignError(ValueError):
+    """A request that makes no sense for this case or design. The message says why."""
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """The MW that a bus lacks, or has too much of if `shortfall` is negative.
+
+    `scenario` is None in the day-ahead market.
+    """
+
+    scenario: str | None
+    bus: str
+    shortfall: float
+
+
+class NoSolution(RuntimeError):
+    """A market was not cleared: `status` is "infeasible", "unbounded" or "unknown".
+
+    Where the cause is a lack or an excess of power, `stage` is "day-ahead" or "balancing", and
+    `imbalances` says where and how much, the worst scenario first.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        design: str,
+        status: Status,
+        stage: str | None = None,
+        imbalances: tuple[Imbalance, ...] = (),
+    ) -> None:
+        # An exception is unpickled from the arguments that it passes on here.
+        super().__init__(message, design, status, stage, imbalances)
+        self.message = message
+        self.design = design
+        self.status = status
+        self.stage = stage
+        self.imbalances = imbalances
+
+    def __str__(self) -> str:
+        return self.message
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of `Outcome.to_dict` that every result has, left empty, and the cause."""
+        figures = ("expected_cost", "day_ahead_cost", "balancing_cost", "bound", "gap", "seconds")
+        maps = ("schedule", "wind_caps", "prices", "flows", "profit")
+        return {
+            "design": self.design,
+            "status": str(self.status),
+            "verified": False,
+            **dict.fromkeys(figures),
+            **{key: {} for key in maps},
+            "message": self.message,
+            "stage": self.stage,
+            "imbalances": [asdict(imbalance) for imbalance in self.imbalances],
+        }
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> DesignError:
+    """The error for a name that is not among the `known` ones, with the likeliest instead."""
+    names = list(known)
+    if not names:
+        return DesignError(f"There is no {what} {quoted(name)}: this case has none.")
+    advice = suggestion(str(name), names) or f" Choose from {listed(names)}."
+    return DesignError(f"There is no {what} {quoted(name)}.{advice}")

@@ -1,0 +1,1 @@
+"""What a cleared market gives: its tables, accounts, audit and ties, and its files."""

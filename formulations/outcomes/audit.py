@@ -1,0 +1,82 @@
+"""Which promises of a market an outcome keeps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from formulations import tolerances
+from formulations.diagnosis import solve_surely
+from formulations.offers import Offer
+from formulations.outcomes.position import Position
+from formulations.outcomes.settlement import Guarantee
+from networks import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """The merit order, offers overruled, and the two guarantees of the design's own settlement."""
+
+    merit_order: bool | None
+    """Whether no cheaper schedule takes at most as much from each farm. None for setpoints."""
+    against_offer: pd.DataFrame
+    """Those who would choose otherwise at the day-ahead price: scheduled, wanted, offer, price."""
+    cost_recovery: Guarantee
+    revenue_adequacy: Guarantee
+
+    def to_dict(self) -> dict[str, Any]:
+        guarantees = {
+            "cost_recovery": self.cost_recovery,
+            "revenue_adequacy": self.revenue_adequacy,
+        }
+        return {
+            "merit_order": self.merit_order,
+            "against_offer": self.against_offer.index.tolist(),
+            **{
+                name: {
+                    "in_every_scenario": guarantee.in_every_scenario,
+                    "in_expectation": guarantee.in_expectation,
+                }
+                for name, guarantee in guarantees.items()
+            },
+        }
+
+
+def merit_order_holds(case: Case, position: Position) -> bool | None:
+    """Clear the ordinary market with each farm capped at its schedule, and compare costs."""
+    if not position.traded:
+        return None
+    schedule = position.by_name
+    wind = {farm.name: schedule[farm.name] for farm in position.offers.farms}
+    m = replace(position, caps=wind).auction(case)
+    m.cost = pyo.Objective(expr=0)
+    solve_surely(m, "Checking the merit order")
+    least = float(pyo.value(m.day_ahead.offered_cost))
+    offered = position.production_cost + sum(c * wind[j] for j, c in position.penalties.items())
+    return offered <= least + tolerances.SAME_COST * max(abs(least), 1.0)
+
+
+def against_offer(position: Position, prices: dict[str, float]) -> pd.DataFrame:
+    """The participants whose schedule is not their own best answer to the day-ahead price."""
+    schedule, found = position.by_name, {}
+    for offer in position.offers.scheduled if position.traded else ():
+        output, price = schedule[offer.name], prices[offer.bus]
+        asked = position.asked(offer, output)
+        wanted = _best_answer(offer, output, price - asked, position)
+        if abs(wanted - output) > tolerances.POWER and not position.indifferent(
+            offer, output, price
+        ):
+            found[offer.name] = [offer.sign * output, offer.sign * wanted, asked, price]
+    columns = ["scheduled", "wanted", "offer", "price"]
+    return pd.DataFrame(list(found.values()), pd.Index(list(found), name="name"), columns, float)
+
+
+def _best_answer(offer: Offer, output: float, gain: float, position: Position) -> float:
+    """Where an offer would move from `output`, at which one more MW gains it `gain`."""
+    most = position.caps.get(offer.name, offer.maximum)
+    if offer.slope:
+        return min(max(output + gain / offer.slope, offer.minimum), most)
+    return most if gain > 0 else offer.minimum

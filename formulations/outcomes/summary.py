@@ -1,0 +1,69 @@
+"""An outcome's headline figures as plain values, fit for strict JSON."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from formulations.errors import NoSolution
+
+if TYPE_CHECKING:
+    from formulations.outcomes.outcome import Outcome
+
+
+def summary(outcome: Outcome) -> dict[str, Any]:
+    ties = outcome.ties
+    document = {
+        "case": outcome.case.name,
+        "design": outcome.design,
+        "status": str(outcome.status),
+        "expected_cost": outcome.expected_cost,
+        "day_ahead_cost": outcome.day_ahead_cost,
+        "balancing_cost": outcome.balancing_cost,
+        "objective": outcome.objective,
+        "bound": outcome.bound,
+        "gap": outcome.gap,
+        "verified": outcome.verified,
+        "method": outcome.method,
+        "solver": outcome.solver,
+        "seconds": outcome.seconds,
+        "notes": outcome.notes,
+        "schedule": outcome.schedule,
+        "wind_caps": outcome.wind_caps,
+        "penalties": outcome.penalties,
+        "virtual_bids": outcome.virtual_bids,
+        "prices": outcome.prices,
+        "flows": outcome.flows,
+        "profit": outcome.profit,
+        "ties": ties and {"participants": ties.participants, "pro_rata_cost": ties.pro_rata_cost},
+        "ex_post": _ex_post(outcome),
+    }
+    return {key: plain(value) for key, value in document.items()}
+
+
+def _ex_post(outcome: Outcome) -> dict[str, Any] | None:
+    if outcome.true_scenarios is None:
+        return None
+    try:
+        actual = outcome.ex_post
+    except NoSolution as error:
+        return {"expected_cost": None, "message": error.message}
+    return {
+        "expected_cost": actual.expected_cost,
+        "balancing_cost": actual.balancing_cost,
+        "profit": actual.profit,
+        "wind_revenue": actual.settlement.expected["payment"][outcome.wind_caps.index],
+    }
+
+
+def plain(value: Any) -> Any:
+    """Nested dicts, lists and Python scalars, with None for numbers that JSON does not have."""
+    if isinstance(value, pd.Series | dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,25 @@
+"""Every numerical tolerance of the market designs, each with its reason."""
+
+POWER = 1e-4
+"""MW. A smaller difference is a solver's rounding: no market is metered to 100 W."""
+
+PRICE = 1e-5
+"""Per MWh. An offer this near its price is at the margin; duals are good to about 1e-7."""
+
+MONEY = 1e-5
+"""A loss counts when it passes this share of the sums that it is the difference of.
+
+That is ten times the default gap, within which a schedule and its prices need not quite agree.
+"""
+
+SAME_COST = 1e-7
+"""Two day-ahead costs within this share are one: it is the solvers' own feasibility tolerance."""
+
+SCORE = 1e-12
+"""Per unit of capacity. Scores are sums of terms near 1, so a smaller excess is rounding."""
+
+TIE = 1e-3
+"""MW that an offer must be able to move at no cost. Less is what a solver's slack can buy."""
+
+IMBALANCE = 1e-7
+"""MW. An imbalance that makes a market infeasible is at least a solver's feasibility tolerance."""
