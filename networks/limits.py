@@ -1,0 +1,18 @@
+"""Limits on input and tolerances of its checks, each with its reason."""
+
+# Far above real use: the largest PGLib file has 78,484 buses and is under 30 MB.
+MAX_FILE_BYTES = 200_000_000
+MAX_BUSES = 200_000
+MAX_ROWS = 1_000_000
+MAX_SCENARIOS = 1_000_000
+# Scenarios times farms and uncertain loads: 400 MB as floats.
+MAX_CELLS = 50_000_000
+# A workbook is a zip archive, and a small one can unpack to fill the memory.
+MAX_UNPACKED_BYTES = 500_000_000
+# Solvers read 1e20 as infinity, and lose every digit that matters well before it.
+MAX_MAGNITUDE = 1e12
+
+# Three scenarios of 0.333333 pass, and are rescaled. Three of 0.33 may hide a missing row.
+PROBABILITY_TOLERANCE = 1e-5
+# Relative error that arithmetic on the user's numbers can leave behind.
+ROUNDING = 1e-9

@@ -1,0 +1,233 @@
+"""What may happen in real time, and how likely it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from networks import limits
+from networks.checks import SCENARIO_COLUMNS, check_names
+from networks.errors import CaseError, Fault, Faults, quoted
+from networks.schema import Parsed, match_header, names_index, too_large
+from networks.tables.cells import is_empty
+from networks.tables.table import Table, header_key
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Three tables with one row for each scenario, indexed by its name.
+
+    `wind` is the MW available at each farm, and `demand` the MW of each load that is uncertain.
+    They are checked when they join a case.
+    """
+
+    probability: "pd.Series[float]"
+    wind: pd.DataFrame
+    demand: pd.DataFrame
+
+    @classmethod
+    def from_arrays(
+        cls,
+        farms: "Sequence[str] | pd.Index[Any]",
+        wind: ArrayLike,
+        *,
+        probability: ArrayLike | None = None,
+    ) -> "Scenarios":
+        """Scenarios named 1, 2, …, from MW by scenario and farm. Equally likely unless told."""
+        available = np.array(wind, dtype=float)
+        if available.ndim != 2 or available.shape[1] != len(farms) or not len(available):
+            raise CaseError(
+                f"Wind must have a row for each scenario and {len(farms)} columns, one for each "
+                f"farm, but its shape is {available.shape}."
+            )
+        count = len(available)
+        weights = np.full(count, 1 / count) if probability is None else np.array(probability, float)
+        if weights.shape != (count,):
+            raise CaseError(f"There are {count} scenarios, but {weights.size} probabilities.")
+        names, nobody = _numbered(count)
+        columns = farms if isinstance(farms, pd.Index) else names_index(farms)
+        return cls(
+            pd.Series(weights, index=names, name="probability", copy=False),
+            pd.DataFrame(available, index=names, columns=columns, copy=False),
+            nobody,
+        )
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @property
+    def expected_wind(self) -> "pd.Series[float]":
+        """The mean MW available at each farm."""
+        mean = self.probability.to_numpy() @ self.wind.to_numpy()
+        return pd.Series(mean, index=self.wind.columns, name="expected_wind")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scenarios table: probability, then a column for each farm and uncertain load."""
+        return pd.concat([self.probability.rename("probability"), self.wind, self.demand], axis=1)
+
+    def __repr__(self) -> str:
+        farms, loads = self.wind.shape[1], self.demand.shape[1]
+        return f"Scenarios(count={len(self)}, farms={farms}, uncertain_loads={loads})"
+
+
+@lru_cache(maxsize=4)
+def _numbered(count: int) -> tuple["pd.Index[Any]", pd.DataFrame]:
+    """The names 1 to `count`, and a table of them with no columns. Backtests reuse both."""
+    names = names_index([str(number) for number in range(1, count + 1)])
+    return names, pd.DataFrame(np.empty((count, 0)), index=names, columns=names_index([]))
+
+
+def check_size(count: int, columns: int, source: str) -> None:
+    if count > limits.MAX_SCENARIOS:
+        too_many = f"{count:,} scenarios are more than the limit, {limits.MAX_SCENARIOS:,}."
+        raise CaseError(Fault(too_many, source))
+    if count * columns > limits.MAX_CELLS:
+        too_many = f"{count:,} scenarios of {columns:,} values exceed {limits.MAX_CELLS:,} in all."
+        raise CaseError(Fault(too_many, source))
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioReader:
+    """Checks scenarios against a case's farms and loads."""
+
+    farms: "pd.Index[Any]"
+    capacity: NDArray[np.float64]
+    loads: "pd.Index[Any]"
+    elastic: NDArray[np.bool_]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [
+            name for name in dict.fromkeys([*SCENARIO_COLUMNS, *self.farms, *self.loads]) if name
+        ]
+
+    def read(self, given: Scenarios | Table, faults: Faults) -> Scenarios:
+        """`given` as the case will hold it. It means nothing if faults were added."""
+        if isinstance(given, Table):
+            return self._parse(given, faults)
+        if self._is_sound(given):
+            return given
+        names = given.probability.index
+        if not (names.equals(given.wind.index) and names.equals(given.demand.index)):
+            raise CaseError("The scenarios' probability, wind and demand must share one index.")
+        return self._parse(Table.from_frame(given.to_frame(), "scenarios"), faults)
+
+    def _is_sound(self, given: Scenarios) -> bool:
+        """A quick pass for scenarios that need no repair. It never has to say what is wrong."""
+        names = given.probability.index
+        if not (
+            0 < len(names) <= limits.MAX_SCENARIOS
+            and names.inferred_type == "string"
+            and names.is_unique
+            and given.wind.columns.equals(self.farms)
+            and names.equals(given.wind.index)
+            and names.equals(given.demand.index)
+            and given.demand.shape[1] == 0
+        ):
+            return False
+        probability, wind = given.probability.to_numpy(), given.wind.to_numpy()
+        return bool(
+            probability.dtype == wind.dtype == float
+            and (probability >= 0).all()
+            and abs(probability.sum() - 1) <= limits.ROUNDING
+            and ((wind >= 0) & (wind <= self.capacity)).all()
+        )
+
+    def _parse(self, table: Table, faults: Faults) -> Scenarios:
+        check_size(len(table), len(table.header), table.source)
+        if not len(table):
+            faults.add(table.fault("has no scenarios. Add a row for each."))
+            return Scenarios.from_arrays(self.farms, np.zeros((1, len(self.farms))))
+        table = _without_percent_sign(table)
+        found = match_header(table, self.columns, faults, _unit)
+        parsed = Parsed(table, found, {}, faults)
+        names = _names(parsed)
+        probability = _probabilities(parsed)
+        wind = [self._wind(parsed, *farm) for farm in zip(self.farms, self.capacity, strict=True)]
+        listed = [load in found and load not in SCENARIO_COLUMNS for load in self.loads]
+        uncertain = self.loads[listed]
+        demand = [_megawatts(parsed, load) for load in uncertain]
+        for load in self.loads[np.array(listed, dtype=bool) & self.elastic]:
+            elastic = "is an elastic load, and only inelastic demand can differ by scenario."
+            faults.add(table.fault(elastic, column=found[load]))
+
+        def frame(columns: list[NDArray[np.float64]], titles: "pd.Index[Any]") -> pd.DataFrame:
+            values = np.array(columns, dtype=float).reshape(len(columns), len(table)).T
+            return pd.DataFrame(values, index=names, columns=titles, copy=False)
+
+        return Scenarios(
+            pd.Series(probability, index=names, name="probability"),
+            frame(wind, self.farms),
+            frame(demand, uncertain),
+        )
+
+    def _wind(self, parsed: Parsed, farm: str, capacity: float) -> NDArray[np.float64]:
+        if farm not in parsed.positions:
+            if farm:
+                missing = f"there is no column for the farm {quoted(farm)}."
+                parsed.faults.add(Fault(missing, parsed.table.source, parsed.table.header_row))
+            return np.zeros(len(parsed))
+        wind = _megawatts(parsed, farm)
+        parsed.refuse(wind < 0, farm, lambda i: f"{wind[i]:g} MW of wind is negative.")
+        parsed.refuse(
+            (wind > capacity * (1 + limits.ROUNDING)) & (capacity >= 0),
+            farm,
+            lambda i: f"{wind[i]:.10g} MW is above the farm's capacity, {capacity:.10g} MW.",
+        )
+        return np.minimum(wind, capacity)
+
+
+def _unit(column: str) -> str | None:
+    return None if column in SCENARIO_COLUMNS else "MW"
+
+
+def _without_percent_sign(table: Table) -> Table:
+    """Percentages show themselves by summing to 100, so "probability (%)" says nothing new."""
+    spellings = ("probability(%)", "probability[%]", "probability%")
+    header = tuple("probability" if header_key(t) in spellings else t for t in table.header)
+    return table if header == table.header else replace(table, header=header)
+
+
+def _names(parsed: Parsed) -> "pd.Index[Any]":
+    numbered, _ = _numbered(len(parsed))
+    if "name" not in parsed.positions:
+        return numbered
+    given = parsed.table.text(parsed.positions["name"])
+    names = names_index([name or number for name, number in zip(given, numbered, strict=True)])
+    if not names.is_unique:
+        parsed.values["name"] = names.to_numpy()
+        check_names(parsed)
+    return names
+
+
+def _megawatts(parsed: Parsed, column: str) -> NDArray[np.float64]:
+    values = parsed.table.numbers(parsed.positions[column], parsed.faults, required=True)
+    huge = np.abs(values) > limits.MAX_MAGNITUDE
+    parsed.refuse(huge, column, lambda i: too_large(values[i]))
+    return np.where(huge, np.nan, values)
+
+
+def _probabilities(parsed: Parsed) -> NDArray[np.float64]:
+    table, column = parsed.table, parsed.positions.get("probability")
+    if column is None or all(map(is_empty, table.columns[column])):
+        return np.full(len(table), 1 / len(table))
+    values = table.numbers(column, parsed.faults, percent=True, required=True)
+    outside = (values < 0) | (values > limits.MAX_MAGNITUDE)
+    parsed.refuse(outside, "probability", lambda i: f"{values[i]:g} is not a probability.")
+    if outside.any() or np.isnan(values).any():
+        return values
+    total = float(values.sum())
+    if abs(total - 1) <= limits.ROUNDING:
+        return values
+    if min(abs(total - 1), abs(total / 100 - 1)) <= limits.PROBABILITY_TOLERANCE:
+        return values / total
+    wrong_sum = (
+        f"the probabilities sum to {total:.8g}, not to 1 (or 100%). Correct them, or remove the "
+        "column to make them equal."
+    )
+    parsed.faults.add(table.fault(wrong_sum, column=column))
+    return values

@@ -1,0 +1,231 @@
+"""The columns of a case's tables, and how a raw table is read against them."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from networks import limits
+from networks.errors import Fault, Faults, listed, quoted, suggestion
+from networks.tables.table import Table, header_key, is_remark
+
+_MONEY = r"(?:[$€£¥]|[a-z]{3}|currency)"
+# What may stand in brackets after a header, as in "Capacity (MW)". Anything else, such as kW,
+# would change the meaning of the numbers, and is refused.
+_UNIT_SPELLINGS = {
+    "MW": "mw",
+    "currency/MWh": _MONEY + "/mwh",
+    "currency/MWh per MW": _MONEY + "/(?:mwh/mw|mw2h)",
+    "currency/h": _MONEY + "/h",
+    "per unit": r"p\.?u\.?|perunit",
+    "degrees": "deg|degrees|°",
+}
+_BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`unit` is None for text. `default` is a number, another column, or None if required."""
+
+    name: str
+    unit: str | None = None
+    default: float | str | None = None
+
+
+def _regulation(price: str) -> tuple[Column, ...]:
+    return (
+        Column("up_limit", "MW", 0.0),
+        Column("down_limit", "MW", 0.0),
+        Column("up_cost", "currency/MWh", price),
+        Column("down_cost", "currency/MWh", price),
+        Column("up_slope", "currency/MWh per MW", "slope"),
+        Column("down_slope", "currency/MWh per MW", "slope"),
+    )
+
+
+SCHEMA: Mapping[str, tuple[Column, ...]] = {
+    "units": (
+        Column("name"),
+        Column("bus"),
+        Column("capacity", "MW"),
+        Column("cost", "currency/MWh"),
+        Column("minimum", "MW", 0.0),
+        Column("slope", "currency/MWh per MW", 0.0),
+        Column("fixed_cost", "currency/h", 0.0),
+        *_regulation("cost"),
+    ),
+    "loads": (
+        Column("name"),
+        Column("bus"),
+        Column("demand", "MW"),
+        Column("shed_cost", "currency/MWh", math.nan),
+        Column("value", "currency/MWh", math.nan),
+        Column("slope", "currency/MWh per MW", 0.0),
+        *_regulation("value"),
+    ),
+    "wind": (
+        Column("name"),
+        Column("bus"),
+        Column("capacity", "MW"),
+        Column("cost", "currency/MWh", 0.0),
+        Column("mean", "per unit", math.nan),
+        Column("std", "per unit", math.nan),
+    ),
+    "lines": (
+        Column("name"),
+        Column("from_bus"),
+        Column("to_bus"),
+        Column("reactance", "per unit"),
+        Column("capacity", "MW", math.inf),
+        Column("shift", "degrees", 0.0),
+        Column("min_angle", "degrees", -math.inf),
+        Column("max_angle", "degrees", math.inf),
+    ),
+    "buses": (Column("name"),),
+}
+
+
+def names_index(names: Sequence[str]) -> "pd.Index[Any]":
+    # Plain Python strings: the same under every pandas version, and quickest to look up.
+    return pd.Index(names, dtype=object, name="name")
+
+
+def default_of(column: Column, values: Mapping[str, Any] | pd.DataFrame) -> Any:
+    """What an empty cell stands for. An inelastic load has no value, so its prices are 0."""
+    if isinstance(column.default, str):
+        return np.nan_to_num(np.asarray(values[column.default], dtype=float))
+    return column.default
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """A table's values by column, with defaults filled in. NaN and "" stand for bad cells."""
+
+    table: Table
+    positions: Mapping[str, int]
+    values: dict[str, NDArray[Any]]
+    faults: Faults
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self.values[column]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def refuse(self, wrong: NDArray[np.bool_], column: str, why: Callable[[int], str]) -> None:
+        """Report the fault `why(position)` in `column`, for each row that is wrong."""
+        title = self.table.header[self.positions[column]] if column in self.positions else column
+        self.faults.add_where(
+            wrong, lambda i: Fault(why(i), self.table.source, self.table.rows[i], title or column)
+        )
+
+    def name(self, position: int) -> str:
+        return quoted(self["name"][position])
+
+    def frame(self) -> pd.DataFrame:
+        body = {title: values for title, values in self.values.items() if title != "name"}
+        return pd.DataFrame(body, index=names_index(self["name"].tolist()))
+
+
+def parse(kind: str, table: Table | None, faults: Faults) -> Parsed:
+    """Read `table` as the `kind` of table in `SCHEMA`. None is a table with no rows."""
+    table = table if table is not None else Table(kind, (), (), ())
+    columns = {column.name: column for column in SCHEMA[kind]}
+    positions = match_header(table, list(columns), faults, lambda name: columns[name].unit)
+    parsed = Parsed(table, positions, {}, faults)
+    for column in columns.values():
+        if column.default is None and column.name not in positions and table.header:
+            missing = f"the required column {column.name!r} is missing."
+            faults.add(Fault(missing, table.source, table.header_row))
+        read = _read_text if column.unit is None else _read_numbers
+        parsed.values[column.name] = read(parsed, column)
+    return parsed
+
+
+def _read_text(parsed: Parsed, column: Column) -> NDArray[Any]:
+    if column.name not in parsed.positions:
+        return np.full(len(parsed), "", dtype=object)
+    names = np.array(parsed.table.text(parsed.positions[column.name]), dtype=object)
+    parsed.refuse(names == "", column.name, lambda _: "is empty, and is required.")
+    return names
+
+
+def _read_numbers(parsed: Parsed, column: Column) -> NDArray[Any]:
+    values = np.full(len(parsed), np.nan)
+    if column.name in parsed.positions:
+        values = parsed.table.numbers(
+            parsed.positions[column.name],
+            parsed.faults,
+            percent=column.name in ("mean", "std"),
+            required=column.default is None,
+        )
+        huge = (np.abs(values) > limits.MAX_MAGNITUDE) & (values != column.default)
+        parsed.refuse(huge, column.name, lambda i: too_large(values[i]))
+        values = np.where(huge, np.nan, values)
+    if column.default is None:
+        return values
+    return np.where(np.isnan(values), default_of(column, parsed.values), values)
+
+
+def too_large(value: float) -> str:
+    return f"{value:g} is out of range: numbers must lie within ±{limits.MAX_MAGNITUDE:g}."
+
+
+def match_header(
+    table: Table, known: Sequence[str], faults: Faults, unit_of: Callable[[str], str | None]
+) -> dict[str, int]:
+    """The position of each `known` column that is present. Any other column is a fault."""
+    by_key: dict[str, list[str]] = {}
+    for name in known:
+        by_key.setdefault(header_key(name), []).append(name)
+    exact = set(known)
+    positions: dict[str, int] = {}
+    for position, title in enumerate(table.header):
+        matches = [title] if title in exact else _loose_matches(title, by_key, unit_of)
+        if len(matches) == 1 and matches[0] not in positions:
+            positions[matches[0]] = position
+        elif len(matches) == 1:
+            faults.add(table.fault("appears twice. Keep one of the two.", column=position))
+        elif matches:
+            either = f"could be any of {listed(matches)}. Spell it exactly."
+            faults.add(table.fault(either, column=position))
+        elif not title and position == 0 and "name" not in map(header_key, table.header):
+            # pandas and R write their row labels under an empty header.
+            positions["name"] = position
+        elif not title and not (position == 0 and _counts_rows(table)):
+            faults.add(table.unheaded(position))
+        elif title and not is_remark(title):
+            faults.add(table.fault(_unknown(title, known, unit_of), column=position))
+    return positions
+
+
+def _counts_rows(table: Table) -> bool:
+    return all(label.isdecimal() for label in table.text(0))
+
+
+def _loose_matches(
+    title: str, by_key: Mapping[str, list[str]], unit_of: Callable[[str], str | None]
+) -> list[str]:
+    key = header_key(title)
+    if not title or key in by_key or not (bracketed := _BRACKETED.fullmatch(key)):
+        return by_key.get(key, []) if title else []
+    stem, unit = bracketed.groups()
+    return [
+        name
+        for name in by_key.get(stem, [])
+        if (ours := unit_of(name)) and re.fullmatch(_UNIT_SPELLINGS[ours], unit)
+    ]
+
+
+def _unknown(title: str, known: Sequence[str], unit_of: Callable[[str], str | None]) -> str:
+    bracketed = _BRACKETED.fullmatch(header_key(title))
+    for name in known if bracketed else ():
+        if bracketed and header_key(name) == bracketed[1] and unit_of(name):
+            return f"must be in {unit_of(name)}. Convert it, and head it {quoted(name)}."
+    hint = suggestion(title, known) or f" The columns are {listed(known, 14)}."
+    return f"is not a column of this table.{hint} To keep it as a remark, start its header with #."
