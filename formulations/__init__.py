@@ -1,10 +1,11 @@
 """Electricity market designs under uncertain wind, with their settlement."""
 
 from formulations.blocks import balancing_market, day_ahead_market
-from formulations.clearing import DESIGNS, clear, evaluate
+from formulations.clearing import DESIGNS, clear
 from formulations.comparison import Comparison, InformationValue, compare, value_of_information
-from formulations.designs import conventional, crps, improved, setpoint, stochastic
+from formulations.designs import Design, conventional, crps, improved, setpoint, stochastic
 from formulations.errors import DesignError, Imbalance, NoSolution
+from formulations.evaluation import evaluate
 from formulations.forecasts.penalties import wind_penalties
 from formulations.forecasts.scoring import crps_beta, crps_empirical
 from formulations.outcomes.audit import Audit
@@ -17,6 +18,7 @@ __all__ = [
     "DESIGNS",
     "Audit",
     "Comparison",
+    "Design",
     "DesignError",
     "Guarantee",
     "Imbalance",

@@ -1,4 +1,4 @@
-"""Clear a case under a design, or balance a schedule that is given."""
+"""Clear a case under a design."""
 
 from __future__ import annotations
 
@@ -10,18 +10,16 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
 import bilevel
-from formulations import designs, diagnosis, tolerances
+from formulations import designs, diagnosis
 from formulations.designs import Design
-from formulations.errors import DesignError, unknown
+from formulations.errors import DesignError, require_case, unknown
 from formulations.forecasts import reports
-from formulations.offers import ByName, Floats, Offers, numbers_by_name, virtual_bid
-from formulations.outcomes.figures import Given, Solved
-from formulations.outcomes.outcome import Outcome, balance, from_solved
+from formulations.offers import ByName, Offers
+from formulations.outcomes.figures import Solved
+from formulations.outcomes.outcome import Outcome, from_solved
 from formulations.outcomes.position import Position, Replay
 from networks import Case
 from networks.errors import listed, suggestion
@@ -60,8 +58,7 @@ def clear(
     true one, and the outcome's `ex_post` is the same schedule in the case's own scenarios.
     """
     started = time.perf_counter()
-    if not isinstance(case, Case):
-        raise DesignError("The first argument must be a case, such as networks.load_case gives.")
+    require_case(case)
     name, function = find(design)
     settings: dict[str, Any] = {"method": method, "solver": solver, "gap": gap}
     solve = partial(bilevel.solve, **settings, time_limit=time_limit, progress=progress)
@@ -80,44 +77,11 @@ def clear(
     return replace(built, true_scenarios=truth, seconds=time.perf_counter() - started)
 
 
-def evaluate(
-    case: Case,
-    schedule: ByName,
-    *,
-    prices: ByName | None = None,
-    balancing_prices: pd.DataFrame | None = None,
-    virtual_bids: ByName | None = None,
-    caps: ByName | None = None,
-) -> Outcome:
-    """The outcome of a `schedule`: the MW of every unit, elastic load and farm.
-
-    Settlement needs the day-ahead `prices` by bus. `balancing_prices`, by scenario and bus,
-    replace those of each scenario cleared alone. `virtual_bids` are MW sold a day ahead by bus,
-    and `caps` what the farms offered, if less than their capacity. Raises `NoSolution` if a
-    scenario cannot be balanced.
-    """
-    started = time.perf_counter()
-    buses, offers = case.grid.buses, Offers.of(case)
-    if virtual_bids is not None:
-        sold = numbers_by_name(virtual_bids, buses, "bus", "virtual bid")
-        offers = replace(offers, virtual=tuple(virtual_bid(bus, mw) for bus, mw in sold.items()))
-    limits = {farm.name: farm.maximum for farm in offers.farms}
-    if caps is not None:
-        limits |= {j: cap for j, cap in reports.wind_caps(case, caps).items() if j in caps}
-    position = Position(offers, _output(offers, schedule), limits, {}, traded=True, auctioned=False)
-    forward = np.full(len(buses), np.nan)
-    if prices is not None:
-        forward = np.array(_all_of(prices, list(buses), "bus", "price"))
-    real_time = None if balancing_prices is None else _price_table(case, balancing_prices)
-    outcome = balance(case, "given", position, position, Given(case, position, forward), real_time)
-    return replace(outcome, seconds=time.perf_counter() - started)
-
-
 def find(design: str | Design) -> tuple[str, Design]:
     """A design's name and function, from either."""
     if callable(design):
         return getattr(getattr(design, "func", design), "__name__", "custom"), design
-    if design not in DESIGNS:
+    if not isinstance(design, str) or design not in DESIGNS:
         raise unknown("design", design, DESIGNS)
     return design, DESIGNS[design]
 
@@ -159,37 +123,3 @@ def _solve_design(
         note = "The objective, bound and gap include the penalties; the costs do not."
         return replace(outcome, notes=(*outcome.notes, note))
     return outcome
-
-
-def _all_of(given: ByName, names: list[str], what: str, of: str) -> list[float]:
-    numbers = numbers_by_name(given, names, what, of)
-    if missing := [name for name in names if name not in numbers]:
-        raise DesignError(f"There is no {of} for {listed(missing)}. Give one for every {what}.")
-    return [numbers[name] for name in names]
-
-
-def _output(offers: Offers, schedule: ByName) -> Floats:
-    """Everyone's signed output, from a schedule that is checked against their limits."""
-    names = [offer.name for offer in offers.scheduled]
-    amounts = _all_of(schedule, names, "unit, elastic load or farm", "schedule")
-    output = []
-    for offer, amount in zip(offers.scheduled, amounts, strict=True):
-        within = min(max(offer.sign * amount, offer.minimum), offer.maximum)
-        if abs(within - offer.sign * amount) > tolerances.POWER:
-            least, most = sorted(offer.sign * end + 0.0 for end in (offer.minimum, offer.maximum))
-            raise DesignError(
-                f"{offer.name!r} is scheduled for {amount:g} MW, outside its limits of {least:g} "
-                f"and {most:g} MW."
-            )
-        output.append(within)
-    return np.array([*output, *(offer.minimum for offer in offers.loads + offers.virtual)])
-
-
-def _price_table(case: Case, prices: pd.DataFrame) -> Floats:
-    labelled = prices.rename(index=str, columns=str)
-    table = labelled.reindex(case.scenarios.probability.index, columns=case.grid.buses)
-    if not np.isfinite(values := table.to_numpy(float)).all():
-        raise DesignError(
-            "Balancing prices need a number for every scenario (the index) and bus (the columns)."
-        )
-    return values

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bilevel import Status
+from networks import Case
 from networks.errors import listed, quoted, suggestion
 
 
@@ -75,3 +76,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> DesignError:
         return DesignError(f"There is no {what} {quoted(name)}: this case has none.")
     advice = suggestion(str(name), names) or f" Choose from {listed(names)}."
     return DesignError(f"There is no {what} {quoted(name)}.{advice}")
+
+
+def require_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise DesignError("The first argument must be a case, such as networks.load_case gives.")

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from formulations.errors import DesignError, unknown
 from networks import Case
@@ -95,6 +95,14 @@ class Offers:
     def scheduled(self) -> tuple[Offer, ...]:
         """Those whose day-ahead quantity the market decides."""
         return self.dispatchable + self.farms
+
+    def signed_output(self, schedule: ArrayLike) -> Floats:
+        """Everyone's day-ahead output, from the MW that a schedule shows for the `scheduled`."""
+        signed = np.asarray(schedule, float) * [offer.sign for offer in self.scheduled]
+        output = np.append(signed, [offer.minimum for offer in self.loads + self.virtual])
+        # A solver may pass a limit by its tolerance, and balancing would then have no room at all.
+        least, most = [offer.minimum for offer in self], [offer.maximum for offer in self]
+        return np.asarray(np.clip(output, least, most) + 0.0)
 
     def __iter__(self) -> Iterator[Offer]:
         return iter(self.dispatchable + self.farms + self.loads + self.virtual)

@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import pandas as pd
 
 from formulations.clearing import clear
 from formulations.comparison import compare
 from formulations.errors import unknown
+from formulations.published import UNSTATED, Figure
 from networks import load_case, scale_wind
-
-UNSTATED = math.nan
-"""The paper makes a claim, or draws a curve, and prints no number."""
-
-
-class Figure(NamedTuple):
-    figure: str
-    published: float
-    ours: float
-    note: str = ""
 
 
 def pineda_two_bus() -> Iterator[Figure]:

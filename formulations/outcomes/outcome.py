@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ class Outcome:
     method: str
     solver: str
     seconds: float
+    interrupted: bool = False
+    """Whether Ctrl-C ended the search early."""
     notes: tuple[str, ...] = ()
     true_scenarios: Scenarios | None = None
     """The scenarios before a forecast bias was applied, if one was."""
@@ -225,11 +228,11 @@ class Outcome:
         """The headline figures, as plain values for strict JSON: None for what is not finite."""
         return summary(self)
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write this outcome and its case to a folder, all or nothing. `load_outcome` reads it."""
         from formulations.outcomes.saving import save_outcome
 
-        save_outcome(self, folder, overwrite=overwrite)
+        return save_outcome(self, folder, overwrite=overwrite)
 
     def __repr__(self) -> str:
         return (
@@ -304,6 +307,7 @@ def from_solved(design: str, figures: Solved, rules: Position | Replay) -> Outco
         method=result.method,
         solver=result.solver,
         seconds=result.seconds,
+        interrupted=result.interrupted,
         notes=tuple(result.notes),
         _position=figures.position,
         _figures=figures,

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
@@ -35,14 +34,12 @@ class Position:
     @classmethod
     def of(cls, day_ahead: pyo.Block, offers: Offers) -> Position:
         """Read a solved day-ahead block."""
-        output = [day_ahead.output[offer.name].value for offer in offers.dispatchable]
-        output += [day_ahead.wind[farm.name].value for farm in offers.farms]
-        output += [offer.minimum for offer in offers.loads + offers.virtual]
-        least, most = [offer.minimum for offer in offers], [offer.maximum for offer in offers]
+        x = {**day_ahead.output, **day_ahead.wind}
+        schedule = [offer.sign * x[offer.name].value for offer in offers.scheduled]
         traded = hasattr(day_ahead, "balance")
         return cls(
             offers,
-            np.clip(output, least, most) + 0.0,
+            offers.signed_output(schedule),
             caps={
                 farm.name: float(pyo.value(day_ahead.cap[farm.name])) if traded else farm.maximum
                 for farm in offers.farms

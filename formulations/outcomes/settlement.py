@@ -45,6 +45,7 @@ class Settlement:
     """Payments less the cost of production, or plus the value of an elastic load's consumption."""
     profit: pd.DataFrame
     """Margin less the costs of flexibility and of shedding."""
+    _day_ahead_profit: Floats
     _offers: tuple[Offer, ...]
     _probability: Floats
 
@@ -56,13 +57,17 @@ class Settlement:
 
     @cached_property
     def expected(self) -> pd.DataFrame:
-        """Each participant's kind, bus, and expected payment, margin and profit."""
+        """Each participant's kind, bus, and expected payment, margin and profit.
+
+        `day_ahead_profit` is the profit if the schedule were delivered, at its day-ahead price.
+        """
         tables = {"payment": self.payments, "margin": self.margin, "profit": self.profit}
         return pd.DataFrame(
             {
                 "kind": [str(offer.kind) for offer in self._offers],
                 "bus": [offer.bus for offer in self._offers],
                 **{name: self._probability @ table.to_numpy() for name, table in tables.items()},
+                "day_ahead_profit": self._day_ahead_profit,
             },
             self.payments.columns,
         )
@@ -138,7 +143,9 @@ def settle(
         pd.DataFrame(table, probability.index, names(offers), copy=False)
         for table in (payments, margin, profit)
     )
-    return Settlement(paid, kept, earned, offers, probability.to_numpy())
+    planned = [o.production_cost(x) for o, x in zip(offers, position.output.tolist(), strict=True)]
+    day_ahead = figures.prices[_bus_columns(case, position)] * position.output - planned
+    return Settlement(paid, kept, earned, day_ahead, offers, probability.to_numpy())
 
 
 def _checked(payment: Payment | None, position: Position, figures: Recorded | Solved) -> Payment:
@@ -160,9 +167,13 @@ def _checked(payment: Payment | None, position: Position, figures: Recorded | So
     return payment
 
 
-def _payments(case: Case, position: Position, figures: Recorded | Solved, rule: Payment) -> Floats:
+def _bus_columns(case: Case, position: Position) -> list[int]:
     column = {bus: i for i, bus in enumerate(case.grid.buses)}
-    at = np.array([column[offer.bus] for offer in position.offers], np.intp)
+    return [column[offer.bus] for offer in position.offers]
+
+
+def _payments(case: Case, position: Position, figures: Recorded | Solved, rule: Payment) -> Floats:
+    at = _bus_columns(case, position)
     real_time, scheduled = figures.balancing_prices[:, at], position.output
     if rule == "two-stage":
         return np.asarray(

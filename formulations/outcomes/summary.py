@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 
 def summary(outcome: Outcome) -> dict[str, Any]:
-    ties = outcome.ties
     document = {
         "case": outcome.case.name,
         "design": outcome.design,
@@ -29,6 +28,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "method": outcome.method,
         "solver": outcome.solver,
         "seconds": outcome.seconds,
+        "interrupted": outcome.interrupted,
         "notes": outcome.notes,
         "schedule": outcome.schedule,
         "wind_caps": outcome.wind_caps,
@@ -37,7 +37,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "prices": outcome.prices,
         "flows": outcome.flows,
         "profit": outcome.profit,
-        "ties": ties and {"participants": ties.participants, "pro_rata_cost": ties.pro_rata_cost},
+        "ties": outcome.ties and vars(outcome.ties),
         "ex_post": _ex_post(outcome),
     }
     return {key: plain(value) for key, value in document.items()}

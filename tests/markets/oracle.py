@@ -88,6 +88,20 @@ def conventional_cost(case, caps=None):
     return _with_balancing(program, case, lambda: x)
 
 
+def movable(case, caps):
+    """The offers of a linear market whose day-ahead output is not unique."""
+    program = Program()
+    x = _day_ahead(program, case, caps, weight=1.0)
+    _, point = program.solve()
+    program.row(list(enumerate(program.linear)), -math.inf, program.linear @ point + 1e-8)
+
+    def least(column, sign):
+        program.linear = sign * np.eye(len(point))[column]
+        return program.solve()[1][column]
+
+    return {name for name, column in x.items() if least(column, -1) - least(column, 1) > 1e-3}
+
+
 def stochastic_cost(case):
     program = Program()
     x = _day_ahead(program, case, case.wind["capacity"], weight=0.0)
