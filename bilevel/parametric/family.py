@@ -1,0 +1,164 @@
+"""One stage, solved again and again for many scenarios as the first stage changes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask
+from bilevel.parametric.active_sets import ActiveSets
+from bilevel.parametric.bunching import Bunching
+from bilevel.parametric.form import Form, Solved, spread
+from bilevel.parametric.one_by_one import mend
+from bilevel.parametric.reduction import Reduction
+from bilevel.problem import Stage
+
+_TALLEST = 400
+"""Beyond this many rows, dense bases cost more than a sparse solver would."""
+
+_SAMPLE = 128
+"""So many scenarios are checked against the ignored rows, unless all are asked for."""
+
+_CELLS = 1 << 18
+"""Work on about this many numbers at a time."""
+
+
+class Unsuited(Exception):
+    """The problem turns out to lack the structure that the batched methods need."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A stage's minima at one first-stage `point`, as far as the monitored rows tell."""
+
+    point: Floats
+    links: Floats
+    scenarios: Floats
+    form: Form
+    solved: Solved
+    costs: Floats
+    """The whole objective by scenario, and infinity where it is infeasible."""
+
+    @property
+    def feasible(self) -> Mask:
+        return self.solved.feasible
+
+
+class Family:
+    """A stage whose uncertain values lie between `least` and `most`.
+
+    Inequalities are ignored until a solution breaks them. A batch's costs and slopes are
+    therefore always valid lower bounds, and exact once `holds` says so.
+    """
+
+    def __init__(self, stage: Stage, least: Floats, most: Floats) -> None:
+        self.stage = stage
+        self.reduction = Reduction(stage, least, most)
+        self.links = self.reduction.limits.links
+        limits = self.reduction.limits
+        if (np.delete(limits.lower - limits.upper, limits.moving) > 0).any():
+            raise Unsuited(f"{stage.name} has a variable whose bounds cross")
+        self._monitor(self.reduction.equalities)
+        own, objective = len(stage.variables), stage.objective
+        first = slice(own, len(objective.linear) - len(least))
+        self._linear, self._on_xi = objective.linear[first], objective.linear[first.stop :]
+        self._hessian = objective.hessian[first, first]
+        self._solver: Bunching | ActiveSets | None = None
+
+    def solve(self, point: Floats, scenarios: Floats, *, exact: bool = False) -> Batch:
+        """Solve every scenario. Linked bounds that cross are moved until they meet."""
+        links = np.maximum(self.links.values(point), self.links.least)
+        while True:
+            form = self.reduction.form(point, links)
+            if self._solver is None:
+                bunching = Bunching(form)
+                self._solver = bunching if bunching.applies else ActiveSets(form)
+            solved = mend(form, scenarios, self._solver.solve(form, scenarios))
+            if np.isnan(solved.costs).any():
+                raise Unsuited(f"{self.stage.name} is too ill-conditioned for dense bases")
+            if np.isinf(solved.costs).any() and len(self.reduction.ignored):
+                self._monitor(self.reduction.ignored)
+                continue
+            shared = self.stage.objective.constant + self._gradient(point / 2) @ point
+            costs = solved.costs + shared + scenarios @ self._on_xi
+            costs[~solved.feasible] = np.inf
+            batch = Batch(point, links, scenarios, form, solved, costs)
+            if self._check(batch, _SAMPLE) and (not exact or self.holds(batch)):
+                return batch
+
+    def holds(self, batch: Batch) -> bool:
+        """Whether a batch satisfies all rows. Those that it breaks are monitored from now on."""
+        if batch.form.height < len(self.reduction.monitored):
+            return False
+        return len(batch.costs) <= _SAMPLE or self._check(batch, len(batch.costs))
+
+    def values(self, batch: Batch, which: Indices) -> Floats:
+        """The stage's variables in the scenarios named."""
+        found = batch.solved.primal(which)
+        return self.reduction.restore(found, batch.point, batch.scenarios[which])
+
+    def slopes(self, batch: Batch, group: Indices, weights: Floats) -> tuple[Floats, Floats]:
+        """The gradients in z and in the links of each group's weighted sum of costs."""
+        solved, count = batch.solved, group.max() + 1
+        labels = len(solved.duals)
+        mass = np.bincount(group * labels + solved.label, weights, count * labels)
+        mass = mass.reshape(count, labels)
+        on_z, on_links = self.dual_slopes(solved.duals, mass)
+        on_z += np.outer(mass.sum(axis=1), self._gradient(batch.point))
+        if (cross := self.reduction.cross).nnz:
+            each = np.arange(len(group))
+            sums = sparse.csr_array((weights, (group, each))) @ solved.primal(each)
+            on_z += sums[:, : cross.shape[0]] @ cross
+        return on_z, on_links
+
+    def dual_slopes(self, duals: Floats, mass: Floats) -> tuple[Floats, Floats]:
+        """The gradients in z and in the links of the dual objectives, summed by `mass`."""
+        reduction = self.reduction
+        on_rows = mass @ duals[:, len(reduction.columns) :]
+        on_z = np.zeros((len(mass), len(self._linear)))
+        on_z[:, reduction.inputs] = -on_rows @ reduction.on_inputs[: on_rows.shape[1]]
+        return on_z, mass @ np.minimum(duals[:, reduction.linked] * self.links.side, 0.0)
+
+    def uncertain_slopes(self, batch: Batch) -> Floats:
+        """For each row of the batch's duals, the slope of its dual objective in ξ."""
+        duals = batch.solved.duals
+        return batch.form.slope(duals, duals < 0)
+
+    def crossed(self, point: Floats) -> bool:
+        """Whether a linked bound leaves its variable no value."""
+        least = self.links.least
+        room = tolerances.FEASIBILITY * np.maximum(np.abs(least), 1.0)
+        return bool((self.links.values(point) < least - room).any())
+
+    def chunks(self, which: Indices) -> Iterator[Indices]:
+        """`which`, in parts small enough for all their rows and columns to be held at once."""
+        return (which[at : at + self._step] for at in range(0, len(which), self._step))
+
+    @cached_property
+    def _step(self) -> int:
+        return max(_CELLS // (len(self.stage.rows) + len(self.stage.variables) + 1), 16)
+
+    def _gradient(self, point: Floats) -> Floats:
+        return self._linear + self._hessian @ point if self._hessian.nnz else self._linear
+
+    def _check(self, batch: Batch, most: int) -> bool:
+        if not len(self.reduction.ignored):
+            return True
+        broken = [
+            self.reduction.broken(batch.solved.primal(part), batch.point, batch.scenarios[part])
+            for part in self.chunks(spread(np.flatnonzero(batch.feasible), most))
+        ]
+        if not any(len(rows) for rows in broken):
+            return True
+        self._monitor(np.unique(np.concatenate(broken)))
+        return False
+
+    def _monitor(self, rows: Indices) -> None:
+        if len(self.reduction.monitored) + len(rows) > _TALLEST:
+            raise Unsuited(f"more than {_TALLEST} rows of {self.stage.name} bind")
+        self.reduction.monitor(rows)

@@ -1,0 +1,132 @@
+"""Bring a stage to the small dense `Form`, which holds only the rows that have been seen to bind."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices
+from bilevel.parametric.elimination import Elimination
+from bilevel.parametric.form import Form, finite
+from bilevel.parametric.limits import find_limits
+from bilevel.problem import Stage
+
+
+class Reduction:
+    """A stage with its single-variable rows as bounds and its free, costless columns gone.
+
+    Free columns that remain are split in two. Column i of the form is `signs[i]` times the
+    stage's variable `columns[i]`; after those come the activities of the `monitored` rows, each
+    divided by its `scale`. Rows are numbered as in `rows`.
+    """
+
+    def __init__(self, stage: Stage, least: Floats, most: Floats) -> None:
+        self.limits = limits = find_limits(stage, least, most)
+        self._own = own = len(stage.variables)
+        self.rows = limits.rows
+        matrix = stage.rows.matrix[self.rows]
+        self._lower, self._upper = stage.rows.lower[self.rows], stage.rows.upper[self.rows]
+        objective, width = stage.objective, matrix.shape[1]
+        split = width - len(least)
+
+        free = np.isinf(limits.lower) & np.isinf(limits.upper)
+        free[limits.links.column] = False
+        costless = (objective.linear == 0) & (np.diff(objective.hessian.indptr) == 0)
+        needed = np.bincount(matrix.indices, minlength=width) > 0
+        self.inputs: Indices = np.flatnonzero(needed[own:split])
+        """The first-stage columns that the rows hold."""
+        matrix = matrix[:, np.r_[:own, own + self.inputs, split:width]]
+        removable = np.pad(free & costless[:own], (0, matrix.shape[1] - own))
+        self._elimination = Elimination(matrix, self._lower, self._upper, removable)
+        self._kept = kept = self._elimination.kept[self._elimination.kept < own]
+        self._twins = np.flatnonzero(free[kept])
+        self.columns: Indices = np.concatenate([kept, kept[self._twins]])
+        self.signs: Floats = np.repeat([1.0, -1.0], [len(kept), len(self._twins)])
+        self._floor = np.where(free, 0.0, limits.lower)[self.columns]
+        self._ceiling = limits.upper[self.columns]
+        self.linked: Indices = np.searchsorted(kept, limits.links.column)
+        self._moving = np.searchsorted(kept, limits.moving)
+
+        flip = sparse.diags_array(self.signs)
+        curvature = flip @ objective.hessian[self.columns]
+        self._hessian = sparse.csr_array(curvature[:, self.columns] @ flip)
+        self.cross = sparse.csr_array(curvature[:, own:split])
+        """How the columns' costs move with the first stage."""
+        self._cost = self.signs * objective.linear[self.columns]
+
+        self.monitored: Indices = np.zeros(0, np.intp)
+        self.scale: Floats = np.zeros(0)
+        self._reduced = np.zeros((0, len(self._elimination.kept) + 1))
+        left = self._elimination.rows
+        self.equalities: Indices = left[self._lower[left] == self._upper[left]]
+        self.ignored: Indices = left
+        largest = np.zeros(len(self.rows))
+        np.maximum.at(largest, matrix.tocoo().row, np.abs(matrix.data))
+        ends = np.maximum(np.abs(finite(self._lower)), np.abs(finite(self._upper)))
+        self._allowed = tolerances.MASTER * (ends + np.minimum(largest, 1.0))
+
+    def monitor(self, rows: Indices) -> None:
+        """Add rows to the form."""
+        matrix, offset = self._elimination.reduce(rows)
+        dense = matrix.toarray()
+        whole = np.abs(dense).max(axis=1, initial=0.0)
+        scale = np.abs(dense[:, : len(self._kept)]).max(axis=1, initial=0.0)
+        scale = np.where(scale > tolerances.PIVOT * whole, scale, np.where(whole > 0, whole, 1.0))
+        new = np.column_stack([dense, offset]) / scale[:, None]
+        self._reduced = np.vstack([self._reduced, new])
+        self.monitored = np.concatenate([self.monitored, rows])
+        self.scale = np.concatenate([self.scale, scale])
+        self.ignored = np.setdiff1d(self.ignored, rows, assume_unique=True)
+
+        height, count = len(self.monitored), len(self.columns)
+        on_y, self.on_inputs, on_xi = np.split(
+            self._reduced[:, :-1], [len(self._kept), len(self._kept) + len(self.inputs)], axis=1
+        )
+        self._matrix = np.hstack([on_y, -on_y[:, self._twins], -np.eye(height)])
+        self._hessian = self._hessian.copy()
+        self._hessian.resize((count + height, count + height))
+        self._all_moving = np.concatenate([self._moving, count + np.arange(height)])
+        self._slopes = [
+            np.hstack([slope, -on_xi.T])
+            for slope in (self.limits.lower_slope, self.limits.upper_slope)
+        ]
+
+    def form(self, point: Floats, links: Floats) -> Form:
+        """The form at a first-stage point, whose linked bounds have the values `links`."""
+        shift = self._reduced[:, -1] + self.on_inputs @ point[self.inputs]
+        lower = np.concatenate([self._floor, self._lower[self.monitored] / self.scale - shift])
+        upper = np.concatenate([self._ceiling, self._upper[self.monitored] / self.scale - shift])
+        high = self.limits.links.side > 0
+        upper[self.linked[high]], lower[self.linked[~high]] = links[high], -links[~high]
+        cost = np.zeros(len(lower))
+        cost[: len(self._cost)] = self._cost + self.cross @ point
+        lower_slope, upper_slope = self._slopes
+        return Form(
+            self._matrix, self._hessian, cost, lower, upper, self._all_moving, lower_slope, upper_slope
+        )
+
+    def broken(self, values: Floats, point: Floats, scenarios: Floats) -> Indices:
+        """The ignored row that each scenario's `values` break worst, where they break any."""
+        if not len(self.ignored) or not len(values):
+            return np.zeros(0, np.intp)
+        rows = self.ignored
+        activity = self._elimination.activity(self._known(values, point, scenarios))[:, rows]
+        excess = np.maximum(self._lower[rows] - activity, activity - self._upper[rows])
+        excess -= self._allowed[rows]
+        return np.unique(rows[excess.argmax(axis=1)[excess.max(axis=1) > 0]])
+
+    def restore(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
+        """The stage's own variables, from the form's."""
+        known = self._known(values, point, scenarios)
+        whole = np.empty((len(values), self._own))
+        whole[:, self._kept] = known[:, : len(self._kept)]
+        whole[:, self._elimination.gone] = self._elimination.complete(known)
+        return whole
+
+    def _known(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
+        count = len(self._kept)
+        inputs = np.broadcast_to(point[self.inputs], (len(values), len(self.inputs)))
+        known = np.hstack([values[:, :count], inputs, scenarios])
+        known[:, self._twins] -= values[:, count : len(self.columns)]
+        return known
