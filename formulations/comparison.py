@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,18 +70,16 @@ class Comparison(Mapping[str, Outcome]):
 def compare(
     case: Case,
     designs: Iterable[str | Design] = ("conventional", "stochastic", "improved"),
+    *,
+    starting: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Comparison:
     """Clear a case under each design, with the options of `clear`.
 
-    An option that only some designs have, such as `caps`, goes to those.
+    An option that only some designs have, such as `caps`, goes to those. `starting` is called
+    with each name before that design is cleared. After Ctrl-C, the remaining designs are not run.
     """
-    found = [find(design) for design in ([designs] if isinstance(designs, str) else designs)]
-    chosen = dict(found)
-    if not chosen:
-        raise DesignError("There is nothing to compare. Name at least one design.")
-    if any(chosen[name] is not function for name, function in found):
-        raise DesignError("Two of the designs have the same name. Rename one of the functions.")
+    chosen = _by_name([designs] if isinstance(designs, str) or callable(designs) else designs)
     common = inspect.signature(clear).parameters.keys() - {"caps"}
     own = [key for key, value in options.items() if key not in common and value is not None]
     for option in own:
@@ -89,12 +87,28 @@ def compare(
             raise DesignError(f"None of {listed(list(chosen))} has an option {option!r}.")
     results: dict[str, Outcome | NoSolution] = {}
     for name, function in chosen.items():
+        if any(result.interrupted for result in results.values()):
+            message = f"The {name} market was not cleared: the comparison was interrupted."
+            results[name] = NoSolution(message, name, bilevel.Status.UNKNOWN, interrupted=True)
+            continue
+        if starting is not None:
+            starting(name)
         given = {key: v for key, v in options.items() if key in common or takes(function, key)}
         try:
             results[name] = clear(case, function, **given)
         except NoSolution as error:
             results[name] = error
     return Comparison(results)
+
+
+def _by_name(designs: Iterable[str | Design]) -> dict[str, Design]:
+    found = [find(design) for design in designs]
+    chosen = dict(found)
+    if not chosen:
+        raise DesignError("There is nothing to compare. Name at least one design.")
+    if any(chosen[name] is not function for name, function in found):
+        raise DesignError("Two of the designs have the same name. Rename one of the functions.")
+    return chosen
 
 
 @dataclass(frozen=True)
@@ -129,6 +143,5 @@ def value_of_information(case: Case) -> InformationValue:
     m = pyo.ConcreteModel()
     m.balancing = balancing_market(case, day_ahead=None)
     m.cost = pyo.Objective(expr=m.balancing.expectation())
-    foreseen = diagnosis.solve_surely(m, "Clearing with perfect information").objective
-    assert foreseen is not None
+    foreseen = diagnosis.solve_surely(m, "Clearing with perfect information")
     return InformationValue(conventional, stochastic, foreseen)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
-import pandas as pd
 import pyomo.environ as pyo
 
 import bilevel
 from formulations.blocks import balancing_market, day_ahead_market, setpoints
 from formulations.forecasts.penalties import wind_penalties
+from formulations.forecasts.records import Record
 from formulations.forecasts.reports import wind_caps
 from formulations.offers import ByName, Offers
 from networks import Case
@@ -62,7 +62,7 @@ def crps(
     case: Case,
     *,
     forecast_bias: float | ByName | None = None,
-    record: pd.DataFrame | None = None,
+    record: Record | None = None,
 ) -> pyo.ConcreteModel:
     """The improved design, with each farm's offer raised by a penalty for poor forecasts.
 

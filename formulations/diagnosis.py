@@ -29,13 +29,18 @@ def solved(result: bilevel.Result) -> bool:
     return result.status in (Status.OPTIMAL, Status.FEASIBLE)
 
 
-def solve_surely(m: pyo.ConcreteModel, purpose: str) -> bilevel.Result:
-    """Solve a model that must have a solution, since a cleared market is one."""
-    result = bilevel.solve(m)
-    if result.status != Status.OPTIMAL:
+def solve_surely(m: pyo.ConcreteModel, purpose: str) -> float:
+    """The optimum of a model that must have one, since a cleared market is a solution of it."""
+    return sure_objective(bilevel.solve(m), purpose)
+
+
+def sure_objective(result: bilevel.Result, purpose: str) -> float:
+    if result.interrupted:
+        raise KeyboardInterrupt
+    if result.status != Status.OPTIMAL or result.objective is None:
         message = " ".join([f"{purpose} ended as {result.status}.", *result.notes])
         raise NoSolution(message, "", Status.UNKNOWN)
-    return result
+    return result.objective
 
 
 def explain(
@@ -60,7 +65,7 @@ def explain_balancing(
     if result.status != Status.INFEASIBLE:
         what = "is unbounded" if result.status == Status.UNBOUNDED else "found no schedule"
         message = " ".join([f"The {design} market {what}.", *result.notes])
-        return NoSolution(message, design, result.status)
+        return NoSolution(message, design, result.status, interrupted=result.interrupted)
     table = _balancing_shortfalls(case, m, solve)
     if not table.any():
         message = (

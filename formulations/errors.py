@@ -31,7 +31,8 @@ class NoSolution(RuntimeError):
     """A market was not cleared: `status` is "infeasible", "unbounded" or "unknown".
 
     Where the cause is a lack or an excess of power, `stage` is "day-ahead" or "balancing", and
-    `imbalances` says where and how much, the worst scenario first.
+    `imbalances` says where and how much, the worst scenario first. `interrupted` says whether
+    Ctrl-C ended the search.
     """
 
     def __init__(
@@ -41,14 +42,16 @@ class NoSolution(RuntimeError):
         status: Status,
         stage: str | None = None,
         imbalances: tuple[Imbalance, ...] = (),
+        interrupted: bool = False,
     ) -> None:
         # An exception is unpickled from the arguments that it passes on here.
-        super().__init__(message, design, status, stage, imbalances)
+        super().__init__(message, design, status, stage, imbalances, interrupted)
         self.message = message
         self.design = design
         self.status = status
         self.stage = stage
         self.imbalances = imbalances
+        self.interrupted = interrupted
 
     def __str__(self) -> str:
         return self.message

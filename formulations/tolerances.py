@@ -23,3 +23,6 @@ TIE = 1e-3
 
 IMBALANCE = 1e-7
 """MW. An imbalance that makes a market infeasible is at least a solver's feasibility tolerance."""
+
+METERING = 0.05
+"""Per unit of capacity. A farm's own consumption, or a gust, takes its meter this far outside."""

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from formulations import tolerances
-from formulations.errors import DesignError, unknown
+from formulations.errors import DesignError
 from formulations.forecasts import scoring
+from formulations.forecasts.records import History, Record, read_record
 from formulations.forecasts.reports import beta_farms, biases
-from formulations.offers import ByName, Floats, Kind, Offer, Offers
+from formulations.offers import ByName, Kind, Offers
 from networks import Case
 
 SCALE = np.linspace(0.3, 1.7, 15)
@@ -20,14 +21,15 @@ def wind_penalties(
     case: Case,
     *,
     forecast_bias: float | ByName | None = None,
-    record: pd.DataFrame | None = None,
+    record: Record | None = None,
 ) -> pd.Series[float]:
     """Each farm's penalty per MWh, for how far its expected CRPS exceeds the least possible.
 
     Without a `record`, the case's Beta distributions are the truth, and the farms report
-    `forecast_bias` times the mean. A `record` has a row for each past forecast, in MW: `farm`,
-    `outcome`, and either `forecast`, with `std` if it was a Beta distribution, or the members of
-    an ensemble in columns whose names start with `forecast`. Farms without rows go unpenalised.
+    `forecast_bias` times the mean. A `record` is a table or a file with a row for each past
+    forecast, in MW: `farm`, `outcome`, and either `forecast`, with `std` if it was a Beta
+    distribution, or the members of an ensemble in columns whose names start with `forecast`.
+    Farms without rows go unpenalised.
     """
     offers = Offers.of(case)
     units = [offer for offer in offers.dispatchable if offer.kind is Kind.UNIT]
@@ -38,7 +40,8 @@ def wind_penalties(
     if record is None:
         shares = _shares_from_truth(case, forecast_bias)
     else:
-        shares = _shares_from_record(offers.farms, record)
+        histories = read_record(record, {farm.name: farm.maximum for farm in offers.farms})
+        shares = {farm: _share_from_history(history) for farm, history in histories.items()}
     dearest = max(0.0, *(unit.marginal_cost(unit.maximum) for unit in units))
     penalties = [dearest * shares.get(farm.name, 0.0) for farm in offers.farms]
     return pd.Series(penalties, case.wind.index, name="penalty")
@@ -60,80 +63,19 @@ def _shares_from_truth(case: Case, forecast_bias: float | ByName | None) -> dict
     return shares
 
 
-def _shares_from_record(farms: tuple[Offer, ...], record: pd.DataFrame) -> dict[str, float]:
-    members = _forecast_columns(record)
-    capacity = {farm.name: farm.maximum for farm in farms}
-    names = record["farm"].astype(str).to_numpy()
-    shares = {}
-    for farm in dict.fromkeys(names):
-        if farm not in capacity:
-            raise unknown("wind farm", farm, capacity)
-        rows = record[names == farm]
-        if len(rows) < 2:
-            raise DesignError(f"The record has one row for {farm!r}; scoring needs at least two.")
-        outcome = _per_unit(rows, ["outcome"], farm, capacity[farm])[:, 0]
-        forecast = _per_unit(rows, members, farm, capacity[farm])
-        if "std" in rows and rows["std"].notna().any():
-            std = _per_unit(rows, ["std"], farm, capacity[farm])[:, 0]
-            scores = _beta_scores(outcome, forecast[:, 0], std, farm)
-        else:
-            scores = scoring.crps_empirical(outcome, members=forecast)
-        shares[farm] = _share(scores, outcome, errors=outcome - forecast.mean(axis=1))
-    return shares
-
-
-def _share(scores: Floats, outcome: Floats, errors: Floats) -> float:
+def _share_from_history(history: History) -> float:
     """The mean score's excess over a fair one, as a share of what the scale's worst bias adds.
 
     The truth is unknown, so the fair forecast is the farm's own mean plus its past errors. Where
     the farm always reports one distribution, that is the distribution of its outcomes.
     """
-    count = len(errors)
+    errors, count = history.errors, len(history.outcomes)
     fair = np.sort(errors) @ (2 * np.arange(count) - count + 1) / count**2
-    excess = max(float(scores.mean() - fair), 0.0)
-    worst = scoring.empirical_divergence(errors, (SCALE[-1] - 1) * outcome.mean())
+    excess = max(float(history.scores.mean() - fair), 0.0)
+    worst = scoring.empirical_divergence(errors, (SCALE[-1] - 1) * history.outcomes.mean())
     return _ratio(excess, worst)
 
 
 def _ratio(excess: float, worst: float) -> float:
     """Where the scale has no room, as with a very wide Beta, any excess is the worst there is."""
     return excess / worst if worst > tolerances.SCORE else float(excess > tolerances.SCORE)
-
-
-def _beta_scores(outcome: Floats, mean: Floats, std: Floats, farm: str) -> Floats:
-    scores = np.abs(outcome - mean)
-    spread = std > 0
-    try:
-        scores[spread] = scoring.crps_beta(outcome[spread], mean=mean[spread], std=std[spread])
-    except DesignError as error:
-        raise DesignError(f"In the record of {farm!r}: {error}") from None
-    return scores
-
-
-def _forecast_columns(record: pd.DataFrame) -> list[str]:
-    if not isinstance(record, pd.DataFrame):
-        raise DesignError("A record must be a pandas DataFrame, such as pandas.read_csv gives.")
-    members = [column for column in record if str(column).startswith("forecast")]
-    for column in record:
-        if column not in ("farm", "outcome", "std", *members):
-            raise unknown("record column", column, ("farm", "outcome", "forecast", "std"))
-    if not members or "farm" not in record or "outcome" not in record:
-        raise DesignError("A record needs the columns farm, outcome and forecast.")
-    if "std" in record and len(members) > 1:
-        raise DesignError("A record has either forecast and std, or an ensemble, but not both.")
-    if record.empty:
-        raise DesignError("CRPS has nothing to score: the record has no rows.")
-    return [str(column) for column in members]
-
-
-def _per_unit(rows: pd.DataFrame, columns: list[str], farm: str, capacity: float) -> Floats:
-    values = rows[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    wrong = np.argwhere(~((values >= 0) & (values <= capacity)))
-    if len(wrong):
-        row, column = wrong[0]
-        raise DesignError(
-            f"Row {rows.index[row]} of the record, column {columns[column]}: "
-            f"{rows[columns[column]].iloc[row]} is not a number of MW from 0 to {capacity:g}, "
-            f"the capacity of {farm!r}."
-        )
-    return values / capacity if capacity else values

@@ -326,6 +326,8 @@ def balance(
     """Balance a schedule in every scenario of a case."""
     m = rules.balancing(case)
     result = bilevel.solve(m)
+    if result.interrupted:
+        raise KeyboardInterrupt
     if not diagnosis.solved(result):
         raise diagnosis.explain_balancing(case, design, m, result, bilevel.solve)
     position = replace(position, auctioned=False)

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
-from formulations.diagnosis import solve_surely
+from formulations.diagnosis import solve_surely, sure_objective
 from formulations.offers import Offer, Quantity
 from formulations.outcomes.position import Position, Replay
 from networks import Case
@@ -74,7 +74,7 @@ def _expected_cost(m: pyo.ConcreteModel) -> float:
     result = bilevel.solve(m)
     if result.status == bilevel.Status.INFEASIBLE:
         return math.inf
-    return math.nan if result.objective is None else result.objective
+    return sure_objective(result, "Balancing the pro-rata schedule")
 
 
 def _offered(offer: Offer, position: Position) -> float:

@@ -122,3 +122,10 @@ def test_records_of_point_and_ensemble_forecasts():
     assert formulations.clear(case, "crps", record=point).penalties["WP"] == approx(35 / 12)
     fair = point.assign(forecast=18, forecast_2=22)
     assert formulations.clear(case, "crps", record=fair).expected_cost == approx(3520)
+
+
+def test_a_record_from_a_spreadsheet(tmp_path):
+    path = tmp_path / "record.csv"
+    path.write_text("Time;Farm;Outcome (MW);Forecast\n1;WP;18,0;20\n2;WP;22,0;20", "utf-8-sig")
+    case = networks.load_case("two_bus")
+    assert formulations.wind_penalties(case, record=path)["WP"] == approx(35 / 12)

@@ -38,7 +38,7 @@ def record(**changes):
         ("crps", {"record": record().iloc[:0]}, "no rows"),
         ("crps", {"record": record().iloc[:1]}, "at least two"),
         ("crps", {"record": record(farm="WQ")}, "no wind farm 'WQ'"),
-        ("crps", {"record": record(outcome=[10, 70])}, "column outcome: 70"),
+        ("crps", {"record": record(outcome=[10, 70])}, "row 2, column 'outcome': 70"),
         ("crps", {"record": record(std=40)}, "No Beta distribution"),
         ("crps", {"record": record().drop(columns="outcome")}, "needs the columns"),
     ],
