@@ -9,6 +9,7 @@ from formulations.evaluation import evaluate
 from formulations.forecasts.penalties import wind_penalties
 from formulations.forecasts.scoring import crps_beta, crps_empirical
 from formulations.outcomes.audit import Audit
+from formulations.outcomes.loading import load_outcome
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.settlement import Guarantee, Settlement
 from formulations.outcomes.ties import Ties
@@ -37,6 +38,7 @@ __all__ = [
     "day_ahead_market",
     "evaluate",
     "improved",
+    "load_outcome",
     "paper_figures",
     "setpoint",
     "stochastic",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import os
 import pickle
 import time
@@ -17,14 +16,15 @@ import pandas as pd
 
 import bilevel
 from bilevel import Status
-from formulations import diagnosis
+from formulations import diagnosis, tolerances
 from formulations.errors import DesignError
 from formulations.offers import Floats, Kind, names
 from formulations.outcomes.audit import Audit, against_offer, merit_order_holds
 from formulations.outcomes.figures import Evaluated, Given, Recorded, Solved
 from formulations.outcomes.position import Position, Replay
+from formulations.outcomes.saving import save_outcome
 from formulations.outcomes.settlement import Payment, Settlement, settle
-from formulations.outcomes.summary import summary
+from formulations.outcomes.summary import as_html, summary
 from formulations.outcomes.ties import Ties, find_ties
 from networks import Case, Scenarios
 
@@ -156,6 +156,19 @@ class Outcome:
         return self._table(self._figures.balancing_flows, self.case.lines.index)
 
     @cached_property
+    def congestion(self) -> pd.DataFrame:
+        """By line: whether it is full `day_ahead`, and the probability that it is in `balancing`."""
+        limits = self.case.grid.lines[["min_flow", "max_flow"]].to_numpy(float)
+        least, most = limits[:, 0] + tolerances.POWER, limits[:, 1] - tolerances.POWER
+        forward, real = self._figures.flows, self._figures.balancing_flows
+        full = {
+            "day_ahead": ((forward <= least) | (forward >= most)) & self._position.traded,
+            "balancing": self.case.scenarios.probability.to_numpy()
+            @ ((real <= least) | (real >= most)),
+        }
+        return pd.DataFrame(full, self.case.lines.index)
+
+    @cached_property
     def information_prices(self) -> pd.DataFrame:
         """The change in a scenario's cost per MW more output in a setpoint. Its mean is zero."""
         if self._figures.information is None:
@@ -230,8 +243,6 @@ class Outcome:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write this outcome and its case to a folder, all or nothing. `load_outcome` reads it."""
-        from formulations.outcomes.saving import save_outcome
-
         return save_outcome(self, folder, overwrite=overwrite)
 
     def __repr__(self) -> str:
@@ -241,16 +252,7 @@ class Outcome:
         )
 
     def _repr_html_(self) -> str:
-        title = html.escape(f"{self.case.name}: {self.design}, {self.status}")
-        costs = {
-            "expected": self.expected_cost,
-            "day-ahead": self.day_ahead_cost,
-            "balancing": self.balancing_cost,
-        }
-        tables = (pd.Series(costs, name="cost"), self.schedule, self.prices)
-        bodies = (t.to_frame().to_html(max_rows=30, float_format="{:,.2f}".format) for t in tables)
-        notes = (f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return "\n".join([f"<p><strong>{title}</strong></p>", *notes, *bodies])
+        return as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """A solved model cannot be pickled, so take from it now what it would give later."""

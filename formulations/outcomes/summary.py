@@ -1,7 +1,8 @@
-"""An outcome's headline figures as plain values, fit for strict JSON."""
+"""An outcome's headline figures as plain values for strict JSON, and as HTML for notebooks."""
 
 from __future__ import annotations
 
+import html
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -56,6 +57,19 @@ def _ex_post(outcome: Outcome) -> dict[str, Any] | None:
         "profit": actual.profit,
         "wind_revenue": actual.settlement.expected["payment"][outcome.wind_caps.index],
     }
+
+
+def as_html(outcome: Outcome) -> str:
+    title = html.escape(f"{outcome.case.name}: {outcome.design}, {outcome.status}")
+    costs = {
+        "expected": outcome.expected_cost,
+        "day-ahead": outcome.day_ahead_cost,
+        "balancing": outcome.balancing_cost,
+    }
+    tables = (pd.Series(costs, name="cost"), outcome.schedule, outcome.prices)
+    bodies = (t.to_frame().to_html(max_rows=30, float_format="{:,.2f}".format) for t in tables)
+    notes = (f"<p>{html.escape(note)}</p>" for note in outcome.notes)
+    return "\n".join([f"<p><strong>{title}</strong></p>", *notes, *bodies])
 
 
 def plain(value: Any) -> Any:

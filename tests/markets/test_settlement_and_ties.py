@@ -48,6 +48,7 @@ def test_two_marginal_units_across_a_full_line_do_not_tie():
     )
     outcome = clear(case, "conventional")
     assert outcome.ties is None
+    assert outcome.congestion.loc["ab"].to_dict() == {"day_ahead": True, "balancing": 1}
     assert outcome.prices.to_dict() == approx({"a": 10, "b": 30})
     assert outcome.settlement.operator_surplus.tolist() == approx([50 * 20])
 
