@@ -157,7 +157,7 @@ class Outcome:
 
     @cached_property
     def congestion(self) -> pd.DataFrame:
-        """By line: whether it is full `day_ahead`, and the probability that it is in `balancing`."""
+        """By line: whether it is full `day_ahead`, and how likely that is in `balancing`."""
         limits = self.case.grid.lines[["min_flow", "max_flow"]].to_numpy(float)
         least, most = limits[:, 0] + tolerances.POWER, limits[:, 1] - tolerances.POWER
         forward, real = self._figures.flows, self._figures.balancing_flows
