@@ -20,3 +20,36 @@ MASTER = 1e-9
 
 ACTIVE = 1e-8
 """A row or bound binds when its slack is below `BASIC` plus this share of its terms."""
+
+PROBABILITY = 1e-6
+"""Probabilities may miss a sum of 1 by this much, as those rounded for a file do."""
+
+CURVATURE = 1e-10
+"""With a unit diagonal, a Hessian's eigenvalue this far below zero is rounding, not concavity."""
+
+OPTIMALITY = 1e-7
+"""A verified follower may miss its optimum by this share of its objective's terms."""
+
+STATIONARITY = 1e-6
+"""Verified duals may miss a follower's gradient by this share of the terms that make it up."""
+
+SOLVER = 1e-8
+"""What solvers are asked for on scaled rows: a hundredth of what verification allows."""
+
+MIXED_INTEGER = 1e-7
+"""The same for branch and bound, which cuts off true optima when it is asked for more."""
+
+LEAST_GAP = 1e-7
+"""No floating-point solver proves a smaller relative gap, so asking for less asks for this."""
+
+REGULARISATION = 1e-9
+"""Makes a degenerate active set's equations solvable; refinement then removes its effect."""
+
+BINDING = 1e-6
+"""A row with less slack may have a price: ten times `BASIC`, so that no solver's noise decides."""
+
+CANCELLATION = 1e-10
+"""A dual that moves this little beside the terms that move it stands still: see `ROUNDING`."""
+
+SETTLED = 1e-12
+"""Least-squares duals are final once they change by less than this share of their size."""

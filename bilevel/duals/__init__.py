@@ -1,0 +1,5 @@
+"""One rule for duals that are not unique: of all the optimal ones, those nearest zero."""
+
+from bilevel.duals.labelled import Duals, least_duals
+
+__all__ = ["Duals", "least_duals"]

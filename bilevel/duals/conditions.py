@@ -1,0 +1,197 @@
+"""What a primal solution demands of the duals: a gradient to match, and the signs allowed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask, Matrix, Rows, Variables
+from bilevel.problem import Problem, Stage
+from bilevel.program import Program
+
+_CELLS = 1 << 18
+"""Work on about this many numbers at a time."""
+
+
+@dataclass(frozen=True)
+class Signs:
+    """Which duals may be positive, as a lower bound binds, and which negative. A row a block."""
+
+    positive: Mask
+    negative: Mask
+
+    @property
+    def binding(self) -> Mask:
+        return self.positive | self.negative
+
+    def excess(self, duals: Floats) -> float:
+        """The largest of `duals` that has a sign which it may not have."""
+        above = duals.max(initial=0.0, where=~self.positive)
+        return float(max(above, -duals.min(initial=0.0, where=~self.negative)))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`gradient = duals·matrix + reduced costs`, with the signs of `rows` and of `columns`.
+
+    A block is a set of scenarios that have the same conditions; `label` is each scenario's block.
+    `free` columns have no bound and no cost. The minimum changes with the problem's columns
+    `linked` at the rate `link_gradient − duals·link`.
+    """
+
+    matrix: Matrix
+    equal: Mask
+    free: Mask
+    gradient: Floats
+    rows: Signs
+    columns: Signs
+    label: Indices
+    probability: Floats
+    linked: Indices
+    link: Matrix
+    link_gradient: Floats
+
+    def split(self, probabilities: Floats) -> Conditions:
+        """The same, but with a block that is one scenario alone for every scenario's label.
+
+        Like scenarios of equal probability are all labelled with the first of them. The others
+        still weigh in, in blocks that have no label.
+        """
+        first, label = distinct(self.label[:, None], probabilities[:, None])
+        others = np.bincount(label) - 1
+        parent = self.label[np.concatenate([first, first[others > 0]])]
+        return replace(
+            self,
+            gradient=self.gradient[parent],
+            rows=Signs(self.rows.positive[parent], self.rows.negative[parent]),
+            columns=Signs(self.columns.positive[parent], self.columns.negative[parent]),
+            label=label,
+            probability=np.append(probabilities[first], (probabilities[first] * others)[others > 0]),
+            link_gradient=self.link_gradient[parent],
+        )
+
+
+def of_program(program: Program, point: Floats) -> Conditions:
+    """The conditions of one program at `point`, as a single block."""
+    rows, variables = program.rows, program.variables
+    matrix, gradient = sparse.csr_array(rows.jacobian(point)), program.objective.gradient(point)
+    return Conditions(
+        matrix,
+        rows.lower == rows.upper,
+        _unbounded(variables) & (gradient == 0),
+        gradient[None],
+        _signs(rows.activity(point)[None], rows, _room(matrix, np.abs(point))),
+        _signs(point[None], variables, _room(_identity(len(point)), np.abs(point))),
+        label=np.zeros(1, np.intp),
+        probability=np.ones(1),
+        linked=np.zeros(0, np.intp),
+        link=sparse.csr_array((len(rows), 0)),
+        link_gradient=np.zeros((1, 0)),
+    )
+
+
+def of_leader(problem: Problem, point: Floats, held: Mask, linked: Indices) -> Conditions:
+    """The leader's conditions with the `held` columns fixed, less what the stages add to them."""
+    whole = problem.variables
+    variables = replace(
+        whole, lower=np.where(held, point, whole.lower), upper=np.where(held, point, whole.upper)
+    )
+    conditions = of_program(Program(variables, problem.objective, problem.rows), point)
+    return replace(conditions, free=conditions.free & ~np.isin(np.arange(len(point)), linked))
+
+
+def linked_columns(stage: Stage) -> Indices:
+    """The problem's columns that a stage mentions."""
+    first, end = len(stage.variables), len(stage.objective.linear) - stage.scenarios.shape[1]
+    used = stage.objective.linear != 0
+    used[stage.rows.matrix.indices] = used[stage.objective.hessian.indices] = True
+    return np.flatnonzero(used[first:end])
+
+
+def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
+    """The conditions of every scenario, whose minimisers are the rows of `values`."""
+    own, objective, linked = len(stage.variables), stage.objective, linked_columns(stage)
+    curved = np.diff(objective.hessian.indptr)[:own] > 0
+    binding = _Binding(stage, point, values)
+    step = max(_CELLS // max(own + len(stage.rows), 1), 1)
+    packed = np.vstack([binding.packed(slice(k, k + step)) for k in range(0, len(values), step)])
+    first, label = distinct(packed, values[:, curved], stage.probabilities[:, None] > 0)
+
+    at_zero = objective.gradient(binding.start)
+    gradient = at_zero[:own] + values[first] @ objective.hessian[:own, :own]
+    link_gradient = at_zero[own + linked] + values[first] @ objective.hessian[:own, own + linked]
+    return Conditions(
+        stage.rows.matrix[:, :own],
+        stage.rows.lower == stage.rows.upper,
+        _unbounded(stage.variables) & ~gradient.any(axis=0),
+        gradient,
+        *binding.unpacked(packed[first]),
+        label=label,
+        probability=np.bincount(label, stage.probabilities),
+        linked=linked,
+        link=stage.rows.matrix[:, own + linked],
+        link_gradient=link_gradient,
+    )
+
+
+def distinct(*tables: Floats | Indices | Mask) -> tuple[Indices, Indices]:
+    """The first of each kind of row of the tables side by side, and every row's kind."""
+    parts = [np.ascontiguousarray(table).view(np.uint8) for table in tables if table.size]
+    joined = np.hstack([np.zeros((len(tables[0]), 1), np.uint8), *parts])
+    keys = np.ascontiguousarray(joined).view(f"V{joined.shape[1]}").ravel()
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    return first, kind
+
+
+class _Binding:
+    """Finds which of a stage's rows and bounds bind, at one bit each to keep many scenarios."""
+
+    def __init__(self, stage: Stage, point: Floats, values: Floats) -> None:
+        own, uncertain, matrix = values.shape[1], stage.scenarios.shape[1], stage.rows.matrix
+        self.start = np.concatenate([np.zeros(own), point, np.zeros(uncertain)])
+        self._stage, self._values = stage, values
+        self._on_own, self._on_uncertain = matrix[:, :own], matrix[:, own + len(point) :]
+        self._level = matrix @ self.start
+        size = np.maximum(values.max(axis=0), -values.min(axis=0))
+        sizes = np.concatenate([size, np.abs(point), np.abs(stage.scenarios).max(axis=0)])
+        self._row_room, self._column_room = _room(matrix, sizes), _room(_identity(own), size)
+
+    def packed(self, part: slice) -> Mask:
+        stage, values = self._stage, self._values[part]
+        activity = (self._on_own @ values.T + self._on_uncertain @ stage.scenarios[part].T).T
+        rows = _signs(activity + self._level, stage.rows, self._row_room)
+        columns = _signs(values, stage.variables, self._column_room)
+        bits = np.hstack([rows.positive, columns.positive, rows.negative, columns.negative])
+        return np.asarray(np.packbits(bits, axis=1))
+
+    def unpacked(self, packed: Mask) -> tuple[Signs, Signs]:
+        height = len(self._row_room)
+        bits = np.unpackbits(packed, axis=1, count=2 * (height + len(self._column_room)))
+        positive, negative = np.hsplit(bits.view(bool), 2)
+        return (
+            Signs(positive[:, :height], negative[:, :height]),
+            Signs(positive[:, height:], negative[:, height:]),
+        )
+
+
+def _signs(levels: Floats, bounds: Rows | Variables, room: Floats) -> Signs:
+    equal = bounds.lower == bounds.upper
+    return Signs(equal | (levels <= bounds.lower + room), equal | (levels >= bounds.upper - room))
+
+
+def _room(matrix: Matrix, sizes: Floats) -> Floats:
+    """The slack up to which each row binds. A row of small coefficients has less."""
+    scale = np.minimum(abs(matrix) @ np.ones(len(sizes)), 1.0)
+    scale[scale == 0] = 1.0
+    return np.asarray(tolerances.BINDING * scale + tolerances.PIVOT * (abs(matrix) @ sizes))
+
+
+def _identity(size: int) -> Matrix:
+    return sparse.csr_array(sparse.eye_array(size))
+
+
+def _unbounded(variables: Variables) -> Mask:
+    return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper))

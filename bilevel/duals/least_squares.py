@@ -1,0 +1,159 @@
+"""Least squares over a polyhedron, exact however degenerate the polyhedron is.
+
+The sets of optimal duals have dependent equalities, no interior, and unbounded directions that
+cost nothing, and a rare scenario weighs next to nothing. Interior-point codes leave noise in all
+of these cases. This is the proximal method of multipliers, with Newton's method inside: it
+ends on the exact active set.
+"""
+
+from __future__ import annotations
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Mask, Matrix
+from bilevel.duals.affine import largest
+
+_PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5, *[1e6] * 5, *[1e7] * 40)
+"""Each round's weight on the constraints, and inverse weight on the distance from its start."""
+
+_NEWTON_STEPS = 200
+
+_LONG = 64
+"""A row with more entries than this stays out of the normal equations, which it would fill."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`lower ≤ matrix·x ≤ upper`."""
+
+    matrix: Matrix
+    lower: Floats
+    upper: Floats
+
+    def __add__(self, other: Limits) -> Limits:
+        return Limits(
+            sparse.csr_array(sparse.vstack([self.matrix, other.matrix], format="csr")),
+            np.concatenate([self.lower, other.lower]),
+            np.concatenate([self.upper, other.upper]),
+        )
+
+    def scaled(self, factors: Floats) -> Limits:
+        matrix = sparse.csr_array(sparse.diags_array(factors) @ self.matrix)
+        return Limits(matrix, self.lower * factors, self.upper * factors)
+
+    def normalised(self) -> Limits:
+        return self.scaled(1 / largest(self.matrix))
+
+    def misses(self, levels: Floats) -> Floats:
+        """How far each row's level is above its limits, or below them if negative."""
+        return np.asarray(levels - np.clip(levels, self.lower, self.upper))
+
+    def held_at(self, point: Floats) -> Limits:
+        """These limits, but each that `point` misses is held where it is."""
+        levels = self.matrix @ point
+        met = self.misses(levels) == 0
+        return Limits(self.matrix, *(np.where(met, b, levels) for b in (self.lower, self.upper)))
+
+    def admitting(self, point: Floats) -> Limits:
+        """These limits, moved by what rounding makes `point` miss them by."""
+        shift = self.misses(self.matrix @ point)
+        return Limits(self.matrix, self.lower + shift, self.upper + shift)
+
+
+def nearest(hard: Limits, soft: Limits, start: Floats) -> Floats:
+    """A point within the `hard` limits that misses the `soft` ones least, in sum of squares.
+
+    If no point is within them, one that nearly is. Rows of `hard` have a largest entry of 1.
+    """
+    scale = np.abs(soft.matrix.data).max(initial=0.0) or 1.0
+    limits = hard + soft.scaled(np.full(len(soft.lower), 1 / scale))
+    is_hard = np.arange(len(limits.lower)) < len(hard.lower)
+    point, multipliers = start, np.zeros(len(is_hard))
+    misses = limits.misses(limits.matrix @ point)
+    if not misses.any():
+        return point
+    size = np.abs(misses).max()
+    for penalty in _PENALTIES:
+        weights = np.where(is_hard, penalty, 1.0)
+        penalised = _Penalised(limits, weights, multipliers / weights, point, 1 / penalty)
+        point = penalised.minimise()
+        levels, before = limits.matrix @ point, misses
+        multipliers = is_hard * weights * limits.misses(levels + multipliers / weights)
+        misses = limits.misses(levels)
+        size = max(size, np.abs(point).max())
+        if np.abs(misses - before).max() <= tolerances.SETTLED * size:
+            break
+    return point
+
+
+@dataclass(frozen=True)
+class _Penalised:
+    """Half of `Σ weights·misses(matrix·x + shift)² + pull·|x − centre|²`."""
+
+    limits: Limits
+    weights: Floats
+    shift: Floats
+    centre: Floats
+    pull: float
+
+    def minimise(self) -> Floats:
+        point, limits = self.centre, self.limits
+        for _ in range(_NEWTON_STEPS):
+            levels = limits.matrix @ point + self.shift
+            misses = limits.misses(levels)
+            active = (misses != 0) | (limits.lower == limits.upper)
+            step = self._newton(point, misses, active)
+            change = limits.matrix @ step
+            expected = active * (misses + change)
+            noise = tolerances.SETTLED * max(np.abs(point).max(), np.abs(step).max())
+            if np.abs(limits.misses(levels + change) - expected).max() <= noise:
+                return np.asarray(point + step)
+            length = self._length(point, step, levels, change)
+            point = point + length * step
+            if length == 0:
+                break
+        return point
+
+    def _newton(self, point: Floats, misses: Floats, active: Mask) -> Floats:
+        """The step to the minimum of the quadratic piece on which just these rows miss."""
+        matrix, width = self.limits.matrix, len(point)
+        long = np.diff(matrix.indptr) > _LONG
+        near, far = active & ~long, active & long
+        short = matrix[near]
+        weighted = short.T.multiply(self.weights[near])
+        system = weighted @ short + self.pull * sparse.eye_array(width)
+        right = -self.pull * (point - self.centre) - weighted @ misses[near]
+        if far.any():
+            corner = sparse.diags_array(-1 / self.weights[far])
+            system = sparse.block_array([[system, matrix[far].T], [matrix[far], corner]])
+            right = np.concatenate([right, -misses[far]])
+        # The system is quasi-definite, so it needs no pivoting, and this order leaves it sparse.
+        factors = splu(sparse.csc_array(system), permc_spec="NATURAL", diag_pivot_thresh=0.0)
+        solution = factors.solve(right)
+        solution += factors.solve(right - system @ solution)
+        return np.asarray(solution[:width])
+
+    def _length(self, point: Floats, step: Floats, levels: Floats, change: Floats) -> float:
+        """The share of `step` at which the function is least: its slope is piecewise linear."""
+
+        def slope(length: float) -> float:
+            misses = self.limits.misses(levels + length * change)
+            own = self.pull * step @ (point + length * step - self.centre)
+            return float(own + (self.weights * change) @ misses)
+
+        if slope(0.0) >= 0:
+            return 0.0
+        if slope(1.0) <= 0:
+            return 1.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            kinks = (np.stack([self.limits.lower, self.limits.upper]) - levels) / change
+        kinks = np.unique(np.append(kinks[(kinks > 0) & (kinks < 1)], [0.0, 1.0]))
+        after = bisect.bisect(kinks.tolist(), 0.0, key=slope)
+        low, high = kinks[after - 1], kinks[after]
+        return float(low - slope(low) * (high - low) / (slope(high) - slope(low)))
