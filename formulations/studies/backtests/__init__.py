@@ -1,0 +1,1 @@
+"""Designs compared hour by hour on a record of forecasts and outcomes."""

@@ -1,0 +1,89 @@
+"""What every study shares: the designs that it compares, and how each is cleared and recorded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from formulations.clearing import clear, find
+from formulations.designs import Design
+from formulations.errors import DesignError, NoSolution
+from formulations.outcomes.outcome import Outcome
+from formulations.studies.running.checkpoint import Record
+from networks import Case
+
+MAIN_DESIGNS = ("conventional", "stochastic", "improved")
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Designs by name, and the `settings` of `clear` for all of them."""
+
+    designs: Mapping[str, Design]
+    settings: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, designs: str | Design | Iterable[str | Design], **settings: Any) -> Contest:
+        several = [designs] if isinstance(designs, str) or callable(designs) else designs
+        found = [find(design) for design in several]
+        chosen = dict(found)
+        if not chosen:
+            raise DesignError("There is nothing to study. Name at least one design.")
+        if any(chosen[name] is not function for name, function in found):
+            raise DesignError("Two of the designs have the same name. Rename one of the functions.")
+        return cls(chosen, settings)
+
+    @property
+    def baseline(self) -> str:
+        """The design that savings are measured from."""
+        return "conventional" if "conventional" in self.designs else next(iter(self.designs))
+
+    def clear(self, case: Case, design: str | Design, **options: Any) -> Outcome:
+        """Clear a case. A solve that Ctrl-C cut short is no result, and must not be saved."""
+        outcome = clear(case, design, **self.settings, **options)
+        if outcome.interrupted:
+            raise KeyboardInterrupt
+        return outcome
+
+
+def cleared(outcome: Outcome) -> Record:
+    """The columns that both kinds of study give for a market that was cleared."""
+    return {
+        "status": str(outcome.status),
+        "verified": bool(outcome.verified),
+        "method": outcome.method,
+        "gap": outcome.gap,
+        "seconds": outcome.seconds,
+        "expected_cost": outcome.expected_cost,
+        "day_ahead_cost": outcome.day_ahead_cost,
+        "scheduled_wind": float(outcome.schedule[outcome.case.wind.index].sum()),
+    }
+
+
+def failed(error: NoSolution) -> Record:
+    """The columns of a market that has no solution."""
+    if error.interrupted:
+        raise KeyboardInterrupt
+    return {"status": str(error.status), "verified": False, "message": error.message}
+
+
+def check_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise DesignError("The first argument must be a case, such as networks.load_case gives.")
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DesignError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < float("inf"):
+        raise DesignError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def check_confidence(confidence: object) -> None:
+    if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
+        raise DesignError(f"confidence must be between 0 and 1, as in 0.95, not {confidence!r}.")

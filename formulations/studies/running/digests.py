@@ -1,0 +1,92 @@
+"""Digests of a study's inputs, by which a checkpoint knows them again in another process."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Mapping
+from functools import partial
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.clearing import DESIGNS
+from networks import Case, Scenarios
+from networks.schema import SCHEMA
+
+_DATA = (str, int, float, tuple, list, dict, np.ndarray, np.generic, pd.Series, pd.DataFrame)
+
+
+def digests(**inputs: Any) -> dict[str, str]:
+    """A digest of each input. It depends on content alone, not on a file's name or spelling."""
+    return {
+        name: hashlib.sha256(json.dumps(_content(value)).encode()).hexdigest()
+        for name, value in inputs.items()
+    }
+
+
+def _content(value: Any, within: tuple[FunctionType, ...] = ()) -> Any:
+    """`value` as what JSON can hold. `within` are the functions through which it was reached."""
+    match value:
+        case None | str() | bool():
+            return value
+        case int() | float() | np.number():
+            return float(value) + 0.0
+        case np.ndarray() if value.dtype.kind in "fiub":
+            return [value.shape, hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()]
+        case Case():
+            return _content(_case_parts(value))
+        case Scenarios():
+            return _content(value.to_frame())
+        case pd.DataFrame():
+            return _content(
+                [value.index, {name: cells.to_numpy() for name, cells in value.items()}]
+            )
+        case Mapping() | pd.Series():
+            return [[str(key), _content(item, within)] for key, item in value.items()]
+        case list() | tuple() | np.ndarray() | pd.Index():
+            return [_content(item, within) for item in value]
+        case set() | frozenset():
+            return sorted(map(repr, value))
+        case partial():
+            return _content([value.func, value.args, value.keywords], within)
+        case FunctionType():
+            return _function(value, within)
+        case CodeType():
+            return [value.co_code.hex(), value.co_names, _content(value.co_consts)]
+    # Any other object's text may hold its address, which differs from run to run.
+    return type(value).__qualname__
+
+
+def _case_parts(case: Case) -> list[Any]:
+    """Columns left at their defaults do not count, so that a later release may add some."""
+    tables = {}
+    for kind in ("units", "loads", "wind", "lines"):
+        table: pd.DataFrame = getattr(case, kind)
+        defaults = {c.name: c.default for c in SCHEMA[kind] if isinstance(c.default, float)}
+        unused = [
+            name
+            for name, default in defaults.items()
+            if np.array_equal(table[name], np.full(len(table), default), equal_nan=True)
+        ]
+        tables[kind] = table.drop(columns=unused).sort_index(axis="columns")
+    return [tables, case.scenarios, case.correlation, case.seed, case.base_mva]
+
+
+def _function(function: FunctionType, within: tuple[FunctionType, ...]) -> Any:
+    """A user's function is its code, with the data and the same module's functions that it uses."""
+    if function in DESIGNS.values() or function in within:
+        return function.__name__
+    if within and function.__module__ != within[0].__module__:
+        return function.__name__
+    used = {name: function.__globals__.get(name) for name in sorted(_names(function.__code__))}
+    used |= inspect.getclosurevars(function).nonlocals
+    data = {name: v for name, v in used.items() if isinstance(v, (*_DATA, FunctionType, partial))}
+    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, data]
+    return _content(parts, (*within, function))
+
+
+def _names(code: CodeType) -> set[str]:
+    nested = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*nested)

@@ -1,0 +1,1 @@
+"""Designs compared over a range of conditions."""
