@@ -1,0 +1,1 @@
+"""One function for each command. Each imports the libraries only when it runs."""

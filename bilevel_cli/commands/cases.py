@@ -1,0 +1,82 @@
+"""Listing the bundled cases, and starting one's own."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bilevel_cli import destinations, options
+from bilevel_cli.content import Reply, Table, Tone, Words
+from bilevel_cli.options import option
+
+WIND, OFFERS = "The wind", "Offers that a grid file lacks"
+
+
+def cases(as_json: options.Json = False) -> Reply:
+    """List the cases that come with the package."""
+    import networks
+
+    listed = networks.bundled_cases()
+    rows = [[str(name), text] for name, text in listed["description"].items()]
+    note = "To edit one: bilevel init NAME DIR. --json gives their sources."
+    return Reply(
+        lambda: {str(name): about for name, about in listed.to_dict("index").items()},
+        lambda: [Table("", ("name", "description"), rows, left=(0, 1), note=note)],
+    )
+
+
+def init(
+    grid: Annotated[
+        str, typer.Argument(metavar="GRID", help="A MATPOWER or PyPSA file, or any other case.")
+    ],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder to write, or a name ending in .xlsx.")
+    ],
+    farms: Annotated[
+        list[str] | None, option("--farm", "BUS=MW,...", "Add a wind farm at each bus.", WIND)
+    ] = None,
+    mean: Annotated[
+        float, option("--mean", "SHARE", "The farms' mean output, per unit of capacity.", WIND)
+    ] = 0.4,
+    std: Annotated[float, option("--std", "SHARE", "Its standard deviation.", WIND)] = 0.2,
+    correlation: Annotated[
+        float | None, option("--correlation", "R", "The correlation between farms.", WIND)
+    ] = None,
+    regulation_share: Annotated[
+        float | None,
+        option("--regulation-share", "SHARE", "How much of a unit's capacity can move.", OFFERS),
+    ] = None,
+    premium: Annotated[
+        float | None,
+        option("--premium", "SHARE", "What moving costs, as a share of the offer.", OFFERS),
+    ] = None,
+    shed_cost: Annotated[
+        float | None, option("--shed-cost", "PRICE", "The cost of shedding load.", OFFERS)
+    ] = None,
+    dc_model: options.DcModel = None,
+    snapshot: options.Snapshot = None,
+    drop: options.Drop = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> Reply:
+    """Turn a grid file into a case folder that you can edit, with wind farms."""
+    import networks
+    from bilevel_cli.views import cases as view
+
+    destinations.check(folder, overwrite, folder=folder.suffix.lower() != ".xlsx")
+    added = options.megawatts(farms, "--farm", "BUS")
+    given = {"regulation_share": regulation_share, "premium": premium, "shed_cost": shed_cost}
+    offers = networks.DefaultOffers(**{key: v for key, v in given.items() if v is not None})
+    case = options.load(grid, None, None, None, dc_model, snapshot, drop)
+    if added:
+        case = networks.add_wind(
+            case, added, mean=mean, std=std, correlation=correlation, offers=offers
+        )
+    networks.save_case(case, folder, overwrite=overwrite)
+    assumed = str(offers) if added else None
+    return Reply(
+        lambda: view.started_document(case, folder, assumed),
+        lambda: view.started(case, folder, assumed),
+    )

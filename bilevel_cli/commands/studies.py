@@ -1,0 +1,305 @@
+"""Many clearings: sweep, backtest and papers."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bilevel_cli import destinations, options
+from bilevel_cli.content import Exit, Reply, UsageError
+from bilevel_cli.options import CASE, OUTPUT, option
+from bilevel_cli.progress import Ticker, ticking
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bilevel_cli.report.page import Page
+
+SWEPT = "What to sweep: A,B,... or FROM:TO:STEP, in every combination"
+SERIES, RUNNING = "The series", "Running"
+
+
+class DateOrders(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+    YMD = "ymd"
+
+
+def _swept(flag: str, text: str) -> Any:
+    return option(flag, "VALUES", text, SWEPT)
+
+
+Workers = Annotated[
+    int | None, option("--workers", "N", "Local processes. By default, one a core.", RUNNING)
+]
+Cluster = Annotated[
+    str | None, option("--cluster", "ADDRESS", "Run on this Dask scheduler instead.", RUNNING)
+]
+Checkpoint = Annotated[
+    Path | None,
+    option("--checkpoint", "FILE", "Keep finished points here, and resume from it.", RUNNING),
+]
+Confidence = Annotated[float, option("--confidence", "LEVEL", "The level of intervals.", OUTPUT)]
+Out = Annotated[
+    Path | None,
+    option(
+        "--out", "PATH", "Save all tables to a folder or .xlsx, or the main one to .csv.", OUTPUT
+    ),
+]
+
+
+def sweep(
+    source: options.Source,
+    designs: options.Designs = options.MAIN_DESIGNS,
+    penetration: Annotated[
+        str | None, _swept("--penetration", "Expected wind over demand: 0.4 or 40%.")
+    ] = None,
+    correlation: Annotated[
+        str | None, _swept("--correlation", "The correlation between farms.")
+    ] = None,
+    forecast_bias: Annotated[
+        str | None, _swept("--forecast-bias", "The reported mean wind over the true one.")
+    ] = None,
+    demand: Annotated[str | None, _swept("--demand", "Factors on the case's demand.")] = None,
+    samples: Annotated[str | None, _swept("--samples", "How many scenarios to draw.")] = None,
+    scenarios: options.ScenarioFile = None,
+    test_scenarios: Annotated[
+        str,
+        option("--test-scenarios", "N|FILE", "For costs out of sample. 0 leaves them out.", CASE),
+    ] = "5000",
+    seed: options.Seed = None,
+    dc_model: options.DcModel = None,
+    snapshot: options.Snapshot = None,
+    drop: options.Drop = None,
+    method: options.Method = options.Methods.AUTO,
+    solver: options.Solver = None,
+    gap: options.Gap = options.DEFAULT_GAP,
+    time_limit: options.TimeLimit = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    checkpoint: Checkpoint = None,
+    confidence: Confidence = 0.95,
+    settlement: Annotated[
+        bool, option("--settlement", None, "Show flexible units' profits and losses.", OUTPUT)
+    ] = False,
+    out: Out = None,
+    report: options.Report = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> Reply:
+    """Compare designs as the wind, its forecast or the demand changes."""
+    import formulations
+    from bilevel_cli.views import sweep as view
+
+    _check_destinations(out, report, checkpoint, overwrite)
+    swept: dict[str, Any] = {
+        "penetration": options.values(penetration, "--penetration"),
+        "correlation": options.values(correlation, "--correlation"),
+        "forecast_bias": options.values(forecast_bias, "--forecast-bias"),
+        "demand": options.values(demand, "--demand"),
+        "samples": options.values(samples, "--samples"),
+    }
+    case = options.load(source, scenarios, None, seed, dc_model, snapshot, drop)
+    with _studying("sweep", checkpoint) as ticker:
+        study = formulations.sweep(
+            case,
+            options.items(designs),
+            test_scenarios=int(test_scenarios) if test_scenarios.isdecimal() else test_scenarios,
+            confidence=confidence,
+            workers=workers,
+            cluster=cluster,
+            checkpoint=checkpoint,
+            progress=ticker.studying,
+            **swept,
+            **options.solving(method, solver, gap, time_limit),
+        )
+
+    def page() -> Page:
+        from bilevel_cli.report import studies
+
+        return studies.sweep_page(study)
+
+    return Reply(
+        study.to_dict,
+        lambda: view.blocks(study, settlement),
+        _exit(study.table),
+        _saving(out, overwrite, lambda: {"costs": study.table, "profits": study.profits})
+        + destinations.reporting(report, overwrite, page),
+    )
+
+
+def backtest(
+    source: options.Source,
+    series: Annotated[
+        str,
+        typer.Argument(
+            metavar="SERIES",
+            help="A table of hourly wind forecasts and outcomes, or `synthetic`, which fits rts24.",
+        ),
+    ],
+    designs: options.Designs = options.MAIN_DESIGNS,
+    farms: Annotated[
+        Path | None, option("--farms", "FILE", "A table of the series' farms' capacities.", SERIES)
+    ] = None,
+    place: Annotated[
+        list[str] | None,
+        option("--place", "FARM=BUS,...", "Put each farm at a bus, or at a case's farm.", SERIES),
+    ] = None,
+    wind_capacity: Annotated[
+        float | None, option("--wind-capacity", "MW", "Scale the farms to this total.", SERIES)
+    ] = None,
+    demand_scale: Annotated[
+        float, option("--demand-scale", "FACTOR", "Scale the demand.", SERIES)
+    ] = 1.0,
+    start: Annotated[
+        str | None, option("--start", "DATE", "The first day or hour to clear.", SERIES)
+    ] = None,
+    end: Annotated[str | None, option("--end", "DATE", "The last one.", SERIES)] = None,
+    gate_closure: Annotated[
+        str, option("--gate-closure", "HH:MM", "When the next day's market closes.", SERIES)
+    ] = "12:00",
+    timezone: Annotated[
+        str | None, option("--timezone", "ZONE", "The market's zone, as Europe/Oslo.", SERIES)
+    ] = None,
+    date_order: Annotated[
+        DateOrders | None, option("--date-order", "ORDER", "dmy, mdy or ymd, if in doubt.", SERIES)
+    ] = None,
+    samples: Annotated[int, option("--samples", "N", "Scenarios for each hour.", CASE)] = 100,
+    seed: options.Seed = None,
+    dc_model: options.DcModel = None,
+    snapshot: options.Snapshot = None,
+    drop: options.Drop = None,
+    method: options.Method = options.Methods.AUTO,
+    solver: options.Solver = None,
+    gap: options.Gap = options.DEFAULT_GAP,
+    time_limit: options.TimeLimit = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    checkpoint: Checkpoint = None,
+    confidence: Confidence = 0.95,
+    block_days: Annotated[
+        int | None, option("--block-days", "N", "Days in each block of the bootstrap.", OUTPUT)
+    ] = None,
+    audit: Annotated[
+        bool, option("--audit", None, "Count the hours that broke a promise.", OUTPUT)
+    ] = False,
+    out: Out = None,
+    report: options.Report = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> Reply:
+    """Clear each hour of a time series, and settle it on what happened."""
+    import formulations
+    from bilevel_cli.views import backtest as view
+
+    _check_destinations(out, report, checkpoint, overwrite)
+    placed = options.pairs(place, "--place", "FARM=BUS")
+    case = options.load(source, None, None, seed, dc_model, snapshot, drop)
+    with _studying("backtest", checkpoint) as ticker:
+        study = formulations.backtest(
+            case,
+            series,
+            options.items(designs),
+            farms=farms,
+            place=placed or None,
+            wind_capacity=wind_capacity,
+            demand_scale=demand_scale,
+            samples=samples,
+            start=start,
+            end=end,
+            gate_closure=gate_closure,
+            timezone=timezone,
+            date_order=date_order.value if date_order else None,
+            block_days=block_days,
+            confidence=confidence,
+            workers=workers,
+            cluster=cluster,
+            checkpoint=checkpoint,
+            progress=ticker.studying,
+            **options.solving(method, solver, gap, time_limit),
+        )
+
+    def tables() -> dict[str, pd.DataFrame]:
+        hourly = {"hours": study.table, "schedules": study.schedules}
+        return hourly | {"summary": study.summary, "profits": study.profits}
+
+    def page() -> Page:
+        from bilevel_cli.report import studies
+
+        return studies.backtest_page(study)
+
+    return Reply(
+        study.to_dict,
+        lambda: view.blocks(study, audit),
+        _exit(study.table),
+        _saving(out, overwrite, tables) + destinations.reporting(report, overwrite, page),
+    )
+
+
+def papers(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PAPER]...",
+            help="pineda, bjorndal, morales, papakonstantinou or cory-wright. By default, all.",
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> Reply:
+    """Compute each paper's figures afresh, and print them beside the published ones."""
+    import formulations
+    from bilevel_cli.views import papers as view
+
+    with ticking("papers"):
+        figures = formulations.paper_figures(options.items(names) or None)
+    return Reply(lambda: view.document(figures), lambda: view.blocks(figures))
+
+
+@contextlib.contextmanager
+def _studying(task: str, checkpoint: Path | None) -> Iterator[Ticker]:
+    try:
+        with ticking(task) as ticker:
+            yield ticker
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(
+            f"What was finished is in {checkpoint}. Run the same command to resume."
+            if checkpoint
+            else "With --checkpoint FILE, a study resumes where it stopped."
+        )
+        raise
+
+
+def _exit(table: pd.DataFrame) -> Exit:
+    """A study has a solution if any of its points has. The others are rows that say why not."""
+    return min(map(Exit.of, table["status"]), default=Exit.NO_SOLUTION)
+
+
+def _check_destinations(
+    out: Path | None, report: Path | None, checkpoint: Path | None, overwrite: bool
+) -> None:
+    destinations.check_report(report, overwrite)
+    for flag, path in (("--out", out), ("--report", report)):
+        if path and checkpoint and checkpoint.resolve().is_relative_to(path.resolve()):
+            raise UsageError(f"Keep the checkpoint apart from {flag} {path}.")
+    if out is not None:
+        destinations.check(out, overwrite, folder=out.suffix.lower() not in (".csv", ".xlsx"))
+
+
+def _saving(
+    out: Path | None, overwrite: bool, tables: Callable[[], Mapping[str, pd.DataFrame]]
+) -> list[Callable[[], None]]:
+    """The step that saves a study's tables. A CSV file takes the first."""
+    from networks.tables import write_table, write_tables
+
+    def write(path: Path) -> None:
+        if path.suffix.lower() == ".csv":
+            write_table(next(iter(tables().values())), path, overwrite=overwrite)
+        else:
+            write_tables(tables(), path, overwrite=overwrite)
+
+    return destinations.saving(out, write)

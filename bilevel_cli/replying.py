@@ -1,0 +1,121 @@
+"""How every command ends: one answer on standard output, or one clear error, and an exit code."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from bilevel_cli import streams, terminal
+from bilevel_cli.content import Exit, Reply, Tone, UsageError, Words
+
+if TYPE_CHECKING:
+    from formulations import NoSolution
+
+_DEBUG = "BILEVEL_DEBUG"
+
+
+def replying(command: Callable[..., Reply]) -> Callable[..., Exit]:
+    """Make a function that gives a `Reply`, and has the option `as_json`, into a command."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> Exit:
+        unanswered = options["as_json"]
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                reply = _answer(functools.partial(command, **options), options["as_json"])
+                unanswered = False
+                with streams.stdout_diverted():
+                    for save in reply.save:
+                        save()
+            except (Exception, KeyboardInterrupt) as error:
+                return _failed(error, unanswered)
+        return reply.code
+
+    return run
+
+
+def refuse(message: str, code: Exit, as_json: bool, **details: Any) -> Exit:
+    """Say why there is no answer. A script that asked for JSON still gets one document."""
+    terminal.tell(message, "error", Tone.BAD)
+    if as_json:
+        _print_json({"error": message, **details})
+    return code
+
+
+def no_solution(error: NoSolution, **keys: None) -> Reply:
+    """The answer that there is none. `keys` are those that the command's JSON always has."""
+    explanation = [Words(f"No solution ({error.status}).", Tone.BAD), Words(error.message)]
+    return Reply(lambda: error.to_dict() | keys, lambda: explanation, Exit.NO_SOLUTION)
+
+
+def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
+    with streams.stdout_diverted():
+        reply = _reply(command)
+        document = reply.document() if as_json else None
+        blocks = [] if as_json else list(reply.blocks())
+    if document is not None:
+        _print_json(document)
+        if reply.code is Exit.NO_SOLUTION and "message" in document:
+            terminal.tell(document["message"], "no solution", Tone.BAD)
+    else:
+        terminal.show(blocks, sys.stdout)
+    return reply
+
+
+def _reply(command: Callable[[], Reply]) -> Reply:
+    # Pyomo loads three times faster before scipy and pandas than after them.
+    import pyomo.environ  # noqa: F401
+
+    from formulations import NoSolution
+
+    try:
+        return command()
+    except NoSolution as error:
+        return no_solution(error)
+
+
+def _failed(error: BaseException, as_json: bool) -> Exit:
+    if os.environ.get(_DEBUG):
+        traceback.print_exception(error)
+    if isinstance(error, KeyboardInterrupt):
+        message = " ".join(["Interrupted.", *getattr(error, "__notes__", ())])
+        return refuse(message, Exit.INTERRUPTED, as_json)
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return refuse(f"{place}{error.strerror or error}", Exit.BAD_INPUT, as_json)
+    if isinstance(error, MemoryError):
+        return refuse("Out of memory. Try fewer scenarios.", Exit.FAULT, as_json)
+    if isinstance(error, ImportError):
+        return refuse(str(error), Exit.BAD_INPUT, as_json)
+    from bilevel import ModelError
+    from formulations import DesignError, NoSolution
+    from networks import CaseError
+
+    if isinstance(error, CaseError):
+        faults = [asdict(fault) for fault in error.faults]
+        return refuse(str(error), Exit.BAD_INPUT, as_json, faults=faults)
+    if isinstance(error, UsageError | DesignError | ModelError):
+        return refuse(str(error), Exit.BAD_INPUT, as_json)
+    if isinstance(error, NoSolution):
+        return refuse(str(error), Exit.NO_SOLUTION, as_json)
+    message = (
+        f"{type(error).__name__}: {error}\nThis is a fault in bilevel-clearing. "
+        f"Set {_DEBUG}=1 to see where it arose."
+    )
+    return refuse(message, Exit.FAULT, as_json)
+
+
+def _print_json(document: dict[str, Any]) -> None:
+    streams.write(sys.stdout, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_how: Any) -> None:
+    terminal.tell(str(message), "warning", Tone.DOUBTFUL)

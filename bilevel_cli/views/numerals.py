@@ -1,0 +1,63 @@
+"""Numbers and lists as people read them."""
+
+import math
+from collections.abc import Sequence
+
+MISSING = "-"
+
+
+def amount(value: float | None, digits: int = 2) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    return f"{value:z,.{digits}f}"
+
+
+def megawatts(value: float | None) -> str:
+    return amount(value, 1)
+
+
+def figure(value: float | None) -> str:
+    """A number of unknown scale."""
+    return MISSING if value is None or math.isnan(value) else f"{value:z.9g}"
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    """A share. One that would round to nothing gets more digits."""
+    if share is None or not math.isfinite(share):
+        return MISSING
+    if 0 < abs(share) < 0.01:
+        digits = max(digits, 2)
+    return f"{share:z,.{digits}%}"
+
+
+def gap(value: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value >= 1e-4:
+        return f"{value:.2%}"
+    return f"{value:.0e}" if value >= 1e-12 else "0"
+
+
+def interval(low: float, high: float, digits: int = 2) -> str:
+    if math.isnan(low) or math.isnan(high):
+        return MISSING
+    return f"{amount(low, digits)} to {amount(high, digits)}"
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02} min"
+    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,.0f} {plural or noun + 's'}"
+
+
+def series(words: Sequence[str], most: int = 6) -> str:
+    """Words as in "a, b and c", ending in a count of the rest if there are too many."""
+    shown = (
+        list(words) if len(words) <= most else [*words[: most - 1], f"{len(words) - most + 1} more"]
+    )
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

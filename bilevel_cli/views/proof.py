@@ -1,0 +1,66 @@
+"""How far an answer can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from bilevel_cli.content import Block, Cell, Table, Tone, Words
+from bilevel_cli.views import numerals
+from formulations import NoSolution, Outcome
+
+
+def status(value: str) -> Words:
+    tones = {"optimal": Tone.GOOD, "feasible": Tone.DOUBTFUL}
+    return Words(str(value), tones.get(value, Tone.BAD))
+
+
+def yes_or_no(value: bool) -> Words:
+    return Words("yes", Tone.GOOD) if value else Words("no", Tone.BAD)
+
+
+def verdict(state: str, bound: str, gap: float | None) -> str:
+    """What a status means, to follow "is" in a sentence."""
+    if state == "optimal":
+        return "verified and proved optimal"
+    if numerals.MISSING in (bound, numerals.gap(gap)):
+        return "verified, but not proved best, and no bound is known"
+    return f"verified, but not proved best: the bound is {bound}, a gap of {numerals.gap(gap)}"
+
+
+def in_brief(outcomes: Mapping[str, Outcome]) -> Iterator[Words]:
+    """A line for the schedules that are proved, and one for each that is not."""
+    proved = [name for name, outcome in outcomes.items() if outcome.status == "optimal"]
+    if proved:
+        seconds = sum(outcomes[name].seconds for name in proved)
+        which = numerals.series(proved)
+        subject = f"The {which} schedule is" if len(proved) == 1 else f"The {which} schedules are"
+        if len(proved) == len(outcomes) > 1:
+            subject = "Every schedule is"
+        yield Words(f"{subject} verified and proved optimal ({seconds:,.2f} s).", Tone.GOOD)
+    for name, outcome in outcomes.items():
+        if name not in proved:
+            said = verdict(outcome.status, numerals.amount(outcome.bound), outcome.gap)
+            text = f"The {name} schedule is {said} ({outcome.seconds:,.2f} s)."
+            yield Words(" ".join([text, *outcome.notes]), Tone.DOUBTFUL)
+
+
+def in_full(results: Mapping[str, Outcome | NoSolution]) -> Iterator[Block]:
+    header = ("design", "status", "verified", "objective", "bound", "gap", "method", "seconds")
+    rows = [[name, status(r.status), *_evidence(r)] for name, r in results.items()]
+    yield Table("", header, rows, left=(0, 1, 2, 6))
+    for name, result in results.items():
+        if notes := [result.message] if isinstance(result, NoSolution) else result.notes:
+            yield Words(f"{name}: {' '.join(notes)}", Tone.QUIET)
+
+
+def _evidence(result: Outcome | NoSolution) -> list[Cell]:
+    if isinstance(result, NoSolution):
+        return [numerals.MISSING] * 6
+    return [
+        yes_or_no(result.verified),
+        numerals.amount(result.objective),
+        numerals.amount(result.bound),
+        numerals.gap(result.gap),
+        f"{result.method}, {result.solver}",
+        numerals.amount(result.seconds),
+    ]
