@@ -3,8 +3,12 @@
 from networks.bundled import bundled_cases
 from networks.case import Case
 from networks.errors import CaseError, CaseWarning, Fault
+from networks.formats.graphs import from_networkx, to_networkx
+from networks.formats.native import save_case
+from networks.formats.pypsa import from_pypsa
 from networks.grid import Grid
 from networks.loading import load_case
+from networks.market import DefaultOffers, add_wind
 from networks.scenarios import Scenarios
 from networks.wind import beta_parameters, draw_scenarios, scale_wind, wind_penetration
 
@@ -12,13 +16,19 @@ __all__ = [
     "Case",
     "CaseError",
     "CaseWarning",
+    "DefaultOffers",
     "Fault",
     "Grid",
     "Scenarios",
+    "add_wind",
     "beta_parameters",
     "bundled_cases",
     "draw_scenarios",
+    "from_networkx",
+    "from_pypsa",
     "load_case",
+    "save_case",
     "scale_wind",
+    "to_networkx",
     "wind_penetration",
 ]

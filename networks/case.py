@@ -2,20 +2,26 @@
 
 import dataclasses
 import html
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from networks import checks, limits, sampling
+from networks.demand import with_demand
+from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, suggestion, warn
 from networks.grid import Grid
 from networks.scenarios import ScenarioReader, Scenarios
 from networks.schema import SCHEMA, Parsed, names_index, parse
-from networks.settings import Settings, read_settings
-from networks.tables.table import Table
+from networks.settings import SETTINGS, Settings, read_settings
+from networks.tables import Table, read_table
+from networks.tables.staging import PathLike
+from networks.tables.table import TableReader
 
 _DRAWING = ("correlation", "samples", "seed")
 
@@ -52,7 +58,7 @@ class Case:
         wind: pd.DataFrame | None = None,
         lines: pd.DataFrame | None = None,
         buses: pd.DataFrame | None = None,
-        scenarios: pd.DataFrame | Scenarios | None = None,
+        scenarios: PathLike | pd.DataFrame | Scenarios | None = None,
         name: str = "case",
         correlation: float = Settings.correlation,
         samples: int = Settings.samples,
@@ -64,37 +70,53 @@ class Case:
         numbers = {"correlation": correlation, "samples": samples, "seed": seed}
         settings = Settings(**read_settings(numbers | {"base_mva": base_mva}, "", faults))
         frames = {"units": units, "loads": loads, "wind": wind, "lines": lines, "buses": buses}
-        return assemble(name, _as_tables(frames), _as_scenarios(scenarios), settings, faults)
+        given = scenario_source(scenarios)
+        return assemble(Draft(str(name), _as_tables(frames), settings, given, faults))
 
     def replace(self, **changes: Any) -> "Case":
         """A new validated case, with any of the arguments of `from_tables` changed.
 
+        `demand` sets the loads' MW: all of them in order, or some of them by name. Changing only
+        that and `scenarios` is cheap, and the new case shares this one's grid and offers.
+
         Scenarios are drawn afresh when correlation, samples or seed is given, when `scenarios` is
         None, and when the farms change in a case whose scenarios were drawn.
         """
-        known = [*SCHEMA, *_DRAWING, "base_mva", "scenarios", "name"]
+        known = [*SCHEMA, *SETTINGS, "scenarios", "demand", "name"]
         for key in changes.keys() - known:
             raise TypeError(f"A case has no {key!r} to replace.{suggestion(key, known)}")
-        faults = Faults()
-        scenarios = _as_scenarios(changes.get("scenarios"))
+        demand = changes.pop("demand", None)
+        scenarios = scenario_source(changes.get("scenarios"))
         if scenarios is not None and len(changes) == 1:
+            faults = Faults()
             checked = self._reader.read(scenarios, faults)
             faults.raise_any()
-            return dataclasses.replace(self, scenarios=checked, drawn=False)
-        numbers = {key: changes.get(key, getattr(self, key)) for key in (*_DRAWING, "base_mva")}
+            case = dataclasses.replace(self, scenarios=checked, drawn=False)
+        else:
+            case = self._reassembled(changes, scenarios) if changes else self
+        if demand is None:
+            return case
+        return dataclasses.replace(case, loads=with_demand(case.loads, demand))
+
+    def _reassembled(
+        self, changes: Mapping[str, Any], scenarios: Scenarios | TableReader | None
+    ) -> "Case":
+        faults = Faults()
+        numbers = {key: changes.get(key, getattr(self, key)) for key in SETTINGS}
         settings = Settings(**read_settings(numbers, "", faults))
         redraw = changes.keys() & {*_DRAWING, "scenarios", *(["wind"] if self.drawn else [])}
         if scenarios is None and redraw:
             warn_if_demand_is_lost(self.scenarios)
         frames = {kind: changes.get(kind, getattr(self, kind, None)) for kind in SCHEMA}
-        case = assemble(
+        draft = Draft(
             str(changes.get("name", self.name)),
             _as_tables(frames),
-            scenarios if redraw else self.scenarios,
             settings,
+            scenarios if redraw else self.scenarios,
             faults,
             isolated=() if "buses" in changes or _drops_grid(changes) else self._kept_buses(),
         )
+        case = assemble(draft)
         return case if redraw else dataclasses.replace(case, drawn=self.drawn)
 
     def _kept_buses(self) -> tuple[str, ...]:
@@ -134,10 +156,14 @@ def _as_tables(frames: Mapping[str, pd.DataFrame | None]) -> dict[str, Table]:
     return {kind: Table.from_frame(f, kind) for kind, f in frames.items() if f is not None}
 
 
-def _as_scenarios(given: pd.DataFrame | Scenarios | Table | None) -> Scenarios | Table | None:
-    if given is None or isinstance(given, Scenarios | Table):
+def scenario_source(
+    given: PathLike | pd.DataFrame | Scenarios | None,
+) -> Scenarios | TableReader | None:
+    if given is None or isinstance(given, Scenarios):
         return given
-    return Table.from_frame(given, "scenarios")
+    if isinstance(given, str | os.PathLike):
+        return partial(read_table, given, sheet="scenarios")
+    return lambda _: Table.from_frame(given, "scenarios")
 
 
 def warn_if_demand_is_lost(scenarios: Scenarios) -> None:
@@ -145,19 +171,9 @@ def warn_if_demand_is_lost(scenarios: Scenarios) -> None:
         warn("Drawn scenarios vary only the wind, so the case's uncertain demand is left out.")
 
 
-def assemble(
-    name: str,
-    tables: Mapping[str, Table],
-    scenarios: Scenarios | Table | None,
-    settings: Settings,
-    faults: Faults,
-    *,
-    isolated: tuple[str, ...] = (),
-) -> Case:
-    """Check raw tables and make a case of them. Every way of getting a case ends here.
-
-    With no `scenarios` they are drawn. `isolated` buses exist even if no line reaches them.
-    """
+def assemble(draft: Draft) -> Case:
+    """Check raw tables and make a case of them. Every way of getting a case ends here."""
+    name, tables, settings, faults = draft.name, draft.tables, draft.settings, draft.faults
     for table in tables.values():
         if len(table) > limits.MAX_ROWS:
             raise CaseError(table.fault(f"has more than {limits.MAX_ROWS:,} rows."))
@@ -169,13 +185,16 @@ def assemble(
     checks.check_loads(loads)
     checks.check_wind(wind)
     checks.check_lines(lines, settings.base_mva)
-    bus_names = checks.find_buses(buses, lines, (units, wind), loads, isolated)
+    bus_names = checks.find_buses(buses, lines, (units, wind), loads, draft.isolated)
     if not len(units) + len(loads) + len(wind) and not faults:
         faults.add(Fault("has no units, loads or wind.", name))
     reader = _scenario_reader(wind, loads)
-    if scenarios is None:
+    checked = None
+    if draft.scenarios is None:
         checks.check_distributions(wind)
-    checked = None if scenarios is None else reader.read(scenarios, faults)
+    else:
+        with faults.collecting():
+            checked = reader.read(draft.scenarios, faults)
     faults.raise_any()
     farms, line_table = wind.frame(), lines.frame()
     return Case(

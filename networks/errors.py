@@ -3,7 +3,8 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,6 +70,14 @@ class Faults:
             last = self._found[-1]
             more = f"and {len(positions) - EXAMPLES:,} more like the last"
             self.add(Fault(more, last.source, column=last.column))
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the faults of a `CaseError` from the block, and go on after it."""
+        try:
+            yield
+        except CaseError as error:
+            self.add(*error.faults)
 
     def raise_any(self) -> None:
         if self._found:

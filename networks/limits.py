@@ -2,6 +2,8 @@
 
 # Far above real use: the largest PGLib file has 78,484 buses and is under 30 MB.
 MAX_FILE_BYTES = 200_000_000
+# A PyPSA network holds a year of time series besides the snapshot that is read.
+MAX_NETWORK_BYTES = 4_000_000_000
 MAX_BUSES = 200_000
 MAX_ROWS = 1_000_000
 MAX_SCENARIOS = 1_000_000
@@ -16,3 +18,5 @@ MAX_MAGNITUDE = 1e12
 PROBABILITY_TOLERANCE = 1e-5
 # Relative error that arithmetic on the user's numbers can leave behind.
 ROUNDING = 1e-9
+# The points of a straight cost curve, printed to five decimals, give slopes that differ by 1e-5.
+PRICE_ROUNDING = 1e-4

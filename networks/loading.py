@@ -1,40 +1,93 @@
-"""Cases from disk."""
+"""A case from wherever it is kept."""
 
-import tomllib
-from os import PathLike
+import dataclasses
+import os
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from networks import bundled
-from networks.case import Case, assemble
-from networks.errors import CaseError, Faults
-from networks.schema import SCHEMA
-from networks.settings import Settings, read_settings
-from networks.tables import read_table
+from networks.case import Case, assemble, scenario_source
+from networks.draft import Draft
+from networks.errors import CaseError, Fault, listed, quoted, suggestion, warn
+from networks.formats import matpower, native, pypsa
+from networks.scenarios import Scenarios
+from networks.settings import read_settings
+from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from networks.tables.staging import PathLike
+
+_KINDS = "a folder of tables, an .xlsx workbook, a MATPOWER .m file or a PyPSA .nc file"
 
 
 def load_case(
-    source: str | PathLike[str],
+    source: PathLike,
     *,
-    scenarios: str | PathLike[str] | None = None,
+    scenarios: PathLike | pd.DataFrame | Scenarios | None = None,
     samples: int | None = None,
     seed: int | None = None,
-    dc_model: str = "matpower",
+    dc_model: str | None = None,
+    snapshot: Any = None,
+    drop: Collection[str] = (),
 ) -> Case:
-    """Read a case folder or a bundled case."""
-    folder = bundled.FOLDER / str(source) if str(source) in bundled.CASES else Path(source)
-    if not folder.is_dir():
-        raise CaseError(f"{source}: no such case.")
-    faults = Faults()
-    toml = folder / "case.toml"
-    given = tomllib.loads(toml.read_text("utf-8")) if toml.exists() else {}
-    drawing = {k: v for k, v in {"samples": samples, "seed": seed}.items() if v is not None}
-    settings = Settings(**read_settings(given | drawing, "", faults))
-    tables = {
-        kind: read_table(folder / f"{kind}.csv", [column.name for column in columns])
-        for kind, columns in SCHEMA.items()
-        if (folder / f"{kind}.csv").exists()
-    }
-    if scenarios is None and not drawing and (folder / "scenarios.csv").exists():
-        scenarios = folder / "scenarios.csv"
-    table = None if scenarios is None else read_table(scenarios)
-    return assemble(folder.name, tables, table, settings, faults)
+    """Read and check a case. A `CaseError` lists all that is wrong with it.
+
+    `source` is a case folder, a workbook, a MATPOWER file, a saved PyPSA network, or the name of
+    a bundled case. `scenarios` replace the case's own. Giving `samples` or `seed` draws them
+    afresh from the farms' distributions instead.
+
+    `dc_model` says how MATPOWER branches become lines: "matpower" (the default) or
+    "powermodels". `snapshot` picks one of a PyPSA network's. `drop` names what to leave out of
+    either kind of file, where it has something that a case cannot hold.
+    """
+    drawing = {key: n for key, n in {"samples": samples, "seed": seed}.items() if n is not None}
+    if scenarios is not None and samples is not None:
+        raise CaseError("Give either scenarios, or a number of samples to draw, but not both.")
+    if dc_model is not None and dc_model not in matpower.DC_MODELS:
+        choices = listed(matpower.DC_MODELS)
+        raise CaseError(f"{quoted(dc_model)} is not a DC model. Choose from {choices}.")
+    draft = _read(_locate(source), dc_model, snapshot, drop)
+    settings = dataclasses.replace(draft.settings, **read_settings(drawing, "", draft.faults))
+    if scenarios is not None or drawing:
+        draft = dataclasses.replace(draft, settings=settings, scenarios=scenario_source(scenarios))
+    return assemble(draft)
+
+
+def _locate(source: PathLike) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise CaseError(
+            f"load_case takes a path or a name, not a {type(source).__name__}. For objects, see "
+            "Case.from_tables, from_pypsa and from_networkx."
+        )
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's own raises for an unknown user)
+    if source in bundled.CASES:
+        # A folder of results is often named after its case, and must not hide it.
+        if not (os.path.isdir(path) and native.holds_case(path)):  # noqa: PTH112
+            return bundled.FOLDER / str(source)
+        warn(f"Reading the folder {quoted(source)} here, not the bundled case of that name.")
+    if not source or not os.path.exists(path):  # noqa: PTH110 (Path's own raises for a long name)
+        hint = suggestion(str(source), bundled.CASES) or f" A case is {_KINDS}, or a bundled name."
+        raise CaseError(Fault(f"no such file, folder or bundled case.{hint}", str(source)))
+    return path
+
+
+def _read(path: Path, dc_model: str | None, snapshot: Any, drop: Collection[str]) -> Draft:
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if dc_model not in (None, "matpower") and suffix != ".m":
+        warn(Fault("is not a MATPOWER file, so the DC model changes nothing.", str(path)))
+    if pypsa.is_network(path):
+        return pypsa.read(path, snapshot, drop)
+    if snapshot is not None:
+        raise CaseError(Fault("is not a PyPSA network, so it has no snapshots.", str(path)))
+    if suffix == ".m":
+        return matpower.read(path, dc_model or "matpower", drop)
+    if drop:
+        raise CaseError(Fault("is not a MATPOWER or PyPSA file: nothing to drop.", str(path)))
+    if path.is_dir():
+        return native.read_folder(path)
+    if suffix in WORKBOOK_SUFFIXES:
+        return native.read_workbook(path)
+    if suffix in (*TEXT_SUFFIXES, ".toml"):
+        raise CaseError(Fault("is one file of a case. Give the folder that holds it.", str(path)))
+    raise CaseError(Fault(f"is not a kind of case that can be read. Give {_KINDS}.", str(path)))

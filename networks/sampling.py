@@ -50,7 +50,7 @@ def draw(wind: pd.DataFrame, settings: Settings, bias: float = 1.0) -> Scenarios
         return Scenarios.from_arrays(wind.index, np.empty((1, 0)))
     count = settings.samples
     check_size(count, len(wind), "samples")
-    scores = _normal_scores(len(wind), settings)
+    scores = normal_scores(len(wind), settings)
     shares = np.empty((len(wind), count))
     # Scores go to farms in order of name, so that the order of rows changes nothing.
     for farm, score in zip(np.argsort(wind.index.to_numpy()), scores, strict=True):
@@ -62,7 +62,7 @@ def draw(wind: pd.DataFrame, settings: Settings, bias: float = 1.0) -> Scenarios
     return Scenarios.from_arrays(wind.index, shares.T * wind["capacity"].to_numpy())
 
 
-def _normal_scores(farms: int, settings: Settings) -> NDArray[np.float64]:
+def normal_scores(farms: int, settings: Settings) -> NDArray[np.float64]:
     """Standard normal draws, farms by samples, with one correlation between every pair."""
     correlation = settings.correlation
     common_variance = 1 + (farms - 1) * correlation

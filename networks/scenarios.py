@@ -14,7 +14,7 @@ from networks.checks import SCENARIO_COLUMNS, check_names
 from networks.errors import CaseError, Fault, Faults, quoted
 from networks.schema import Parsed, match_header, names_index, too_large
 from networks.tables.cells import is_empty
-from networks.tables.table import Table, header_key
+from networks.tables.table import Table, TableReader, header_key
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,10 +105,10 @@ class ScenarioReader:
             name for name in dict.fromkeys([*SCENARIO_COLUMNS, *self.farms, *self.loads]) if name
         ]
 
-    def read(self, given: Scenarios | Table, faults: Faults) -> Scenarios:
+    def read(self, given: Scenarios | TableReader, faults: Faults) -> Scenarios:
         """`given` as the case will hold it. It means nothing if faults were added."""
-        if isinstance(given, Table):
-            return self._parse(given, faults)
+        if not isinstance(given, Scenarios):
+            return self._parse(given(self.columns), faults)
         if self._is_sound(given):
             return given
         names = given.probability.index
@@ -126,7 +126,7 @@ class ScenarioReader:
             and given.wind.columns.equals(self.farms)
             and names.equals(given.wind.index)
             and names.equals(given.demand.index)
-            and given.demand.shape[1] == 0
+            and (given.demand.shape[1] == 0 or self._is_sound_demand(given.demand))
         ):
             return False
         probability, wind = given.probability.to_numpy(), given.wind.to_numpy()
@@ -135,6 +135,18 @@ class ScenarioReader:
             and (probability >= 0).all()
             and abs(probability.sum() - 1) <= limits.ROUNDING
             and ((wind >= 0) & (wind <= self.capacity)).all()
+        )
+
+    def _is_sound_demand(self, demand: pd.DataFrame) -> bool:
+        positions, values = self.loads.get_indexer_for(demand.columns), demand.to_numpy()
+        return bool(
+            self.loads.is_unique
+            and positions[0] >= 0
+            and (np.diff(positions) > 0).all()
+            and not self.elastic[positions].any()
+            and values.dtype == float
+            and (np.abs(values) <= limits.MAX_MAGNITUDE).all()
+            and not any(column in demand.columns for column in SCENARIO_COLUMNS)
         )
 
     def _parse(self, table: Table, faults: Faults) -> Scenarios:

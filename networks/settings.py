@@ -17,6 +17,7 @@ class Settings:
     base_mva: float = 100.0
 
 
+SETTINGS = tuple(field.name for field in fields(Settings))
 _RANGES: Mapping[str, tuple[type, float, float]] = {
     "correlation": (float, -1, 1),
     "samples": (int, 1, limits.MAX_SCENARIOS),
@@ -27,11 +28,10 @@ _RANGES: Mapping[str, tuple[type, float, float]] = {
 
 def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict[str, Any]:
     """The valid settings among `given`, in their proper types. The others become faults."""
-    known = [field.name for field in fields(Settings)]
     valid = {}
     for key, value in given.items():
-        if key not in known:
-            hint = suggestion(key, known) or f" The settings are {listed(known)}."
+        if key not in SETTINGS:
+            hint = suggestion(key, SETTINGS) or f" The settings are {listed(SETTINGS)}."
             faults.add(Fault(f"{quoted(key)} is not a setting.{hint}", source))
             continue
         kind, low, high = _RANGES[key]

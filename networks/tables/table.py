@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, zip_longest
@@ -177,6 +177,10 @@ class Table:
             "look in this row for a stray separator, such as a decimal comma.",
             row,
         )
+
+
+# Reads a table, given the column names by which to know its header.
+TableReader = Callable[[Collection[str]], Table]
 
 
 def _empty_among(column: Cells, rows: Collection[int]) -> list[int]:

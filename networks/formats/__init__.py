@@ -1,0 +1,1 @@
+"""Where cases come from and go to: one format a file."""

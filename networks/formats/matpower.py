@@ -1,0 +1,194 @@
+"""MATPOWER cases as DC markets. Names keep the file's numbering: G3, L7, and D14 at bus 14."""
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks import limits
+from networks.draft import Draft
+from networks.errors import Fault, Faults, listed, warn
+from networks.formats.cost_curves import Block, piecewise, polynomial
+from networks.formats.matpower_file import Matrix, read_matrices
+from networks.settings import Settings, read_settings
+from networks.tables.cells import as_text
+from networks.tables.table import Cells, Table
+
+DC_MODELS = ("matpower", "powermodels")
+_ISOLATED = 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_FIRST_COEFFICIENT = 4
+_FULL_TURN = 360
+
+
+def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
+    faults = Faults()
+    matrices = read_matrices(path, drop, faults)
+    bus, gen, branch = matrices["bus"], matrices["gen"], matrices["branch"]
+    base = matrices["baseMVA"].values
+    given = {"base_mva": base.item() if base.size == 1 else base.tolist()}
+    settings = Settings(**read_settings(given, str(path), faults))
+    _check_structure(bus, gen, branch, matrices["gencost"])
+    faults.raise_any()
+
+    _warn_of_isolated_load(bus)
+    bus = bus.where(bus["BUS_TYPE"] != _ISOLATED)
+    running = (gen["GEN_STATUS"] > 0) & np.isin(gen["GEN_BUS"], bus["BUS_I"])
+    # A second block of cost rows, if there is one, prices reactive power.
+    costs = matrices["gencost"].where(matrices["gencost"].numbers <= len(gen))
+    connected = np.isin(branch["F_BUS"], bus["BUS_I"]) & np.isin(branch["T_BUS"], bus["BUS_I"])
+    gen, costs = gen.where(running), costs.where(running)
+    branch = branch.where(connected & (branch["BR_STATUS"] != 0))
+    _check_values(bus, gen, branch, costs)
+    offers = _offers(gen, costs)
+    faults.raise_any()
+
+    tables = {
+        "buses": _table(bus, {"name": bus["BUS_I"]}),
+        "units": _units(gen, offers),
+        "loads": _loads(bus.where(bus["PD"] + bus["GS"] != 0)),
+        "lines": _lines(branch, dc_model),
+    }
+    return Draft(path.stem, tables, settings)
+
+
+def _check_structure(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) -> None:
+    numbers = bus["BUS_I"]
+    bus.require("BUS_I")
+    bus.allow("BUS_TYPE", (1, 2, 3, _ISOLATED))
+    repeated = np.ones(len(bus), dtype=bool)
+    repeated[np.unique(numbers, return_index=True)[1]] = False
+    bus.refuse(repeated, "BUS_I", lambda i: f"bus {as_text(numbers[i])} is listed twice.")
+    gen.require("GEN_STATUS")
+    branch.allow("BR_STATUS", (0, 1))
+
+    def check_known(matrix: Matrix, column: str) -> None:
+        at = matrix[column]
+        matrix.refuse(~np.isin(at, numbers), column, lambda i: f"unknown bus: {at[i]:.15g}.")
+
+    check_known(gen, "GEN_BUS")
+    check_known(branch, "F_BUS")
+    check_known(branch, "T_BUS")
+    if len(costs) not in (len(gen), 2 * len(gen)):
+        uneven = f"mpc.gencost has {len(costs)} rows for {len(gen)} generators."
+        costs.faults.add(Fault(f"{uneven} Give one for each, in service or not.", costs.source))
+
+
+def _check_values(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) -> None:
+    bus.require("PD", "GS")
+    gen.require("PMIN", "PMAX")
+    least, most = gen["PMIN"], gen["PMAX"]
+    gen.refuse(least > most, "PMIN", lambda i: f"{least[i]:g} is above PMAX, {most[i]:g}.")
+    costs.allow("MODEL", (_PIECEWISE, _POLYNOMIAL))
+    branch.require("BR_R", "BR_X", "TAP", "SHIFT")
+    branch.require("RATE_A", "ANGMIN", "ANGMAX", finite=False)
+    rating = branch["RATE_A"]
+    branch.refuse(rating < 0, "RATE_A", lambda i: f"{rating[i]:g} is negative. 0 means no limit.")
+
+
+def _warn_of_isolated_load(bus: Matrix) -> None:
+    lost = bus.where((bus["BUS_TYPE"] == _ISOLATED) & (bus["PD"] != 0))
+    if len(lost):
+        buses = listed([as_text(number) for number in lost["BUS_I"]])
+        warn(Fault(f"the load at bus {buses} is left out: type 4 means isolated.", bus.source))
+
+
+def _offers(gen: Matrix, costs: Matrix) -> list[list[Block]]:
+    offers, complaints = [], {}
+    ranges = zip(gen["PMIN"].tolist(), gen["PMAX"].tolist(), strict=True)
+    for i, (row, (least, most)) in enumerate(zip(costs.values.tolist(), ranges, strict=True)):
+        try:
+            # Any other row has its fault already.
+            if least <= most and row[0] in (_PIECEWISE, _POLYNOMIAL):
+                offers.append(_blocks(row, least, most))
+        except ValueError as error:
+            complaints[i] = f"for generator {gen.numbers[i]}, {error}"
+    costs.refuse(np.isin(np.arange(len(costs)), list(complaints)), "COST", complaints.__getitem__)
+    return offers
+
+
+def _blocks(row: list[float], least: float, most: float) -> list[Block]:
+    model, count, rest = row[0], row[_FIRST_COEFFICIENT - 1], row[_FIRST_COEFFICIENT:]
+    needed = 2 * count if model == _PIECEWISE else count
+    if not (count.is_integer() and 0 <= needed <= len(rest)):
+        raise ValueError(
+            f"NCOST is {count:g}, which does not fit the {len(rest)} numbers after it."
+        )
+    numbers, padding = rest[: int(needed)], rest[int(needed) :]
+    if not all(abs(number) <= limits.MAX_MAGNITUDE for number in numbers):
+        raise ValueError(f"NCOST calls for {needed:g} finite numbers after it.")
+    if any(abs(number) > 0 for number in padding):
+        warn(f"A row of mpc.gencost has more numbers than its NCOST, {count:g}. They are not read.")
+    if model == _POLYNOMIAL:
+        return polynomial(numbers, least, most)
+    return piecewise(list(zip(numbers[::2], numbers[1::2], strict=True)), least, most)
+
+
+def _table(matrix: Matrix, columns: Mapping[str, Cells]) -> Table:
+    return Table(matrix.source, tuple(columns), tuple(columns.values()), matrix.lines.tolist())
+
+
+def _units(gen: Matrix, offers: list[list[Block]]) -> Table:
+    names = [
+        f"G{number}.{k + 1}" if len(blocks) > 1 else f"G{number}"
+        for number, blocks in zip(gen.numbers, offers, strict=True)
+        for k in range(len(blocks))
+    ]
+    owners = np.repeat(np.arange(len(gen)), [len(blocks) for blocks in offers] or 0)
+    columns: dict[str, Cells] = {"name": names, "bus": gen["GEN_BUS"][owners]}
+    for field in dataclasses.fields(Block):
+        columns[field.name] = np.array([getattr(b, field.name) for bs in offers for b in bs], float)
+    return Table(gen.source, tuple(columns), tuple(columns.values()), gen.lines[owners].tolist())
+
+
+def _loads(bus: Matrix) -> Table:
+    names = [f"D{as_text(number)}" for number in bus["BUS_I"].tolist()]
+    return _table(bus, {"name": names, "bus": bus["BUS_I"], "demand": bus["PD"] + bus["GS"]})
+
+
+def _lines(branch: Matrix, dc_model: str) -> Table:
+    if dc_model == "powermodels":
+        branch = _without_resistors(branch)
+        r, x = branch["BR_R"], branch["BR_X"]
+        with np.errstate(over="ignore"):
+            reactance = x + r**2 / np.where(x == 0, 1, x)
+        shift = np.zeros(len(branch))
+    else:
+        reactance = branch["BR_X"] * np.where(branch["TAP"] == 0, 1, branch["TAP"])
+        shift = branch["SHIFT"]
+    least, most = _angle_limits(branch["ANGMIN"], branch["ANGMAX"])
+    rating = branch["RATE_A"]
+    columns: dict[str, Cells] = {
+        "name": [f"L{number}" for number in branch.numbers.tolist()],
+        "from_bus": branch["F_BUS"],
+        "to_bus": branch["T_BUS"],
+        "reactance": reactance,
+        "capacity": np.where((rating == 0) | (rating > limits.MAX_MAGNITUDE), np.inf, rating),
+        "shift": shift,
+        "min_angle": least,
+        "max_angle": most,
+    }
+    return _table(branch, columns)
+
+
+def _without_resistors(branch: Matrix) -> Matrix:
+    """With resistance alone, x/(r² + x²) is 0: the branch carries nothing."""
+    resistors = (branch["BR_X"] == 0) & (branch["BR_R"] != 0)
+    if resistors.any():
+        names = listed([f"L{number}" for number in branch.numbers[resistors]])
+        why = "with resistance but no reactance, the powermodels model lets nothing through."
+        warn(Fault(f"left out {names}: {why}", branch.source))
+    return branch.where(~resistors)
+
+
+def _angle_limits(
+    least: NDArray[np.float64], most: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """MATPOWER writes no limit as a full turn, or as 0 on both sides."""
+    free = (least == 0) & (most == 0)
+    return (
+        np.where(free | (least <= -_FULL_TURN), -np.inf, least),
+        np.where(free | (most >= _FULL_TURN), np.inf, most),
+    )
