@@ -14,10 +14,20 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.settlement import Guarantee, Settlement
 from formulations.outcomes.ties import Ties
 from formulations.papers import paper_figures
+from formulations.studies import (
+    Backtest,
+    StudyError,
+    StudyProgress,
+    Sweep,
+    backtest,
+    load_study,
+    sweep,
+)
 
 __all__ = [
     "DESIGNS",
     "Audit",
+    "Backtest",
     "Comparison",
     "Design",
     "DesignError",
@@ -27,7 +37,11 @@ __all__ = [
     "NoSolution",
     "Outcome",
     "Settlement",
+    "StudyError",
+    "StudyProgress",
+    "Sweep",
     "Ties",
+    "backtest",
     "balancing_market",
     "clear",
     "compare",
@@ -39,9 +53,11 @@ __all__ = [
     "evaluate",
     "improved",
     "load_outcome",
+    "load_study",
     "paper_figures",
     "setpoint",
     "stochastic",
+    "sweep",
     "value_of_information",
     "wind_penalties",
 ]

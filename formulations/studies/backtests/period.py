@@ -62,12 +62,12 @@ def closing_time(given: str | dt.time) -> dt.time:
     return dt.time(int(found[1]), int(found[2] or 0))
 
 
-def _moment(name: str, given: str | dt.date, time_of_day: dt.time) -> dt.datetime:
+def _moment(name: str, given: str | dt.date, time_of_day: dt.time) -> pd.Timestamp:
     """A time on the market's clock. A date alone stands for `time_of_day` on that day."""
     text = str(given).strip()
     try:
         if len(text) <= len("2024-03-31"):
-            return dt.datetime.combine(dt.date.fromisoformat(text), time_of_day)
+            return pd.Timestamp.combine(dt.date.fromisoformat(text), time_of_day)
         moment = dt.datetime.fromisoformat(text)
     except ValueError:
         raise DesignError(
@@ -75,4 +75,4 @@ def _moment(name: str, given: str | dt.date, time_of_day: dt.time) -> dt.datetim
         ) from None
     if moment.tzinfo is not None:
         raise DesignError(f"{name} is on the market's clock. Write it with no zone or offset.")
-    return moment
+    return pd.Timestamp(moment)

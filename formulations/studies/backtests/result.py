@@ -78,9 +78,9 @@ class Backtest:
         timezone, parts = self._checkpoint.header.description["timezone"], []
         for batch in self._checkpoint.batches():
             rows = _rows(batch, self.baseline)
-            keys = [_times([row["time"] for row in rows], timezone), [r["design"] for r in rows]]
-            schedules = [row.get("schedule", {}) for row in rows]
-            parts.append(pd.DataFrame(schedules, pd.MultiIndex.from_arrays(keys), dtype=float))
+            times = _times([row["time"] for row in rows], timezone)
+            keys = pd.MultiIndex.from_arrays([times, pd.Index([row["design"] for row in rows])])
+            parts.append(pd.DataFrame([row.get("schedule", {}) for row in rows], keys, dtype=float))
         # A study that was still running when it was loaded has gained hours since.
         ours = pd.MultiIndex.from_frame(self.table[["time", "design"]])
         return pd.concat(parts).reindex(ours) if parts else pd.DataFrame(index=ours)

@@ -147,7 +147,7 @@ def _listed_sites(
 
 
 def _on_farm(case: Case, farm: str, column: str, rating: float | None) -> Site:
-    bus, capacity, cost = case.wind.loc[farm, ["bus", "capacity", "cost"]]
+    bus, capacity, cost = (case.wind[title][farm] for title in ("bus", "capacity", "cost"))
     return Site(farm, bus, capacity, cost, column, capacity if rating is None else rating)
 
 

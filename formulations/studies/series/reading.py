@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -140,20 +141,19 @@ def _name(written: str) -> str:
 def _hourly(series: Series) -> Series:
     """The series, with readings that come more often averaged over each hour that has them all."""
     instant = pd.DatetimeIndex(series.forecast.index)
-    steps = pd.Series(instant[1:] - instant[:-1])
-    if not (steps % HOUR).any():
+    minutes = np.diff(instant.as_unit("s").astype("int64")) // 60
+    if not (minutes % 60).any():
         return series
-    step = steps.mode()[0]
-    off_beat = (steps % min(step, HOUR)).to_numpy().astype(bool)
-    if HOUR % min(step, HOUR) or off_beat.any() or step > HOUR:
+    step = math.gcd(int(pd.Series(minutes).mode()[0]), 60)
+    if (off_beat := minutes % step > 0).any():
         at = series.clock[int(np.argmax(off_beat)) + 1]
         uneven = f"must be hourly, or divide the hour evenly, and {at:%Y-%m-%d %H:%M} does not fit."
         raise CaseError(Fault(uneven, series.source))
-    warn(Fault(f"has {HOUR // step} readings an hour, which were averaged.", series.source))
+    warn(Fault(f"has {60 // step} readings an hour, which were averaged.", series.source))
     clock = series.clock.floor("h")
     start = instant - (series.clock - clock)
     forecast, actual = (
-        table.groupby(start).sum(min_count=HOUR // step) / (HOUR // step)
+        table.groupby(start).sum(min_count=60 // step) / (60 // step)
         for table in (series.forecast, series.actual)
     )
     return Series(series.source, clock[~start.duplicated()], forecast, actual)

@@ -85,10 +85,9 @@ def _texts(table: Table) -> tuple[tuple[int, ...], list[str]]:
         if max(map(len, hours)) <= len("12:00:00 AM+00:00") and not any(":" in d for d in days):
             return (of_day, at["date"]), _joined(days, hours)
     # pandas and R write their row labels under an empty header.
-    column = 0 if whole is None and not table.header[0] else whole
-    if column is None:
+    if whole is None and table.header[0]:
         raise CaseError(table.fault("has no column of times. Head one 'time'."))
-    return (column,), table.text(column)
+    return (whole or 0,), table.text(whole or 0)
 
 
 def _joined(days: list[str], hours: list[str]) -> list[str]:
