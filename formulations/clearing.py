@@ -64,7 +64,7 @@ def clear(
     solve = partial(bilevel.solve, **settings, time_limit=time_limit, progress=progress)
     asked = {key: value for key, value in {"caps": caps, **options}.items() if value is not None}
     _check_options(name, function, asked)
-    offered = {"forecast_bias": forecast_bias, "solve": solve}
+    offered = {"forecast_bias": forecast_bias, "solve": solve, "time_limit": time_limit}
     wanted = {key: offered[key] for key in offered if key in inspect.signature(function).parameters}
     build = partial(function, **asked, **wanted)
 
