@@ -1,0 +1,25 @@
+"""Bilevel and two-stage optimisation on Pyomo, with every answer verified."""
+
+from bilevel.errors import ModelError
+from bilevel.formats import FormatError, read_mps, write_mps
+from bilevel.modelling import Follower, Recourse, Uncertain
+from bilevel.program import Status
+from bilevel.result import Result
+from bilevel.settings import Progress
+from bilevel.solving import METHODS, SOLVERS, solve
+
+__all__ = [
+    "METHODS",
+    "SOLVERS",
+    "Follower",
+    "FormatError",
+    "ModelError",
+    "Progress",
+    "Recourse",
+    "Result",
+    "Status",
+    "Uncertain",
+    "read_mps",
+    "solve",
+    "write_mps",
+]

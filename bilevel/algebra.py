@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from bilevel.names import picked
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -60,6 +62,15 @@ class Products:
     def __len__(self) -> int:
         return len(self.row)
 
+    def renumbered(self, column: Indices) -> Products:
+        """The same terms, with each column j moved to `column[j]`."""
+        return Products(self.row, column[self.left], column[self.right], self.coefficient)
+
+    def take(self, which: Indices | Mask) -> Products:
+        return Products(
+            self.row[which], self.left[which], self.right[which], self.coefficient[which]
+        )
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -78,3 +89,64 @@ class Rows:
         terms = self.products
         values = terms.coefficient * point[terms.left] * point[terms.right]
         return np.asarray(self.matrix @ point + np.bincount(terms.row, values, len(self)))
+
+    def take(self, which: Indices) -> Rows:
+        """The rows at these positions, which may repeat."""
+        terms = self.products
+        if len(terms):
+            each = np.arange(len(terms))
+            table = matrix_of(terms.row, each, np.ones(len(terms)), (len(self), len(terms)))[which]
+            terms = replace(terms.take(table.indices.astype(np.intp)), row=entry_rows(table))
+        names = picked(self.names, which)
+        return Rows(self.matrix[which], self.lower[which], self.upper[which], names, terms)
+
+    def magnitude(self, point: Floats) -> Floats:
+        """Each row's largest term at `point`, where no variable counts as less than 1."""
+        size, terms = np.maximum(np.abs(point), 1.0), self.products
+        largest = np.zeros(len(self))
+        entries = np.abs(self.matrix.data) * size[self.matrix.indices]
+        np.maximum.at(largest, entry_rows(self.matrix), entries)
+        entries = np.abs(terms.coefficient) * size[terms.left] * size[terms.right]
+        np.maximum.at(largest, terms.row, entries)
+        return largest
+
+    def jacobian(self, point: Floats) -> Matrix:
+        terms = self.products
+        if not len(terms):
+            return self.matrix
+        rows, columns = np.tile(terms.row, 2), np.concatenate([terms.left, terms.right])
+        slopes = np.tile(terms.coefficient, 2) * point[np.concatenate([terms.right, terms.left])]
+        return self.matrix + matrix_of(rows, columns, slopes, self.matrix.shape)
+
+
+def entry_rows(matrix: Matrix) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def matrix_of(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Matrix:
+    """The matrix with these entries, where repeats add up. It stores no zeros."""
+    order = np.argsort(rows, kind="stable")
+    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
+    matrix = sparse.csr_array((values[order], columns[order], starts), shape, dtype=np.float64)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def hessian_of(terms: Products, width: int, factor: float = 1.0) -> Matrix:
+    """The Hessian of `factor` times the sum of all the terms."""
+    rows = np.concatenate([terms.left, terms.right])
+    columns = np.concatenate([terms.right, terms.left])
+    return matrix_of(rows, columns, factor * np.tile(terms.coefficient, 2), (width, width))
+
+
+def products_of(hessian: Matrix) -> Products:
+    """The terms of ½ z·hessian·z, each pair of columns once, all in row 0."""
+    left, right = entry_rows(hessian), hessian.indices.astype(np.intp)
+    coefficient = np.where(left == right, hessian.data / 2, hessian.data)
+    return Products(np.zeros_like(left), left, right, coefficient).take(left <= right)
+
+
+def linear_function(coefficients: Floats, constant: float = 0.0) -> Quadratic:
+    return Quadratic(constant, coefficients, hessian_of(Products(), len(coefficients)))

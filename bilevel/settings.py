@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,17 @@ class Settings:
     interrupted: threading.Event = field(default_factory=threading.Event)
     report: Callable[[float, float], None] = lambda incumbent, bound: None
     """Takes the incumbent and the bound of the minimisation, infinite while there is none."""
+    big_m: float | Mapping[str, float] | None = None
+    """The user's bounds, for the complementarity pairs that have no proved ones."""
+
+    @property
+    def silent(self) -> Settings:
+        """The same, for an inner problem whose objective is not the one to report."""
+        return replace(self, report=lambda incumbent, bound: None)
+
+    def within(self, share: float) -> Settings:
+        """The same, for a step that may take only this share of the time that is left."""
+        return replace(self, deadline=time.perf_counter() + share * self.remaining)
 
     @property
     def remaining(self) -> float:

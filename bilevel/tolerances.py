@@ -53,3 +53,21 @@ CANCELLATION = 1e-10
 
 SETTLED = 1e-12
 """Least-squares duals are final once they change by less than this share of their size."""
+
+PRICED = 1e-7
+"""A follower's reduced cost below this share of a small cost is a tie: ten times `TIE_BREAK`."""
+
+ON_PLANE = 1e-9
+"""A vertex lies on a plane if it is nearer than this share of the parameters' range."""
+
+SAFE_BIG_M = 1e5
+"""Times `MIXED_INTEGER`, a greater big-M lets a whole hundredth through: SOS1 does better."""
+
+LARGEST_BIG_M = 1e8
+"""Beyond this a big-M row spans too many digits for a solver's proof, and counts as unproved."""
+
+LARGEST_BOUND = 1e12
+"""A derived bound beyond this would only harm a solver's arithmetic, and is dropped."""
+
+RESOLUTION = 1e-6
+"""With costs scaled to about 1, branch and bound cannot tell objectives this close apart."""

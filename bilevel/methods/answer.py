@@ -18,3 +18,5 @@ class Answer:
     point: Floats | None = None
     bound: float = -math.inf
     notes: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+    """The constraints whose big-M was assumed."""

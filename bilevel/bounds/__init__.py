@@ -1,0 +1,5 @@
+"""Bounds on slacks and multipliers that are proved to keep an optimum."""
+
+from bilevel.bounds.tightening import pair_limits, proved_bounds
+
+__all__ = ["pair_limits", "proved_bounds"]

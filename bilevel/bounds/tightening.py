@@ -1,0 +1,114 @@
+"""Prove bounds by propagation, by basic duals, and by linear programs over a relaxation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Rows, Variables
+from bilevel.bounds.propagation import loosened, propagate
+from bilevel.bounds.vertices import basic_dual_bounds
+from bilevel.program import Program
+from bilevel.reductions.builder import RowBuilder
+from bilevel.reductions.envelopes import linear_relaxation
+from bilevel.reductions.identities import strong_duality
+from bilevel.reductions.kkt import Kkt
+from bilevel.settings import Settings
+from bilevel.solvers.highs import LinearProgram
+
+_ROUNDS = 4
+
+_WORK = 2e7
+"""A round's bounding programs, times the entries of their matrix, are at most this."""
+
+_MARGIN = 0.01
+"""A big-M is this much beyond its proved bound, so that no solver's tolerance meets it."""
+
+
+def proved_bounds(kkt: Kkt, factors: Indices, settings: Settings) -> Variables:
+    """The program's columns within bounds that keep every bilevel feasible point's decisions.
+
+    Linear programs are spent on the columns of pairs, and on the `factors` of products, that
+    propagation leaves unbounded. Each new bound tightens the envelopes in strong duality, so the
+    steps are repeated while they bound more.
+    """
+    rows = RowBuilder()
+    rows.extend(kkt.program.rows)
+    rows.extend(strong_duality(kkt))
+    valid = rows.build(len(kkt.program.variables))
+    bounds = _propagated(kkt.program.variables, valid, kkt.program.pairs)
+    wanted = np.union1d(factors, _cost_factors(kkt))
+    for _ in range(_ROUNDS):
+        if settings.expired:
+            break
+        bounds = _propagated(_with_basic_duals(kkt, bounds), valid, kkt.program.pairs)
+        tighter = _optimised(linear_relaxation(bounds, valid), kkt.program.pairs, wanted, settings)
+        before, bounds = _finite(bounds), _first(tighter, bounds)
+        if _finite(bounds) == before:
+            break
+    return bounds
+
+
+def pair_limits(bounds: Variables, pairs: Indices) -> Floats:
+    """The big-M of each column of each pair: infinite where there is none that is usable."""
+    upper = bounds.upper[pairs]
+    limits = np.where(upper > 0, upper * (1 + _MARGIN) + _MARGIN, 0.0)
+    return np.where(limits <= tolerances.LARGEST_BIG_M, limits, np.inf)
+
+
+def _cost_factors(kkt: Kkt) -> Indices:
+    """The columns that followers' marginal costs depend on."""
+    hessians = [follower.level.objective.hessian.indices for follower in kkt.followers]
+    return np.concatenate([np.zeros(0, np.intp), *hessians])
+
+
+def _propagated(bounds: Variables, rows: Rows, pairs: Indices) -> Variables:
+    relaxed = linear_relaxation(bounds, rows)
+    return _first(propagate(relaxed.variables, relaxed.rows, pairs), bounds)
+
+
+def _with_basic_duals(kkt: Kkt, bounds: Variables) -> Variables:
+    lower, upper = bounds.lower.copy(), bounds.upper.copy()
+    for follower in kkt.followers:
+        own = follower.multipliers
+        if np.isinf(upper[own] - lower[own]).any():
+            size = loosened(basic_dual_bounds(follower.level, bounds)[follower.source])
+            lower[own], upper[own] = np.maximum(lower[own], -size), np.minimum(upper[own], size)
+    return replace(bounds, lower=lower, upper=upper)
+
+
+def _optimised(relaxed: Program, pairs: Indices, factors: Indices, settings: Settings) -> Variables:
+    """A column of a pair is positive only while its partner is zero, which often bounds it."""
+    lower, upper = relaxed.variables.lower.copy(), relaxed.variables.upper.copy()
+    undecided = pairs[(upper[pairs] != 0).all(axis=1)]
+    both = np.vstack([undecided, undecided[:, ::-1]])
+    both = both[upper[both[:, 0]] > tolerances.SAFE_BIG_M]
+    above = np.setdiff1d(factors[np.isinf(upper[factors])], both[:, 0])
+    below = factors[np.isinf(lower[factors])]
+    tasks = [
+        *((column, 1.0, None) for column in above.tolist()),
+        *((column, -1.0, None) for column in below.tolist()),
+        *((column, 1.0, partner) for column, partner in both.tolist()),
+    ]
+    if not tasks:
+        return relaxed.variables
+    program = LinearProgram(relaxed, settings)
+    for column, sign, partner in tasks[: int(_WORK / (relaxed.rows.matrix.nnz + 1))]:
+        if settings.expired:
+            break
+        most = float(loosened(np.array(program.maximum(column, sign, zero=partner))))
+        if sign > 0:
+            upper[column] = np.clip(most, lower[column], upper[column])
+        else:
+            lower[column] = np.clip(-most, lower[column], upper[column])
+    return replace(relaxed.variables, lower=lower, upper=upper)
+
+
+def _first(relaxed: Variables, like: Variables) -> Variables:
+    return replace(like, lower=relaxed.lower[: len(like)], upper=relaxed.upper[: len(like)])
+
+
+def _finite(bounds: Variables) -> int:
+    return int(np.isfinite(bounds.lower).sum() + np.isfinite(bounds.upper).sum())

@@ -1,0 +1,64 @@
+"""Refuse followers and recourses whose optimality conditions would not prove an optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilevel.algebra import Indices, Variables
+from bilevel.compiler.structure import Part
+from bilevel.convexity import nonconvex_columns
+from bilevel.errors import ModelError
+from bilevel.names import joined, listed
+from bilevel.problem import Level, Stage
+
+
+def check_follower(part: Part, level: Level, variables: Variables) -> None:
+    names, products = variables.names, level.rows.products
+    _check_continuous(part, level.columns[variables.integer[level.columns]], names)
+    if len(products):
+        own = np.isin(products.left, level.columns) & np.isin(products.right, level.columns)
+        if own.any():
+            k = int(own.argmax())
+            raise ModelError(
+                f"{level.rows.names[products.row[k]]} has the nonlinear term "
+                f"{names[products.left[k]]}*{names[products.right[k]]}. The constraints of "
+                f"{part.title} must be linear in its own variables."
+            )
+    if not level.objective.is_linear:
+        hessian = level.objective.hessian[level.columns][:, level.columns]
+        _check_convex(part, level.columns[nonconvex_columns(hessian)], names)
+
+
+def check_stage(part: Part, stage: Stage, variables: Variables) -> None:
+    names = joined([stage.variables.names, variables.names])
+    _check_continuous(part, np.flatnonzero(stage.variables.integer), names)
+    if len(stage.rows.products):
+        raise ModelError(
+            f"{stage.rows.names[stage.rows.products.row[0]]} has a nonlinear term. The constraints "
+            f"of {part.title} must be linear in all variables and uncertain values together."
+        )
+    if (stage.objective.hessian.indices >= len(names)).any():
+        raise ModelError(
+            f"{part.objective.name} has an uncertain value in a product, which is not supported. "
+            "Uncertain values may only be added, with constant coefficients."
+        )
+    _check_convex(part, nonconvex_columns(stage.objective.hessian), names)
+
+
+def _check_continuous(part: Part, integers: Indices, names: Sequence[str]) -> None:
+    if len(integers):
+        raise ModelError(
+            f"Integer variables are not supported in {part.title}: "
+            f"{listed(names[j] for j in integers)}. Make them continuous, or the leader's."
+        )
+
+
+def _check_convex(part: Part, culprits: Indices, names: Sequence[str]) -> None:
+    if len(culprits):
+        verb, shape = ("minimise", "convex") if part.sign > 0 else ("maximise", "concave")
+        raise ModelError(
+            f"{part.objective.name} makes {part.title} nonconvex in "
+            f"{listed(names[j] for j in culprits)}. It can only {verb} a {shape} objective."
+        )

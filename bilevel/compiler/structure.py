@@ -1,0 +1,131 @@
+"""Sort a model's active components by who owns them: the leader, a follower or a recourse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.set import SetOf
+
+from bilevel.errors import ModelError
+from bilevel.modelling.follower import DualVariables, FollowerData
+from bilevel.modelling.recourse import Expectation, Recourse, Uncertain
+from bilevel.names import listed
+
+_INERT = frozenset(
+    {
+        *(pyo.Set, SetOf, pyo.RangeSet, pyo.Param, pyo.Expression, pyo.Suffix),
+        *(pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction, pyo.BooleanVar),
+    }
+)
+"""Kinds of component that say nothing by themselves about what is feasible or best."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One owner's block, with the active components declared in it and its plain sub-blocks."""
+
+    block: Any
+    role: str
+    variables: list[Any] = field(default_factory=list)
+    constraints: list[Any] = field(default_factory=list)
+    objectives: list[Any] = field(default_factory=list)
+    uncertain: list[Any] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return "the leader" if self.role == "leader" else f"the {self.role} {self.block.name}"
+
+    @property
+    def objective(self) -> Any:
+        if not self.objectives:
+            raise ModelError(f"There is no active objective for {self.title}. Give it one.")
+        if len(self.objectives) > 1:
+            names = listed(objective.name for objective in self.objectives)
+            raise ModelError(
+                f"There is more than one active objective for {self.title}: {names}. "
+                "Deactivate all but one."
+            )
+        return self.objectives[0]
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.objective.is_minimizing() else -1
+
+
+@dataclass(frozen=True)
+class Structure:
+    leader: Part
+    followers: list[Part] = field(default_factory=list)
+    stages: list[Part] = field(default_factory=list)
+
+
+def is_submodel(block: Any) -> bool:
+    """Whether this is a lower level written for PAO, which need not be importable."""
+    return getattr(block.ctype, "__name__", "") == "SubModel" and hasattr(block, "_fixed")
+
+
+def read_structure(model: Any) -> Structure:
+    if not isinstance(model, BlockData):
+        raise ModelError(f"The model must be a Pyomo ConcreteModel, not {type(model).__name__}.")
+    if not model.parent_component().is_constructed():
+        raise ModelError("The model is abstract. Solve what its create_instance() returns.")
+    structure = Structure(Part(model, "leader"))
+    _gather(model, structure.leader, structure)
+    return structure
+
+
+def _gather(block: Any, part: Part, structure: Structure) -> None:
+    for component in block.component_objects(descend_into=False):
+        kind = component.ctype
+        if kind in _INERT or not component.active:
+            continue
+        if kind is pyo.Var:
+            _gather_variable(component, part)
+        elif kind is pyo.Constraint:
+            part.constraints.extend(_members(component))
+        elif kind is pyo.Objective:
+            part.objectives.extend(_members(component))
+        elif kind is pyo.Block or is_submodel(component):
+            for member in _members(component):
+                _gather(member, _owner(member, part, structure), structure)
+        elif not hasattr(component, "values") or _members(component):
+            raise ModelError(
+                f"{component.name} is a {kind.__name__}, which is not supported. Write it with "
+                "variables and constraints (a Pyomo transformation may do so), or deactivate it."
+            )
+
+
+def _members(component: Any) -> list[Any]:
+    members = [member for member in component.values() if member.active]
+    if component.is_reference():
+        # What is referred to within the model is met where it is declared.
+        return [member for member in members if member.model() is not component.model()]
+    return members
+
+
+def _gather_variable(component: Any, part: Part) -> None:
+    if isinstance(component, Uncertain):
+        if part.role != "recourse":
+            raise ModelError(f"The Uncertain {component.name} must be declared on a Recourse.")
+        part.uncertain.append(component)
+    elif not (isinstance(component, DualVariables | Expectation) or component.is_reference()):
+        part.variables.extend(component.values())
+
+
+def _owner(block: Any, parent: Part, structure: Structure) -> Part:
+    if isinstance(block, Recourse):
+        part, peers = Part(block, "recourse"), structure.stages
+    elif isinstance(block, FollowerData) or is_submodel(block):
+        part, peers = Part(block, "follower"), structure.followers
+    else:
+        return parent
+    if parent is not structure.leader:
+        raise ModelError(
+            f"There are more than two levels: {part.title} is inside {parent.title}. "
+            "Declare it beside that block, from where it can still use its variables."
+        )
+    peers.append(part)
+    return part

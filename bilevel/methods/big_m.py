@@ -1,0 +1,86 @@
+"""The KKT conditions, with a binary variable and two bounds for each complementarity pair.
+
+A bound that is too small cuts off the optimum and leaves no trace, not even a tight row. So the
+answer is `optimal` only if every bound was proved.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Mask
+from bilevel.errors import ModelError
+from bilevel.methods.answer import Answer
+from bilevel.methods.branching import Reformulation, search
+from bilevel.names import listed
+from bilevel.problem import Problem
+from bilevel.program import Status
+from bilevel.reductions.switches import with_switches
+from bilevel.settings import Settings
+
+_GUESS = 100.0
+"""A bound that is neither proved nor given is guessed at this many times the data's size."""
+
+
+def solve(problem: Problem, settings: Settings) -> Answer:
+    return solve_reformulation(Reformulation(problem, settings), settings)
+
+
+def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
+    solver, given = form.choose_solver(settings.solver), _given_limits(form, settings)
+    proved = form.limits
+    assumed = np.isinf(proved) & (proved != 0).all(axis=1, keepdims=True)
+    if not assumed.any():
+        return search(form, partial(with_switches, limits=proved), solver, settings)
+    limits, guessed = np.where(assumed, given, proved), assumed & np.isinf(given)
+    guess = guessed_limits(form)
+    while True:
+        enforce = partial(with_switches, limits=np.where(guessed, guess, limits))
+        answer = search(form, enforce, solver, settings, exact=False)
+        guess = guess * _GUESS
+        hopeless = not guessed.any() or guess.min() > tolerances.LARGEST_BIG_M
+        if answer.status != Status.UNKNOWN or hopeless or settings.expired:
+            break
+    if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return answer
+    return _admitting(answer, form, assumed.any(axis=1))
+
+
+def guessed_limits(form: Reformulation) -> Floats:
+    """A guess for any slack, from the bounds of the rows, and for any multiplier, from the costs."""
+    sides = [np.ones(1), *(follower.sides.lower for follower in form.kkt.followers)]
+    costs = [np.ones(1), *(follower.level.objective.linear for follower in form.kkt.followers)]
+    sizes = [np.abs(np.concatenate(values)).max() for values in (sides, costs)]
+    return np.clip(_GUESS * np.array(sizes), tolerances.SAFE_BIG_M / 10, tolerances.LARGEST_BIG_M)
+
+
+def _given_limits(form: Reformulation, settings: Settings) -> Floats:
+    """The user's bounds in the program's units, infinite where there is none."""
+    given, count = settings.big_m, len(form.program.pairs)
+    if given is None:
+        return np.full((count, 2), np.inf)
+    if isinstance(given, float):
+        return given / form.pair_units
+    names = list(form.kkt.pair_names)
+    known = {*names, *(name.partition("[")[0] for name in names)}
+    if unknown := [name for name in given if name not in known]:
+        raise ModelError(
+            f"big_m names {listed(unknown)}, but it takes only the names of followers' "
+            f"inequalities and bounded variables: {listed(names)}."
+        )
+    bounds = [given.get(name, given.get(name.partition("[")[0], np.inf)) for name in names]
+    return np.asarray(np.array(bounds)[:, None] / form.pair_units)
+
+
+def _admitting(answer: Answer, form: Reformulation, assumed: Mask) -> Answer:
+    pair_names = form.kkt.pair_names
+    names = tuple(dict.fromkeys(pair_names[k] for k in np.flatnonzero(assumed).tolist()))
+    note = (
+        f"No big-M could be proved for {listed(names)}, so one was assumed, and it may have cut "
+        "off a better answer. The methods auto and sos1 need none on SCIP."
+    )
+    return replace(answer, notes=(*answer.notes, note), assumed=names)

@@ -1,0 +1,125 @@
+"""Solve a program exactly on the piece, one side of every pair, where a solver's point lies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.algebra import Floats, Mask, Quadratic, Rows, entry_rows, matrix_of, products_of
+from bilevel.convexity import nonconvex_columns
+from bilevel.program import Program, Solution, Status
+from bilevel.reductions.epigraph import with_floor
+from bilevel.settings import Settings
+from bilevel.solvers.active_set import polish
+from bilevel.solvers.convex import recession_cone, solve_convex
+
+_NEAR = 1e-5
+"""A global solver's point is taken to lie on the constraints that are this close to it."""
+
+_RAY_GAP = 0.5
+"""Any direction of negative curvature will do, so its search need not find the steepest."""
+
+
+def solve_piece(program: Program, point: Floats, settings: Settings) -> Solution:
+    """The best point found on the piece, with its integers as in `point`, or `unbounded`.
+
+    Every point of a piece is feasible, with no big-M and no tolerance on a pair between.
+    """
+    piece = _fixed(_piece(program, point), program.variables.integer, np.round(point))
+    solution = solve_convex(_convex_slice(piece, point, np.minimum), settings)
+    if solution.status == Status.UNBOUNDED or _is_convex(piece):
+        return solution
+    candidates = [_stationary(piece, point), solution.point]
+    found = [candidate for candidate in candidates if candidate is not None]
+    if not found:
+        return Solution(Status.UNKNOWN)
+    return Solution(Status.FEASIBLE, min(found, key=program.objective.value))
+
+
+def has_ray(program: Program, point: Floats, settings: Settings) -> bool:
+    """Whether the objective is proved to fall without limit on the piece of a feasible point.
+
+    Integers may move too: a ray of rational data passes through whole numbers again and again.
+    """
+    piece = _piece(program, point)
+    for choose in (np.minimum, np.maximum):
+        if solve_convex(_convex_slice(piece, point, choose), settings).status == Status.UNBOUNDED:
+            return True
+    if len(piece.rows.products) or _is_convex(piece):
+        return False
+    from bilevel.solvers import scip
+
+    cone, width = recession_cone(piece), len(point)
+    curvature = replace(cone, objective=Quadratic(0.0, np.zeros(width), piece.objective.hessian))
+    ray = scip.solve_mixed(
+        with_floor(curvature, -1.0), replace(settings.silent, gap=_RAY_GAP), _NEAR
+    )
+    return ray.point is not None and curvature.objective.value(ray.point[:width]) < -10 * _NEAR
+
+
+def _is_convex(program: Program) -> bool:
+    return not len(program.rows.products) and not len(nonconvex_columns(program.objective.hessian))
+
+
+def _piece(program: Program, point: Floats) -> Program:
+    pairs, upper = program.pairs, program.variables.upper.copy()
+    upper[pairs[np.arange(len(pairs)), point[pairs].argmin(axis=1)]] = 0.0
+    return Program(replace(program.variables, upper=upper), program.objective, program.rows)
+
+
+def _fixed(program: Program, columns: Mask, point: Floats) -> Program:
+    """A value outside a column's bounds is moved to the nearer one."""
+    variables = program.variables
+    value = np.clip(point, variables.lower, variables.upper)
+    lower = np.where(columns, np.maximum(value, variables.lower), variables.lower)
+    upper = np.where(columns, value, variables.upper)
+    return replace(program, variables=replace(variables, lower=lower, upper=upper))
+
+
+def _convex_slice(program: Program, point: Floats, choose: np.ufunc) -> Program:
+    """Fix one factor of every nonconvex product at `point`: the column that `choose` picks.
+
+    The leader's columns come first, and multipliers last.
+    """
+    if _is_convex(program):
+        return program
+    objective, rows, hessian = program.objective, program.rows, program.objective.hessian
+    held = program.variables.lower == program.variables.upper
+    terms = products_of(hessian)
+    concave = np.isin(terms.left, nonconvex_columns(hessian))
+    awkward = terms.take(concave & ((terms.left != terms.right) | (terms.coefficient < 0)))
+    for products in (rows.products, awkward):
+        loose = products.take(~held[products.left] & ~held[products.right])
+        held[choose(loose.left, loose.right)] = True
+    program = _fixed(program, held, point)
+    point = np.where(held, program.variables.upper, 0.0)
+
+    # With one factor fixed, a product equals its tangent.
+    row, column = entry_rows(hessian), hessian.indices.astype(np.intp)
+    free = ~held[row] & ~held[column]
+    gradient, jacobian = objective.gradient(point), rows.jacobian(point)
+    offset = rows.activity(point) - jacobian @ point
+    return Program(
+        program.variables,
+        Quadratic(
+            objective.value(point) - gradient @ point,
+            gradient,
+            matrix_of(row[free], column[free], hessian.data[free], hessian.shape),
+        ),
+        Rows(jacobian, rows.lower - offset, rows.upper - offset, rows.names),
+    )
+
+
+def _stationary(piece: Program, point: Floats) -> Floats | None:
+    """The exact stationary point beside a global solver's, which may be far off if it is flat."""
+    variables, rows = piece.variables, piece.rows
+    level = np.concatenate([rows.activity(point), point])
+    below = level - np.concatenate([rows.lower, variables.lower])
+    above = np.concatenate([rows.upper, variables.upper]) - level
+    exact = polish(piece, point, np.where(below < above, _NEAR, -_NEAR))
+    if exact is None:
+        return None
+    value = piece.objective.value(point)
+    worse = piece.objective.value(exact[0]) - value > _NEAR * max(abs(value), 1.0)
+    return None if worse else exact[0]

@@ -1,0 +1,121 @@
+"""A problem as one scaled program with complementarity pairs, and the way back."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Variables
+from bilevel.bounds import pair_limits, proved_bounds
+from bilevel.convexity import nonconvex_columns
+from bilevel.errors import ModelError
+from bilevel.names import listed
+from bilevel.problem import Problem
+from bilevel.program import Program
+from bilevel.reductions.kkt import reduce_to_kkt
+from bilevel.reductions.products import rewrite_products
+from bilevel.reductions.scaling import rescale
+from bilevel.reductions.scenarios import write_scenarios
+from bilevel.scales import scale_of, scaled_function
+from bilevel.settings import Settings
+from bilevel.solvers import solve_convex
+from bilevel.verification import follower_program
+
+_BOUNDING_SHARE = 0.3
+"""The share of the time limit that may go into proving bounds."""
+
+
+class Reformulation:
+    """The `program`'s objective is `factor` times the problem's."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._settings = settings
+        self._scaled = rescale(problem)
+        self.kkt = reduce_to_kkt(self._scaled.problem)
+        self._rewritten = rewrite_products(self.kkt, settings)
+        program = write_scenarios(self._rewritten.program, self._scaled.problem.stages)
+        self.factor = scale_of(program.objective.linear, program.objective.hessian.data)
+        self.program = replace(program, objective=scaled_function(program.objective, self.factor))
+        terms = program.rows.products
+        concave = nonconvex_columns(program.objective.hessian)
+        self.factors: Indices = np.unique(np.concatenate([concave, terms.left, terms.right]))
+        """The columns in products that make the program nonconvex."""
+
+    def restore(self, point: Floats) -> Floats:
+        return self._scaled.restore(self.kkt.restore(point))
+
+    @cached_property
+    def bounds(self) -> Variables:
+        """The first stage's columns, within proved bounds."""
+        factors = self.factors[self.factors < len(self.kkt.program.variables)]
+        return proved_bounds(self.kkt, factors, self._settings.within(_BOUNDING_SHARE))
+
+    @property
+    def limits(self) -> Floats:
+        """The proved big-Ms of each pair's slack and multiplier."""
+        pairs = self.program.pairs
+        return pair_limits(self.bounds, pairs) if len(pairs) else np.zeros((0, 2))
+
+    @property
+    def pair_units(self) -> Floats:
+        """What one unit of each pair's slack and multiplier is in the user's units."""
+        parts = zip(
+            self.kkt.followers, self._scaled.slack_units, self._scaled.dual_units, strict=True
+        )
+        units = [np.column_stack([slack, dual])[f.source[f.paired]] for f, slack, dual in parts]
+        return np.vstack([np.zeros((0, 2)), *units])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        exact = "Products were rewritten exactly, through stationarity and strong duality."
+        notes = [exact] if self._rewritten.changed else []
+        if len(self.factors):
+            notes.append(
+                f"The products in {self._nonconvex_parts()} have no linear or convex form that "
+                "was found, so they are solved globally, by spatial branching on SCIP."
+            )
+        return tuple(notes)
+
+    def choose_solver(self, asked: str | None) -> str:
+        """The solver for the big-M form: HiGHS if it is linear, unless another is `asked` for."""
+        if asked == "highs" and len(self.factors):
+            raise ModelError(
+                f"HiGHS cannot solve the products in {self._nonconvex_parts()}. Use solver='scip'."
+            )
+        linear = self.program.objective.is_linear and not len(self.factors)
+        return asked or ("highs" if linear else "scip")
+
+    def bounded(self, program: Program) -> Program:
+        """With proved bounds on the factors of products, which spatial branching needs."""
+        if not len(self.factors):
+            return program
+        own = self.factors[self.factors < len(self.bounds)]
+        lower, upper = program.variables.lower.copy(), program.variables.upper.copy()
+        lower[own] = np.where(np.isinf(lower[own]), self.bounds.lower[own], lower[own])
+        upper[own] = np.where(np.isinf(upper[own]), self.bounds.upper[own], upper[own])
+        return replace(program, variables=replace(program.variables, lower=lower, upper=upper))
+
+    def responses(self, point: Floats, settings: Settings) -> Floats | None:
+        """`point` with the followers' responses to it, whose pairs show what binds."""
+        point, variables = point.copy(), self.kkt.problem.variables
+        first = self.kkt.restore(point)
+        first[variables.integer] = np.round(first[variables.integer])
+        for follower in self.kkt.followers:
+            program = follower_program(follower.level, variables, first)
+            response = None if settings.expired else solve_convex(program, settings).point
+            if response is None:
+                return None
+            first[follower.level.columns] = response
+            sides = follower.sides
+            point[follower.slacks] = (sides.activity(first) - sides.lower)[follower.paired]
+            point[follower.multipliers] = tolerances.FEASIBILITY
+        return point
+
+    def _nonconvex_parts(self) -> str:
+        rows, hessian = self.program.rows, self.program.objective.hessian
+        names = [rows.names[i] for i in np.unique(rows.products.row)]
+        concave = len(nonconvex_columns(hessian))
+        return listed(["the leader's objective", *names] if concave else names)

@@ -1,0 +1,128 @@
+"""A lower level, as a Pyomo block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import IndexedVar, VarData
+
+from bilevel.errors import ModelError
+
+
+class DualVariables(IndexedVar):  # type: ignore[misc]
+    """One follower's duals, indexed by the names of its `constraints`."""
+
+    def __init__(self) -> None:
+        super().__init__(pyo.Any, dense=False)
+        self.constraints: dict[str, ConstraintData] = {}
+
+
+class FollowerData(BlockData):  # type: ignore[misc]
+    """One follower: a scalar `Follower`, or one member of an indexed one."""
+
+    _solved_duals: tuple[Iterable[ConstraintData], Iterable[float]] = ((), ())
+
+    def dual(self, constraint: Any) -> Any:
+        """The change in this follower's objective per unit rise of a constraint's right side.
+
+        It is a variable for the leader's expressions, and holds its value after a solve. An
+        indexed constraint gives a dictionary of them.
+        """
+        if getattr(constraint, "ctype", None) is not pyo.Constraint:
+            raise ModelError(
+                f"dual() takes a constraint of the follower {self.name}, not {constraint}. "
+                "For the dual of a variable's bound, write the bound as a constraint."
+            )
+        if constraint.is_indexed():
+            return {index: self.dual(member) for index, member in constraint.items()}
+        if not self._holds(constraint):
+            raise ModelError(f"{constraint.name} is not a constraint of the follower {self.name}.")
+        if self.component("_duals") is None:
+            self._duals = DualVariables()
+        name = constraint.getname(fully_qualified=True, relative_to=self)
+        if self._duals.constraints.get(name) is not constraint:
+            self._duals.constraints[name] = constraint
+            solved = zip(*self._solved_duals, strict=True)
+            self._duals[name].value = next((dual for c, dual in solved if c is constraint), None)
+        return self._duals[name]
+
+    def _holds(self, constraint: ConstraintData) -> bool:
+        block = constraint.parent_block()
+        while block is not None and block is not self:
+            block = block.parent_block()
+        return block is self
+
+
+class Follower(pyo.Block):  # type: ignore[misc]
+    """A block that optimises its own objective, taking all other variables as given.
+
+    It decides the variables declared on it, and those in `decides`: a list of variables, or for
+    an indexed follower a rule `decides(model, index)` that gives one. It must be a linear or
+    convex quadratic program in them. Ties among its optima go the leader's way.
+    """
+
+    _ComponentDataClass = FollowerData
+
+    def __new__(cls, *indexes: Any, **options: Any) -> Any:
+        kind = cls if cls is not Follower else IndexedFollower if indexes else ScalarFollower
+        return super().__new__(kind)
+
+    def __init__(self, *indexes: Any, decides: Any = (), **options: Any) -> None:
+        super().__init__(*indexes, **options)
+        is_rule = callable(decides) and not hasattr(decides, "ctype")
+        self._decides = decides if is_rule else list(_each(decides))
+
+
+class ScalarFollower(FollowerData, Follower, ScalarBlock):  # type: ignore[misc]
+    def __init__(self, **options: Any) -> None:
+        Follower.__init__(self, **options)
+
+
+class IndexedFollower(Follower, IndexedBlock):  # type: ignore[misc]
+    pass
+
+
+def claimed_variables(follower: FollowerData) -> list[VarData]:
+    """The variables that a follower names in `decides`."""
+    named = follower.parent_component()._decides
+    if callable(named):
+        index = follower.index()
+        arguments = () if index is None else index if isinstance(index, tuple) else (index,)
+        named = named(follower.parent_block(), *arguments)
+    return scalar_variables(named, f"decides= of the follower {follower.name}")
+
+
+def scalar_variables(given: Any, where: str) -> list[VarData]:
+    """Every variable in a variable, an indexed variable or a list of them."""
+    found = []
+    for item in _each(given):
+        if getattr(item, "ctype", None) is not pyo.Var:
+            raise ModelError(f"{where} must list Pyomo variables, and {item} is not one.")
+        found.extend(item.values() if item.is_indexed() else [item])
+    return found
+
+
+def remember_duals(
+    follower: FollowerData, constraints: list[ConstraintData], duals: list[float]
+) -> None:
+    """Give every dual of a follower its value, whether it is asked for already or later."""
+    follower._solved_duals = (constraints, duals)
+    if (variables := follower.component("_duals")) is not None:
+        by_id = dict(zip(map(id, constraints), duals, strict=True))
+        for name, constraint in variables.constraints.items():
+            if not variables[name].fixed:
+                variables[name].set_value(by_id.get(id(constraint)), skip_validation=True)
+
+
+def _each(given: Any) -> Iterator[Any]:
+    if hasattr(given, "ctype") or isinstance(given, str):
+        yield given
+    elif isinstance(given, Iterable):
+        for item in given:
+            yield from _each(item)
+    elif given is not None:
+        yield given

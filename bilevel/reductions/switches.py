@@ -1,0 +1,35 @@
+"""Enforce complementarity with a binary variable and a bound on each side: the big-M form."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.algebra import Floats
+from bilevel.names import picked
+from bilevel.program import Program
+from bilevel.reductions.builder import Builder, widened
+
+
+def with_switches(program: Program, limits: Floats) -> Program:
+    """Replace each pair whose two `limits` are finite. A limit of zero settles its pair."""
+    pairs, names, upper = program.pairs, program.variables.names, program.variables.upper.copy()
+    upper[pairs[limits == 0]] = 0.0
+    undecided = (upper[pairs] != 0).all(axis=1)
+    bounded = np.isfinite(limits).all(axis=1)
+    (first, second), (first_limit, second_limit) = (
+        a[undecided & bounded].T for a in (pairs, limits)
+    )
+
+    builder = Builder(replace(program.variables, upper=upper), program.rows)
+    switch = builder.add_columns(picked(names, second, "switch[{}]"), 0, 1, integer=True)
+    rows = builder.rows.add(picked(names, first, "big_m[{}]"), -np.inf, first_limit)
+    builder.rows.put(rows, first, 1.0)
+    builder.rows.put(rows, switch, first_limit)
+    rows = builder.rows.add(picked(names, second, "big_m[{}]"), -np.inf, 0.0)
+    builder.rows.put(rows, second, 1.0)
+    builder.rows.put(rows, switch, -second_limit)
+    variables, all_rows = builder.build()
+    objective = widened(program.objective, builder.width)
+    return Program(variables, objective, all_rows, pairs[undecided & ~bounded])

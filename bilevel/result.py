@@ -1,0 +1,83 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bilevel.algebra import Floats
+from bilevel.compiler import Compiled
+from bilevel.errors import ModelError
+from bilevel.problem import Stage
+from bilevel.program import Status
+from bilevel.verification import Verified
+
+if TYPE_CHECKING:
+    from bilevel.duals import Duals
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of a solve. Numbers are in the sense of the leader's objective as written."""
+
+    status: Status
+    objective: float | None
+    """The verified solution's objective, or None if there is no solution."""
+    bound: float | None
+    """No solution is better than this; None if no finite bound was proved."""
+    gap: float | None
+    """The distance from objective to bound, over the objective's size or 1 if that is less."""
+    method: str
+    solver: str
+    seconds: float
+    notes: tuple[str, ...]
+    assumed: tuple[str, ...]
+    """The constraints and variables whose big-M was assumed, and not proved."""
+    interrupted: bool
+    """Whether Ctrl-C was pressed during the solve."""
+    _compiled: Compiled = field(repr=False)
+    _solution: Verified | None = field(repr=False)
+    _fixed: list[tuple[Any, float]] = field(repr=False)
+
+    @property
+    def verified(self) -> bool:
+        """Whether there is a solution. None is given unless it has passed verification."""
+        return self._solution is not None
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The first stage's variables by name, with the duals that the leader used."""
+        if self._solution is None:
+            return {}
+        names = self._compiled.problem.variables.names
+        decided = dict(zip(names, self._solution.point.tolist(), strict=True))
+        return decided | {variable.name: value for variable, value in self._fixed}
+
+    def by_scenario(self, component: Any) -> Floats:
+        """A variable, expression or objective of a recourse: [scenario] or [scenario, index]."""
+        solution, compiled = self._solved(), self._compiled
+        stage = compiled.owner(component)
+        kinds = (pyo.Var, pyo.Expression, pyo.Objective)
+        if not isinstance(stage, Stage) or component.ctype not in kinds:
+            raise ModelError(
+                f"{component} is not a variable, expression or objective of a Recourse."
+            )
+        index = [id(each) for each in compiled.problem.stages].index(id(stage))
+        if component is compiled.structure.stages[index].objective:
+            return np.asarray(stage.sign * solution.stages[index].costs)
+        return compiled.by_scenario(component, index, solution.point, solution.stages[index].values)
+
+    def least_duals(self, *constraints: Any, differenced: bool = False) -> Duals:
+        """The optimal duals whose entries for these constraints are nearest zero."""
+        from bilevel.duals import least_duals
+
+        return least_duals(self._compiled, self._solved(), constraints, differenced=differenced)
+
+    def _solved(self) -> Verified:
+        if self._solution is None:
+            raise ModelError(f"There is no solution to read: the status is {self.status}.")
+        return self._solution

@@ -1,0 +1,65 @@
+"""Powers of two that bring coefficients near 1, and so rescale with no rounding."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bilevel.algebra import Floats, Indices, Matrix, Quadratic, Rows, entry_rows
+
+_SPREAD = 1e8
+"""A coefficient this many times below the largest of its group has no more say in the scale."""
+
+
+def group_scales(group: Indices, values: Floats, count: int) -> Floats:
+    """For each group, the factor that centres its values' sizes on 1; 1 if it has none."""
+    size = np.abs(values)
+    largest, least = np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(largest, group, size)
+    np.minimum.at(least, group, np.where(size > 0, size, np.inf))
+    largest[largest == 0] = 1.0
+    middle = np.log2(largest) + np.log2(np.clip(least, largest / _SPREAD, largest))
+    return np.asarray(np.exp2(-np.round(middle / 2)))
+
+
+def scale_of(*values: Floats) -> float:
+    """The factor that centres all of these on 1."""
+    together = np.concatenate(values)
+    return float(group_scales(np.zeros(len(together), np.intp), together, 1)[0])
+
+
+def row_scales(rows: Rows) -> Floats:
+    group = np.concatenate([entry_rows(rows.matrix), rows.products.row])
+    values = np.concatenate([rows.matrix.data, rows.products.coefficient])
+    return group_scales(group, values, len(rows))
+
+
+def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Rows:
+    """Each row times its factor, over columns that count in `units`."""
+    terms = rows.products
+    coefficient = terms.coefficient * factors[terms.row]
+    if units is not None:
+        coefficient = coefficient * units[terms.left] * units[terms.right]
+    return Rows(
+        _scaled(rows.matrix, factors, units),
+        rows.lower * factors,
+        rows.upper * factors,
+        rows.names,
+        replace(terms, coefficient=coefficient),
+    )
+
+
+def scaled_function(function: Quadratic, factor: float, units: Floats | None = None) -> Quadratic:
+    """The function times `factor`, over columns that count in `units`."""
+    factors = factor * (np.ones(len(function.linear)) if units is None else units)
+    hessian = function.hessian if function.is_linear else _scaled(function.hessian, factors, units)
+    return Quadratic(function.constant * factor, function.linear * factors, hessian)
+
+
+def _scaled(matrix: Matrix, factors: Floats, units: Floats | None) -> Matrix:
+    data = matrix.data * factors[entry_rows(matrix)]
+    if units is not None:
+        data = data * units[matrix.indices]
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

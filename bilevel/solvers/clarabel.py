@@ -1,0 +1,55 @@
+"""Clarabel, an interior-point method, for convex quadratic programs."""
+
+from __future__ import annotations
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from bilevel.program import Program, Solution, Status
+from bilevel.settings import Settings
+
+_ACCURACY = 1e-10
+"""Beyond the default, so that the active set can be read off the answer."""
+
+
+def solve_interior(program: Program, settings: Settings) -> Solution:
+    """A point near the optimum, with the duals of the rows and then of the bounds.
+
+    The status is `optimal`, `feasible` if the method stalled near the end, or else `unknown`:
+    its verdicts of infeasibility are only approximate.
+    """
+    variables, rows = program.variables, program.rows
+    matrix = sparse.vstack([rows.matrix, sparse.eye_array(len(variables), format="csr")], "csr")
+    lower = np.concatenate([rows.lower, variables.lower])
+    upper = np.concatenate([rows.upper, variables.upper])
+    equal = lower == upper
+    groups = [equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal]
+    which = np.concatenate([np.flatnonzero(group) for group in groups])
+    sign = np.repeat([1.0, 1.0, -1.0], [group.sum() for group in groups])
+    signed = matrix[which]
+    signed.data *= np.repeat(sign, np.diff(signed.indptr))
+
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.time_limit = settings.remaining
+    options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = _ACCURACY
+    equalities = int(equal.sum())
+    solver = clarabel.DefaultSolver(
+        sparse.triu(program.objective.hessian, format="csc"),
+        program.objective.linear,
+        signed.tocsc(),
+        np.where(sign > 0, upper[which], -lower[which]),
+        [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(which) - equalities)],
+        options,
+    )
+    solver.set_termination_callback(lambda _: settings.expired)
+    answer = solver.solve()
+    kinds = clarabel.SolverStatus
+    stalled = (kinds.AlmostSolved, kinds.InsufficientProgress, kinds.MaxIterations)
+    point = np.array(answer.x)
+    if answer.status not in (kinds.Solved, *stalled) or not np.isfinite(point).all():
+        return Solution(Status.UNKNOWN)
+    duals = np.bincount(which, -sign * np.array(answer.z), len(lower)).astype(float)
+    status = Status.OPTIMAL if answer.status == kinds.Solved else Status.FEASIBLE
+    return Solution(status, point, answer.obj_val_dual + program.objective.constant, duals)

@@ -1,0 +1,95 @@
+"""Linear and convex quadratic programs, with a status and duals that can be relied on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Rows, linear_function
+from bilevel.names import joined
+from bilevel.program import Program, Solution, Status
+from bilevel.scales import row_scales, scale_of, scaled_function, scaled_rows
+from bilevel.settings import Settings
+from bilevel.solvers.active_set import polish
+from bilevel.solvers.clarabel import solve_interior
+from bilevel.solvers.highs import LinearProgram
+
+
+def solve_convex(program: Program, settings: Settings | None = None) -> Solution:
+    """Minimise a convex objective over linear rows. Integers and pairs are relaxed.
+
+    The status is `optimal` (with a point, its value as the bound, and the rows' duals),
+    `infeasible`, `unbounded`, or `unknown` if time ran out or the solvers failed.
+    """
+    settings = settings or Settings()
+    objective = program.objective
+    factors = row_scales(program.rows)
+    factor = scale_of(objective.linear, objective.hessian.data)
+    scaled = Program(
+        program.variables, scaled_function(objective, factor), scaled_rows(program.rows, factors)
+    )
+    if objective.is_linear:
+        solution = LinearProgram(scaled, settings).minimise(scaled.objective.linear)
+    else:
+        solution = _solve_quadratic(scaled, settings)
+    if solution.point is None or solution.duals is None:
+        return solution
+    duals = solution.duals[: len(factors)] * factors / factor
+    return Solution(Status.OPTIMAL, solution.point, objective.value(solution.point), duals)
+
+
+def recession_cone(program: Program) -> Program:
+    """The directions, in the unit box, along which a program's linear rows stay feasible."""
+    variables, rows = program.variables, program.rows
+    return Program(
+        replace(
+            variables,
+            lower=np.where(np.isfinite(variables.lower), 0.0, -1.0),
+            upper=np.where(np.isfinite(variables.upper), 0.0, 1.0),
+            integer=np.zeros(len(variables), bool),
+        ),
+        replace(program.objective, constant=0.0),
+        replace(
+            rows,
+            lower=np.where(np.isfinite(rows.lower), 0.0, -math.inf),
+            upper=np.where(np.isfinite(rows.upper), 0.0, math.inf),
+        ),
+    )
+
+
+def _solve_quadratic(program: Program, settings: Settings) -> Solution:
+    near = solve_interior(program, settings)
+    if near.point is not None and near.duals is not None:
+        if exact := polish(program, near.point, near.duals):
+            return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
+    # The simplex method says whether there is an optimum at all, and gives a second start.
+    vertex = LinearProgram(program, settings).minimise(np.zeros(len(program.variables)))
+    if vertex.point is None:
+        return vertex
+    if _falls_for_ever(program, settings):
+        return Solution(Status.UNBOUNDED)
+    if near.status == Status.OPTIMAL:
+        return near
+    no_duals = np.zeros(len(program.rows) + len(program.variables))
+    if not settings.expired and (exact := polish(program, vertex.point, no_duals)):
+        return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
+    return Solution(Status.UNKNOWN)
+
+
+def _falls_for_ever(program: Program, settings: Settings) -> bool:
+    """Whether some feasible direction has no curvature and a falling cost."""
+    cone, hessian = recession_cone(program), program.objective.hessian
+    zeros = np.zeros(len(program.variables))
+    rows = Rows(
+        sparse.vstack([cone.rows.matrix, hessian], "csr"),
+        np.concatenate([cone.rows.lower, zeros]),
+        np.concatenate([cone.rows.upper, zeros]),
+        joined([cone.rows.names, program.variables.names]),
+    )
+    flat = Program(cone.variables, linear_function(program.objective.linear), rows)
+    steepest = solve_convex(flat, settings)
+    return steepest.status == Status.OPTIMAL and steepest.bound < -tolerances.BASIC

@@ -1,0 +1,130 @@
+"""SCIP, for programs with complementarity pairs, integers, or products in their rows."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from bilevel import tolerances
+from bilevel.program import Program, Solution, Status
+from bilevel.settings import Settings
+
+_POLL = 0.02
+"""Seconds between looks at the clock, at Ctrl-C and at SCIP's progress."""
+
+_PROVED = ("optimal", "gaplimit")
+_STOPPED = ("timelimit", "userinterrupt", "memlimit")
+
+
+class _Bounds(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    """Copies SCIP's bounds while it runs, when no other thread may ask it for them."""
+
+    latest = (math.inf, -math.inf)
+
+    def eventinit(self) -> None:
+        kinds = pyscipopt.SCIP_EVENTTYPE
+        self.model.catchEvent(kinds.BESTSOLFOUND | kinds.DUALBOUNDIMPROVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        model = self.model
+        self.latest = (_number(model, model.getPrimalbound()), _number(model, model.getDualbound()))
+
+
+def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> Solution:
+    """Minimise a linear objective globally.
+
+    It must be bounded below even with the pairs and products left out: otherwise SCIP may call
+    an unbounded program optimal or infeasible.
+    """
+    model = pyscipopt.Model()
+    model.hideOutput()
+    columns = _load(model, program, settings)
+    if settings.expired:
+        return Solution(Status.UNKNOWN)
+    model.setParams(
+        {
+            "limits/gap": settings.gap,
+            "limits/absgap": absolute_gap,
+            "limits/time": min(settings.remaining, model.infinity()),
+            "numerics/feastol": tolerances.MIXED_INTEGER,
+            # These reductions drop optimal points of programs with disjunctions.
+            "misc/allowstrongdualreds": False,
+            # SCIP's own handler would write to standard output.
+            "misc/catchctrlc": False,
+        }
+    )
+    failed = not _run(model, settings)
+    status = "error" if failed else model.getStatus()
+    if status == "infeasible":
+        return Solution(Status.INFEASIBLE, bound=math.inf)
+    bound = _number(model, model.getDualbound()) if status in _PROVED + _STOPPED else -math.inf
+    if failed or not model.getNSols():
+        return Solution(Status.UNKNOWN, bound=bound)
+    best = model.getBestSol()
+    point = np.array([model.getSolVal(best, column) for column in columns])
+    return Solution(Status.OPTIMAL if status in _PROVED else Status.FEASIBLE, point, bound)
+
+
+def _run(model: Any, settings: Settings) -> bool:
+    """Solve in another thread, so that this one hears Ctrl-C. False if SCIP gave up."""
+    bounds = _Bounds()
+    model.includeEventhdlr(bounds, "bounds", "copies the bounds")
+    with ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(model.optimizeNogil)
+        try:
+            while not wait([solving], _POLL).done and not settings.expired:
+                settings.report(*bounds.latest)
+        finally:
+            # SCIP forgets a request to stop that comes before it has started.
+            while not solving.done():
+                model.interruptSolve()
+                wait([solving], _POLL)
+    return solving.exception() is None
+
+
+def _load(model: Any, program: Program, settings: Settings) -> list[Any]:
+    variables, rows, terms = program.variables, program.rows, program.rows.products
+    table = zip(
+        variables.lower.tolist(),
+        variables.upper.tolist(),
+        variables.integer.tolist(),
+        program.objective.linear.tolist(),
+        strict=True,
+    )
+    columns = [
+        model.addVar(vtype="I" if whole else "C", lb=_side(low), ub=_side(high), obj=cost)
+        for low, high, whole, cost in table
+    ]
+    model.addObjoffset(program.objective.constant)
+    products: dict[int, dict[Any, float]] = {}
+    for row, left, right, value in zip(
+        terms.row.tolist(), terms.left, terms.right, terms.coefficient.tolist(), strict=True
+    ):
+        own, term = products.setdefault(row, {}), Term(columns[left], columns[right])
+        own[term] = own.get(term, 0.0) + value
+    linear = [Term(column) for column in columns]
+    starts, indices, values = (
+        part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data)
+    )
+    for row in np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)).tolist():
+        if settings.expired:
+            break
+        body = {linear[indices[k]]: values[k] for k in range(starts[row], starts[row + 1])}
+        expression = Expr(body | products.get(row, {}))
+        model.addCons(ExprCons(expression, _side(rows.lower[row]), _side(rows.upper[row])))
+    for first, second in program.pairs.tolist():
+        model.addConsSOS1([columns[first], columns[second]])
+    return columns
+
+
+def _side(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
+
+
+def _number(model: Any, value: float) -> float:
+    return math.copysign(math.inf, value) if model.isInfinity(abs(value)) else float(value)

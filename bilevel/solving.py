@@ -1,0 +1,219 @@
+"""Compile a model, run a method, verify its answer, and load it into the model."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.compiler import Compiled, compile_model
+from bilevel.errors import ModelError
+from bilevel.methods import auto, big_m, regions, sos1
+from bilevel.methods.answer import Answer
+from bilevel.problem import Problem
+from bilevel.program import Status
+from bilevel.result import Result
+from bilevel.settings import Progress, Settings, relative_gap
+from bilevel.verification import Rejected, Verified, verify
+
+METHODS = ("auto", "regions", "big-m", "sos1")
+SOLVERS = ("highs", "scip")
+
+_VERIFYING_SHARE = 0.04
+"""The share of a time limit that is kept for verification, beside what compiling took."""
+
+_REPORT_EVERY = 0.1
+
+
+def solve(
+    model: Any,
+    method: str = "auto",
+    solver: str | None = None,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    *,
+    big_m: float | Mapping[str, float] | None = None,
+) -> Result:
+    """Solve a Pyomo model with any followers and recourses, and load the solution into it.
+
+    `method` is one of `METHODS`, and `solver` one of `SOLVERS`. The search stops at the relative
+    `gap`, after `time_limit` seconds or at Ctrl-C, with the best verified answer and its bound.
+    `progress` is called a few times a second, and at the end.
+
+    `big_m` bounds the slack and the dual wherever no bound can be proved: one number, or one for
+    each name of a follower's constraint or variable. Raises `ModelError` for what it refuses.
+    """
+    started = time.perf_counter()
+    _check_choices(method, solver, big_m)
+    gap = max(_number(gap, "gap"), tolerances.LEAST_GAP)
+    limit = math.inf if time_limit is None else _number(time_limit, "time_limit")
+    compiled = compile_model(model)
+    problem, compiling = compiled.problem, time.perf_counter() - started
+    reporter = _Reporter(progress, problem.sign, started)
+    deadline = started + limit * (1 - _VERIFYING_SHARE) - min(compiling, limit / 4)
+    settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
+    with _catching_interrupts(settings.interrupted):
+        method, answer = _run(method, problem, settings)
+        stopped = _why_stopped(settings)
+        answer, solution = _judge(problem, answer, gap)
+    if stopped and answer.status in (Status.FEASIBLE, Status.UNKNOWN):
+        answer = replace(answer, notes=(*answer.notes, stopped))
+    if solution is not None:
+        compiled.load(solution.point, solution.duals, [s.expected for s in solution.stages])
+    last = reporter.state(math.inf if solution is None else solution.objective, answer.bound)
+    if progress is not None:
+        progress(last)
+    return _result(compiled, method, answer, solution, last, settings.interrupted.is_set())
+
+
+def _run(method: str, problem: Problem, settings: Settings) -> tuple[str, Answer]:
+    if method == "auto":
+        return auto.solve(problem, settings)
+    if method != "regions":
+        return method, {"big-m": big_m, "sos1": sos1}[method].solve(problem, settings)
+    try:
+        reason = regions.refusal(problem)
+        if reason is None:
+            return method, regions.solve(problem, settings)
+    except regions.Unsuited as unsuited:
+        reason = str(unsuited)
+    raise ModelError(f"The method regions cannot solve this: {reason.rstrip('.')}. Use auto.")
+
+
+def _judge(problem: Problem, answer: Answer, gap: float) -> tuple[Answer, Verified | None]:
+    """The answer with no claim that verification does not bear out."""
+    if answer.point is None:
+        return answer, None
+    try:
+        solution = verify(problem, answer.point)
+    except Rejected as reason:
+        note = f"The method's answer failed verification, and was dropped: {reason}."
+        return replace(answer, status=Status.UNKNOWN, notes=(*answer.notes, note)), None
+    value, size = solution.objective, max(abs(solution.objective), 1.0)
+    rounding = tolerances.PIVOT * _objective_terms(problem, solution)
+    if answer.bound > value + max(gap, tolerances.FEASIBILITY) * size + rounding:
+        note = "The method's bound was dropped, since the verified objective is better than it."
+        notes = (*answer.notes, note)
+        return replace(answer, status=Status.FEASIBLE, bound=-math.inf, notes=notes), solution
+    if answer.status == Status.OPTIMAL and value - answer.bound > gap * size + rounding:
+        note = "The verified objective is not within the gap of the method's bound."
+        return replace(answer, status=Status.FEASIBLE, notes=(*answer.notes, note)), solution
+    return replace(answer, bound=min(answer.bound, value)), solution
+
+
+def _objective_terms(problem: Problem, solution: Verified) -> float:
+    """The size of the terms that add up to the objective, which sets its rounding error."""
+    size, objective = np.abs(solution.point), problem.objective
+    total = np.abs(objective.linear) @ size
+    if not objective.is_linear:
+        total += size @ (abs(objective.hessian) @ size)
+    for stage, own in zip(problem.stages, solution.stages, strict=True):
+        total += stage.weight * stage.probabilities @ np.abs(own.costs)
+    return float(total)
+
+
+def _result(
+    compiled: Compiled,
+    method: str,
+    answer: Answer,
+    solution: Verified | None,
+    last: Progress,
+    interrupted: bool,
+) -> Result:
+    return Result(
+        status=answer.status,
+        objective=last.incumbent,
+        bound=last.bound,
+        gap=last.gap,
+        method=method,
+        solver=answer.solver,
+        seconds=last.seconds,
+        notes=answer.notes,
+        assumed=answer.assumed,
+        interrupted=interrupted,
+        _compiled=compiled,
+        _solution=solution,
+        _fixed=compiled.fixed_variables(),
+    )
+
+
+class _Reporter:
+    """Turns a method's minimisation into the user's sense, and spaces the reports out."""
+
+    def __init__(self, progress: Callable[[Progress], None] | None, sign: int, started: float):
+        self._progress, self._sign, self._started = progress, sign, started
+        self._due = started
+
+    def report(self, incumbent: float, bound: float) -> None:
+        if self._progress is not None and (now := time.perf_counter()) >= self._due:
+            self._due = now + _REPORT_EVERY
+            self._progress(self.state(incumbent, bound))
+
+    def state(self, incumbent: float, bound: float) -> Progress:
+        best, proved = (
+            float(self._sign * value) + 0.0 if math.isfinite(value) else None
+            for value in (incumbent, bound)
+        )
+        gap = None if best is None or proved is None else float(relative_gap(incumbent, bound))
+        return Progress(time.perf_counter() - self._started, best, proved, gap)
+
+
+@contextmanager
+def _catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C sets the event, and the second raises as usual.
+
+    A handler that the application has set is left alone.
+    """
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(number: int, frame: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _why_stopped(settings: Settings) -> str | None:
+    if settings.interrupted.is_set():
+        return "The search was interrupted."
+    return "The search reached the time limit." if settings.expired else None
+
+
+def _check_choices(method: str, solver: str | None, given: object) -> None:
+    if method not in METHODS:
+        raise ModelError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    if solver is not None and solver not in SOLVERS:
+        raise ModelError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
+    if method == "regions" and solver == "scip":
+        raise ModelError("The method regions runs on HiGHS. For SCIP, use big-m or sos1.")
+    if given is not None and method in ("regions", "sos1"):
+        raise ModelError(f"The method {method} has no use for big_m. Leave it out.")
+
+
+def _number(value: object, name: str) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= 0:
+        raise ModelError(f"{name} must be a number that is 0 or more, not {value!r}.")
+    return float(value)
+
+
+def _big_m(given: float | Mapping[str, float] | None) -> float | dict[str, float] | None:
+    if isinstance(given, Mapping):
+        return {str(name): _number(value, f"big_m of {name}") for name, value in given.items()}
+    return None if given is None else _number(given, "big_m")
