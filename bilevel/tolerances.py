@@ -71,3 +71,6 @@ LARGEST_BOUND = 1e12
 
 RESOLUTION = 1e-6
 """With costs scaled to about 1, branch and bound cannot tell objectives this close apart."""
+
+EXACT = 1e-11
+"""The gap to which cutting planes take the final point, so that it is a true vertex with prices."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices
-from bilevel.parametric.form import Form, Solved, allowance, spread
-from bilevel.parametric.pivoting import Kkt, Sides, pivot, slack_sides
+from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
+from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
 
 _CELLS = 1 << 18
 """Work on about this many numbers at a time."""
@@ -56,9 +56,18 @@ class ActiveSets:
             self._piece = np.where(settled, piece, len(self._sides) - 1)
         costs = values @ form.cost + np.einsum("kn,nk->k", values, form.hessian @ values.T) / 2
         costs[~settled] = np.nan
-        return Solved(
-            costs, np.ones(count, bool), np.arange(count), duals, piece, values.__getitem__
-        )
+        each, feasible = np.arange(count), np.ones(count, bool)
+        return Solved(costs, feasible, each, duals, piece, values.__getitem__, self._sides)
+
+
+def affine(form: Form, sides: Sides) -> tuple[Floats, Floats]:
+    """For each active set, the matrices that take `[1 | ξ]` to its values and reduced costs."""
+    high, terms = sides > 0, len(form.lower_slope) + 1
+    resting, cost = np.zeros((len(sides), terms, form.width)), np.zeros((1, terms, form.width))
+    resting[:, 0], cost[0, 0] = np.where(high, form.upper, form.lower), form.cost
+    slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
+    resting[:, 1:, form.moving] = slopes
+    return Kkt(form, sides).solve(resting, cost)
 
 
 def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tuple[Floats, Floats]:
@@ -71,16 +80,11 @@ def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tupl
             resting = np.where(sides[piece] > 0, upper, lower)[:, None]
             values, duals = Kkt(form, sides[piece]).solve(resting, form.cost[None, None])
             return values[:, 0], duals[:, 0]
-        high = sides[used] > 0
-        resting, cost = np.zeros((len(used), terms, form.width)), np.zeros((1, terms, form.width))
-        resting[:, 0], cost[0, 0] = np.where(high, form.upper, form.lower), form.cost
-        slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
-        resting[:, 1:, form.moving] = slopes
-        maps = np.concatenate(Kkt(form, sides[used]).solve(resting, cost), axis=2)
+        maps = np.concatenate(affine(form, sides[used]), axis=2)
     except np.linalg.LinAlgError:
         return np.full((len(piece), form.width), np.nan), np.zeros((len(piece), form.width))
     groups = np.split(np.column_stack([np.ones(len(piece)), scenarios]), first[1:])
-    both = np.vstack([group @ affine for group, affine in zip(groups, maps, strict=True)])
+    both = np.vstack([group @ map_ for group, map_ in zip(groups, maps, strict=True)])
     return both[:, : form.width], both[:, form.width :]
 
 

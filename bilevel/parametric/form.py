@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask, Matrix
+
+Sides: TypeAlias = NDArray[np.int8]
+"""Active sets, one a row: -1 for a column at its lower bound, 1 at its upper, 0 if free."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,9 @@ class Form:
 
     @cached_property
     def cost_scale(self) -> float:
+        """The size of a small cost, by which reduced costs are judged."""
         costs = np.abs(self.cost[self.cost != 0])
-        return float(np.median(costs)) if len(costs) else 1.0
+        return float(max(costs.min(), np.median(costs) / 100)) if len(costs) else 1.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,8 @@ class Solved:
     duals: Floats
     piece: Indices
     primal: Callable[[Indices], Floats]
+    sides: Sides | None = None
+    """Each piece's active set, where the solver works with those."""
 
 
 def allowance(values: Floats) -> Floats:

@@ -41,7 +41,8 @@ class Links:
 class Limits:
     """A stage's bounds, and the `rows` that could not become one.
 
-    The bounds of the `moving` columns rise by `ξ @ lower_slope` and `ξ @ upper_slope`.
+    The bounds of the `moving` columns rise by `ξ @ lower_slope` and `ξ @ upper_slope`. They
+    stand for the rows `origins`, on the side of `origin_sides`: 1 for upper and -1 for lower.
     """
 
     lower: Floats
@@ -49,6 +50,8 @@ class Limits:
     moving: Indices
     lower_slope: Floats
     upper_slope: Floats
+    origins: Indices
+    origin_sides: Floats
     links: Links
     rows: Indices
 
@@ -105,7 +108,8 @@ def find_limits(stage: Stage, least: Floats, most: Floats) -> Limits:
     growth = on_xi[moves].toarray().T
     taken = single[np.concatenate([np.flatnonzero(fixed), moves, linked])]
     remain = np.setdiff1d(np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)), taken)
-    return Limits(lower, upper, column[moves], growth * ~up, growth * up, links, remain)
+    slopes = growth * ~up, growth * up
+    return Limits(lower, upper, column[moves], *slopes, single[moves], side[moves], links, remain)
 
 
 def _first(column: Indices, candidates: Indices) -> Indices:

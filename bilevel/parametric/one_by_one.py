@@ -22,14 +22,16 @@ def mend(form: Form, scenarios: Floats, solved: Solved) -> Solved:
         costs[k], feasible[k], values[i], duals[i] = _solve(form, lower, upper)
     label, piece = solved.label.copy(), solved.piece.copy()
     label[open_] = len(solved.duals) + np.arange(len(open_))
-    piece[open_] = piece.max() + 1 + np.arange(len(open_))
+    known = piece.max() + 1 if solved.sides is None else len(solved.sides)
+    piece[open_] = known + np.arange(len(open_))
 
     def primal(which: Indices) -> Floats:
         found, mended = solved.primal(which).copy(), np.isin(which, open_)
         found[mended] = values[np.searchsorted(open_, which[mended])]
         return found
 
-    return Solved(costs, feasible, label, np.vstack([solved.duals, duals]), piece, primal)
+    duals = np.vstack([solved.duals, duals])
+    return Solved(costs, feasible, label, duals, piece, primal, solved.sides)
 
 
 def _solve(form: Form, lower: Floats, upper: Floats) -> tuple[float, bool, Floats, Floats]:

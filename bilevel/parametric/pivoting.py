@@ -1,6 +1,5 @@
 """Parametric principal pivoting for convex quadratic programs, on a batch of scenarios in step.
 
-An active set is a row of `sides`: -1 for a column at its lower bound, 1 at its upper, 0 if free.
 Any active set with a nonsingular KKT matrix is optimal once the bounds are widened and the costs
 tilted far enough. The method takes that distortion, t, back to zero, and changes the active set
 wherever a value or a reduced cost would otherwise get the wrong sign.
@@ -9,16 +8,12 @@ wherever a value or a reduced cost would otherwise get the wrong sign.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices
-from bilevel.parametric.form import Form, allowance, finite
-
-Sides: TypeAlias = NDArray[np.int8]
+from bilevel.parametric.form import Form, Sides, allowance, finite
 
 
 def slack_sides(form: Form) -> Sides:

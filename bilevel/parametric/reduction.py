@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.elimination import Elimination
 from bilevel.parametric.form import Form, finite
 from bilevel.parametric.limits import find_limits
@@ -43,6 +43,7 @@ class Reduction:
         self._twins = np.flatnonzero(free[kept])
         self.columns: Indices = np.concatenate([kept, kept[self._twins]])
         self.signs: Floats = np.repeat([1.0, -1.0], [len(kept), len(self._twins)])
+        self.split: Mask = free[self.columns]
         self._floor = np.where(free, 0.0, limits.lower)[self.columns]
         self._ceiling = limits.upper[self.columns]
         self.linked: Indices = np.searchsorted(kept, limits.links.column)

@@ -1,0 +1,30 @@
+"""Tangents to a convex quadratic, taken apart so that each independent term has its own."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from bilevel.algebra import Floats, Matrix
+
+
+class Curvature:
+    """The function ½ x·hessian·x, as a sum of terms that share no column."""
+
+    def __init__(self, hessian: Matrix) -> None:
+        self._hessian = hessian
+        self._columns = np.flatnonzero(np.diff(hessian.indptr))
+        self._term = np.zeros(0, np.intp)
+        if hessian.nnz:
+            block = sparse.csr_array(hessian[self._columns][:, self._columns])
+            self._term = csgraph.connected_components(block, directed=False)[1].astype(np.intp)
+
+    def __len__(self) -> int:
+        return int(self._term.max(initial=-1)) + 1
+
+    def tangents(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each term's value v and gradient g at a point. Its tangent there is g·x − v."""
+        slopes = np.zeros((len(self), len(point)))
+        slopes[self._term, self._columns] = (self._hessian @ point)[self._columns]
+        return slopes @ point / 2, slopes

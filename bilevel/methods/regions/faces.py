@@ -1,0 +1,65 @@
+"""Solve the leader's problem on one face of the follower at a time, and remember each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from bilevel.methods.regions.descent import descend
+from bilevel.methods.regions.master import Master
+from bilevel.methods.regions.record import Record
+from bilevel.methods.regions.relaxation import Relaxation
+from bilevel.methods.regions.response import Face
+
+
+class Faces:
+    """On a face the follower is optimal by construction, so what is left is convex."""
+
+    def __init__(self, master: Master, record: Record) -> None:
+        self._record = record
+        self._relaxation = Relaxation(master, record.settings)
+        self._bounds: dict[bytes, float] = {}
+        self.best: Face | None = None
+
+    def __contains__(self, face: Face) -> bool:
+        return face.key in self._bounds
+
+    def __len__(self) -> int:
+        return len(self._bounds)
+
+    def solve(self, face: Face) -> float:
+        """A lower bound on a face. The record gets its best point if that beats it."""
+        if (key := face.key) not in self._bounds:
+            self._bounds[key] = self.refine(face, self._record.settings.gap / 2)
+        return self._bounds[key]
+
+    def refine(self, face: Face, gap: float) -> float:
+        record = self._record
+        before = record.value
+        try:
+            with self._restricted(face):
+                return max(descend(self._relaxation, record, gap))
+        finally:
+            if record.value < before:
+                self.best = face
+
+    @contextmanager
+    def _restricted(self, face: Face) -> Iterator[None]:
+        relaxation = self._relaxation
+        master, first = relaxation.master, relaxation.master.first
+        columns = first.place(face.columns)
+        relaxation.lp.set_bounds(columns, face.values, face.values)
+        pins = list(zip(face.rows.tolist(), face.sides.tolist(), strict=True))
+        relaxation.hold(face.rows)
+        for row, side in pins:
+            relaxation.pin(row, side)
+        extra = np.pad(face.matrix[:, first.kept], ((0, 0), (0, master.width - len(first.kept))))
+        try:
+            with relaxation.temporary(extra, face.lower, face.upper):
+                yield
+        finally:
+            relaxation.lp.set_bounds(columns, first.lower[columns], first.upper[columns])
+            for row, _ in pins:
+                relaxation.pin(row, 0)

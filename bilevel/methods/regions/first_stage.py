@@ -1,0 +1,88 @@
+"""The leader's and the follower's rows together, over as few columns as possible."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.parametric.elimination import Elimination
+from bilevel.parametric.form import finite
+from bilevel.problem import Problem
+
+
+class FirstStage:
+    """All first-stage rows, the follower's first, with the free, costless columns substituted out.
+
+    That makes some inequalities dense. They are `lazy`: an LP takes them in only once it has
+    broken them. The others are `eager`.
+    """
+
+    def __init__(self, problem: Problem, parameters: Indices) -> None:
+        blocks = [*(level.rows for level in problem.followers), problem.rows]
+        matrix = sparse.vstack([rows.matrix for rows in blocks], format="csr")
+        self._lower = np.concatenate([rows.lower for rows in blocks])
+        self._upper = np.concatenate([rows.upper for rows in blocks])
+        variables = problem.variables
+        free = np.isinf(variables.lower) & np.isinf(variables.upper) & ~_priced(problem)
+        free[parameters] = False
+        self._elimination = elimination = Elimination(matrix, self._lower, self._upper, free)
+        self._width = len(variables)
+        self.kept: Indices = elimination.kept
+        self.lower, self.upper = variables.lower[self.kept], variables.upper[self.kept]
+        rows = elimination.rows
+        lazy = elimination.dense[rows] & (self._lower[rows] < self._upper[rows])
+        self.eager, self.lazy = rows[~lazy], rows[lazy]
+        ends = np.maximum(np.abs(finite(self._lower)), np.abs(finite(self._upper)))
+        self._allowed = tolerances.MASTER * (ends + np.minimum(largest_entries(matrix), 1.0))
+
+    def place(self, columns: Indices) -> Indices:
+        """Where these of the problem's columns stand among the kept ones."""
+        return np.searchsorted(self.kept, columns)
+
+    def rows(self, rows: Indices) -> tuple[Matrix, Floats, Floats]:
+        """The matrix and bounds of `rows` over the kept columns, with a largest entry of 1."""
+        matrix, offset = self._elimination.reduce(rows)
+        scale = largest_entries(matrix)
+        scale[scale == 0] = 1.0
+        matrix = matrix.copy()
+        matrix.data /= np.repeat(scale, np.diff(matrix.indptr))
+        return matrix, (self._lower[rows] - offset) / scale, (self._upper[rows] - offset) / scale
+
+    def broken(self, kept: Floats) -> Indices:
+        """The lazy rows that these values of the kept columns break, the worst first."""
+        if not len(rows := self.lazy):
+            return rows
+        activity = self._elimination.activity(kept[None])[0, rows]
+        excess = np.maximum(self._lower[rows] - activity, activity - self._upper[rows])
+        over = np.flatnonzero(excess > self._allowed[rows])
+        return rows[over[np.argsort(-excess[over])]]
+
+    def point(self, kept: Floats) -> Floats:
+        """All of the problem's columns."""
+        point = np.empty(self._width)
+        point[self.kept] = kept
+        point[self._elimination.gone] = self._elimination.complete(kept[None])[0]
+        return point
+
+
+def largest_entries(matrix: Matrix) -> Floats:
+    largest = np.zeros(matrix.shape[0])
+    rows = np.repeat(np.arange(len(largest)), np.diff(matrix.indptr))
+    np.maximum.at(largest, rows, np.abs(matrix.data))
+    return largest
+
+
+def _priced(problem: Problem) -> Mask:
+    """The columns that some objective or some recourse depends on."""
+    width = len(problem.variables)
+    priced = np.zeros(width, bool)
+    for objective in (problem.objective, *(level.objective for level in problem.followers)):
+        priced |= (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
+    for stage in problem.stages:
+        objective, own = stage.objective, len(stage.variables)
+        used = (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
+        used[stage.rows.matrix.indices] = True
+        priced |= used[own : own + width]
+    return priced

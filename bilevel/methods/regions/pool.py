@@ -1,0 +1,59 @@
+"""The cuts found so far, from which each LP takes only those that it needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Floats, Indices
+
+_CELLS = 1 << 21
+"""Past this many numbers, scanning the pool would take longer than finding cuts again."""
+
+
+class Pool:
+    """Cuts `matrix·x ≥ lower`. Each has a serial number, and a group: the estimate it bounds."""
+
+    def __init__(self, width: int) -> None:
+        self._room = max(_CELLS // max(width, 1), 256)
+        self._matrix, self._lower = np.zeros((64, width)), np.zeros(64)
+        self._serial, self._group, self._used = np.zeros((3, 64), np.intp)
+        self._size = self._issued = 0
+
+    def add(self, matrix: Floats, lower: Floats, group: Indices) -> None:
+        if self._size + len(lower) > len(self._lower):
+            self._make_room(len(lower))
+        new = slice(self._size, self._size + len(lower))
+        self._matrix[new], self._lower[new], self._group[new] = matrix, lower, group
+        self._serial[new] = self._used[new] = self._issued + np.arange(len(lower))
+        self._size, self._issued = new.stop, self._issued + len(lower)
+
+    def violated(self, point: Floats, held: Indices) -> tuple[Indices, Floats, Floats]:
+        """Each group's most violated cut that is not `held`: serial numbers, matrix and bounds."""
+        lower = self._lower[: self._size]
+        excess = lower - self._matrix[: self._size] @ point
+        over = np.flatnonzero(excess > tolerances.MASTER + tolerances.ROUNDING * np.abs(lower))
+        if len(over):
+            over = over[~np.isin(self._serial[over], held)]
+            over = over[np.argsort(-excess[over])]
+            over = over[np.unique(self._group[over], return_index=True)[1]]
+            self._used[over] = self._issued
+        return self._serial[over], self._matrix[over], self._lower[over]
+
+    def highest(self, points: Floats, groups: int) -> Floats:
+        """For each point with all estimates at zero, what each group's cuts ask of its estimate."""
+        order = np.argsort(self._group[: self._size], kind="stable")
+        order = order[self._group[order] >= 0]
+        starts = np.searchsorted(self._group[order], np.arange(groups))
+        needed = self._lower[: self._size] - points @ self._matrix[: self._size].T
+        return np.asarray(np.maximum.reduceat(needed[:, order], starts, axis=1))
+
+    def _make_room(self, extra: int) -> None:
+        keep = np.arange(self._size)
+        if self._size + extra > self._room:
+            keep = np.sort(np.argsort(self._used[keep], kind="stable")[self._size // 3 :])
+        length = max(min(2 * len(keep), self._room), len(keep) + extra)
+        order = np.resize(keep, length)
+        self._matrix, self._lower = self._matrix[order], self._lower[order]
+        self._serial, self._group = self._serial[order], self._group[order]
+        self._used, self._size = self._used[order], len(keep)

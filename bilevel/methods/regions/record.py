@@ -1,0 +1,51 @@
+"""The best point so far, and the bound beside it."""
+
+from __future__ import annotations
+
+import math
+
+from bilevel.methods.regions.master import Evaluation, Master
+from bilevel.methods.regions.relaxation import OutOfTime
+from bilevel.settings import Settings
+
+
+class Record:
+    """Takes only points that hold on every row of every scenario."""
+
+    def __init__(self, master: Master, settings: Settings) -> None:
+        self._master, self.settings = master, settings
+        self.best: Evaluation | None = None
+        self.value, self.bound = math.inf, -math.inf
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves that nothing is better by more than the gap."""
+        # Verification will find a value that differs in its last digits.
+        return self.within(self.value, 0.99 * self.settings.gap)
+
+    def within(self, value: float, gap: float) -> float:
+        """`value` less a share of its size, or of one unit of the objective if that is more."""
+        if math.isinf(value):
+            return value
+        return value - gap * max(abs(value), min(self._master.unit, 1.0))
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def offer(self, evaluation: Evaluation) -> Evaluation:
+        """Keep a point if it is the best. It comes back confirmed if it seemed to be."""
+        if evaluation.value < self.value:
+            evaluation = self._master.confirm(evaluation)
+        if evaluation.value < self.value:
+            self.best, self.value = evaluation, evaluation.value
+            self.prove(self.bound)
+        return evaluation
+
+    def prove(self, bound: float) -> None:
+        self.bound = min(max(self.bound, bound), self.value)
+        self.settings.report(self.value, self.bound)
+
+    def check_time(self) -> None:
+        if self.settings.expired:
+            raise OutOfTime

@@ -1,0 +1,37 @@
+"""Which problems the region search can take."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bilevel.convexity import is_convex
+from bilevel.problem import Level, Problem
+
+_COST_RANGE = 1e6
+"""Beyond this ratio of a typical cost to the smallest, ties cannot be told from differences."""
+
+
+def refusal(problem: Problem) -> str | None:
+    """Why the region search cannot solve a problem, or None if it can."""
+    if problem.variables.integer.any():
+        return "the leader has integer variables"
+    if len(problem.rows.products):
+        return "a constraint of the leader is quadratic"
+    if len(problem.followers) > 1:
+        return "there are several followers"
+    if not is_convex(problem.objective.hessian):
+        return "the leader's objective is not convex"
+    return _follower_refusal(problem.followers[0]) if problem.followers else None
+
+
+def _follower_refusal(level: Level) -> str | None:
+    if len(level.dual_rows):
+        return "the leader uses the follower's duals"
+    if len(level.rows.products):
+        return "the leader's variables multiply the follower's in a constraint"
+    if not np.isin(level.objective.hessian[level.columns].indices, level.columns).all():
+        return "the leader's variables enter the follower's costs"
+    costs = np.abs(level.objective.linear[level.columns])
+    if costs.any() and np.median(costs[costs > 0]) > _COST_RANGE * costs[costs > 0].min():
+        return "the follower's costs span too many orders of magnitude"
+    return None

@@ -1,0 +1,74 @@
+"""Branch and bound over cells of the parameters, the best bound first."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from bilevel.methods.regions.envelope import Envelope
+from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.master import Master
+from bilevel.methods.regions.partition import Cell, Partition
+from bilevel.methods.regions.record import Record
+from bilevel.methods.regions.relaxation import Relaxed
+from bilevel.methods.regions.response import Response
+
+import os
+_ROUNDS = int(os.environ.get("ROUNDS", 1))
+_KAPPA = float(os.environ.get("KAPPA", 0.5))
+
+
+class Tree:
+    def __init__(self, master: Master, response: Response, faces: Faces, record: Record) -> None:
+        self._master, self._faces, self._record = master, faces, record
+        self._partition = Partition(response)
+        self._envelope = Envelope(master, response, record.settings)
+        self._serial = itertools.count()
+        self._open: list[tuple[float, int, Cell]] = []
+        self._closed = math.inf
+        self.nodes = 0
+        if (root := self._partition.root()) is not None:
+            self._open.append((-math.inf, next(self._serial), root))
+
+    @property
+    def finished(self) -> bool:
+        return not self._open or self._open[0][0] >= self._record.cutoff
+
+    @property
+    def bound(self) -> float:
+        return min(self._closed, self._open[0][0]) if self._open else self._closed
+
+    def step(self) -> None:
+        """Bound the most promising cell, and close it or split it."""
+        inherited, _, cell = self._open[0]
+        record = self._record
+        relaxed = self._bound(cell)
+        bound, parts = max(relaxed.bound, inherited), []
+        if bound < record.cutoff:
+            probed, face = self._partition.probe(cell, relaxed.kept[self._envelope.parameters])
+            on_face = self._faces.solve(face)
+            if bound < record.cutoff and not (parts := self._partition.split(cell, probed)):
+                bound = max(bound, on_face)
+        heapq.heappop(self._open)
+        for part in parts:
+            heapq.heappush(self._open, (bound, next(self._serial), part))
+        if not parts:
+            self._closed = min(self._closed, bound)
+        self.nodes += 1
+
+    def _bound(self, cell: Cell) -> Relaxed:
+        self._envelope.cover(cell.polytope.vertices, cell.minima)
+        cutoff = self._record.cutoff
+        relaxed = self._envelope.solve(cutoff)
+        for _ in range(_ROUNDS):
+            if relaxed.bound >= cutoff:
+                break
+            self._record.check_time()
+            value = self._master.evaluate(relaxed.kept).value
+            if value - relaxed.bound < _KAPPA * (cutoff - relaxed.bound):
+                break
+            relaxed = self._envelope.solve(cutoff)
+        return relaxed
