@@ -34,7 +34,7 @@ class DcModels(StrEnum):
     POWERMODELS = "powermodels"
 
 
-def option(flag: str, metavar: str | None, text: str, panel: str | None = None, **more: Any) -> Any:
+def option(flag: str, metavar: str, text: str, panel: str | None = None, **more: Any) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
 
 
@@ -106,12 +106,12 @@ TimeLimit = Annotated[
     ),
 ]
 
-Json = Annotated[bool, option("--json", None, "Print one JSON document.", OUTPUT)]
+Json = Annotated[bool, option("--json", "", "Print one JSON document.", OUTPUT)]
 Report = Annotated[
     Path | None, option("--report", "FILE.html", "Write a self-contained report.", OUTPUT)
 ]
-Overwrite = Annotated[bool, option("--overwrite", None, "Replace files that exist.", OUTPUT)]
-Everything = Annotated[bool, option("--all", None, "Show every row of long tables.", OUTPUT)]
+Overwrite = Annotated[bool, option("--overwrite", "", "Replace files that exist.", OUTPUT)]
+Everything = Annotated[bool, option("--all", "", "Show every row of long tables.", OUTPUT)]
 
 
 def load(

@@ -45,13 +45,13 @@ Payment = Annotated[
     option("--payment", "RULE", "Settle by two-stage, uniform or discriminatory payments.", DESIGN),
 ]
 Settlement = Annotated[
-    bool, option("--settlement", None, "Show payments, profits and losses.", OUTPUT)
+    bool, option("--settlement", "", "Show payments, profits and losses.", OUTPUT)
 ]
 Audit = Annotated[
-    bool, option("--audit", None, "Check merit order, cost recovery, revenue adequacy.", OUTPUT)
+    bool, option("--audit", "", "Check merit order, cost recovery, revenue adequacy.", OUTPUT)
 ]
 PriceRanges = Annotated[
-    bool, option("--price-ranges", None, "Show the prices that are not unique.", OUTPUT)
+    bool, option("--price-ranges", "", "Show the prices that are not unique.", OUTPUT)
 ]
 
 

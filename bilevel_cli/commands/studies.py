@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bilevel_cli.report.page import Page
+    from formulations import Backtest, Sweep
 
 SWEPT = "What to sweep: A,B,... or FROM:TO:STEP, in every combination"
 SERIES, RUNNING = "The series", "Running"
@@ -85,7 +86,7 @@ def sweep(
     checkpoint: Checkpoint = None,
     confidence: Confidence = 0.95,
     settlement: Annotated[
-        bool, option("--settlement", None, "Show flexible units' profits and losses.", OUTPUT)
+        bool, option("--settlement", "", "Show flexible units' profits and losses.", OUTPUT)
     ] = False,
     out: Out = None,
     report: options.Report = None,
@@ -128,8 +129,7 @@ def sweep(
         study.to_dict,
         lambda: view.blocks(study, settlement),
         _exit(study.table),
-        _saving(out, overwrite, lambda: {"costs": study.table, "profits": study.profits})
-        + destinations.reporting(report, overwrite, page),
+        _saving(study, out, overwrite) + destinations.reporting(report, overwrite, page),
     )
 
 
@@ -186,7 +186,7 @@ def backtest(
         int | None, option("--block-days", "N", "Days in each block of the bootstrap.", OUTPUT)
     ] = None,
     audit: Annotated[
-        bool, option("--audit", None, "Count the hours that broke a promise.", OUTPUT)
+        bool, option("--audit", "", "Count the hours that broke a promise.", OUTPUT)
     ] = False,
     out: Out = None,
     report: options.Report = None,
@@ -224,10 +224,6 @@ def backtest(
             **options.solving(method, solver, gap, time_limit),
         )
 
-    def tables() -> dict[str, pd.DataFrame]:
-        hourly = {"hours": study.table, "schedules": study.schedules}
-        return hourly | {"summary": study.summary, "profits": study.profits}
-
     def page() -> Page:
         from bilevel_cli.report import studies
 
@@ -237,7 +233,7 @@ def backtest(
         study.to_dict,
         lambda: view.blocks(study, audit),
         _exit(study.table),
-        _saving(out, overwrite, tables) + destinations.reporting(report, overwrite, page),
+        _saving(study, out, overwrite) + destinations.reporting(report, overwrite, page),
     )
 
 
@@ -290,16 +286,13 @@ def _check_destinations(
         destinations.check(out, overwrite, folder=out.suffix.lower() not in (".csv", ".xlsx"))
 
 
-def _saving(
-    out: Path | None, overwrite: bool, tables: Callable[[], Mapping[str, pd.DataFrame]]
-) -> list[Callable[[], None]]:
-    """The step that saves a study's tables. A CSV file takes the first."""
-    from networks.tables import write_table, write_tables
+def _saving(study: Sweep | Backtest, out: Path | None, overwrite: bool) -> list[Callable[[], None]]:
+    from networks.tables import write_table
 
     def write(path: Path) -> None:
         if path.suffix.lower() == ".csv":
-            write_table(next(iter(tables().values())), path, overwrite=overwrite)
+            write_table(study.table, path, overwrite=overwrite)
         else:
-            write_tables(tables(), path, overwrite=overwrite)
+            study.save(path, overwrite=overwrite)
 
     return destinations.saving(out, write)

@@ -17,7 +17,7 @@ def page(case: Case, compared: Comparison) -> Page:
     costs = comparison.Costs.of(compared)
     sections = [Section("Costs", [comparison.table(case, compared)])]
     if compared:
-        sections += market_sections(compared, costs.featured)
+        sections += market_sections(compared, comparison.featured(costs.by_design, costs.baseline))
     sections.append(
         Section("How it was verified", [Words(METHOD), *proof.in_full(compared.results)])
     )

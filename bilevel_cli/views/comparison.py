@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import cases, numerals, proof
@@ -38,11 +39,13 @@ class Costs:
         base = abs(self.by_design[self.baseline])
         return self.saving(design) / base if base >= CENT else math.nan
 
-    @property
-    def featured(self) -> str:
-        """The design that the finding is about: improved, or else the cheapest of the rest."""
-        others = [name for name in self.by_design if name != self.baseline] or [self.baseline]
-        return "improved" if "improved" in others else min(others, key=self.by_design.__getitem__)
+
+def featured(costs: Mapping[Any, float], baseline: str) -> str:
+    """The design that a finding is about: improved, or else the cheapest but the baseline."""
+    others = [name for name in costs if name != baseline]
+    return (
+        "improved" if "improved" in others else min(others, key=costs.__getitem__, default=baseline)
+    )
 
 
 def true_cost(outcome: Outcome) -> float:
@@ -65,8 +68,9 @@ def finding(comparison: Comparison) -> list[str]:
     if not comparison:
         return ["No design has a solution."]
     costs = Costs.of(comparison)
-    others = [name for name in comparison if name not in (costs.baseline, costs.featured)]
-    sentences = [_against_baseline(costs, costs.featured, first=True)]
+    main = featured(costs.by_design, costs.baseline)
+    others = [name for name in comparison if name not in (costs.baseline, main)]
+    sentences = [_against_baseline(costs, main, first=True)]
     sentences += [_against_baseline(costs, name, first=False) for name in others]
     if costs.biased:
         sentences.append("Each is cleared on the biased forecast and judged on the true wind.")

@@ -38,10 +38,10 @@ def gap(value: float | None) -> str:
     return f"{value:.0e}" if value >= 1e-12 else "0"
 
 
-def interval(low: float, high: float, digits: int = 2) -> str:
+def interval(low: float, high: float) -> str:
     if math.isnan(low) or math.isnan(high):
         return MISSING
-    return f"{amount(low, digits)} to {amount(high, digits)}"
+    return f"{amount(low, 0)} to {amount(high, 0)}"
 
 
 def clock(seconds: float) -> str:

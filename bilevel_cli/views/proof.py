@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import numerals
 from formulations import NoSolution, Outcome
+
+_MOST_FAILURES = 3
 
 
 def status(value: str) -> Words:
@@ -64,3 +69,54 @@ def _evidence(result: Outcome | NoSolution) -> list[Cell]:
         f"{result.method}, {result.solver}",
         numerals.amount(result.seconds),
     ]
+
+
+def of_study(table: pd.DataFrame) -> Words:
+    """How a study's clearings ended, from its `table` with a row for each."""
+    proved, unproved = (int((table["status"] == end).sum()) for end in ("optimal", "feasible"))
+    if proved == len(table):
+        subject = "The schedule is" if proved == 1 else f"All {proved:,} schedules are"
+        return Words(f"{subject} verified and proved optimal.", Tone.GOOD)
+    ends = {
+        "proved optimal": proved,
+        "verified but not proved best": unproved,
+        "without a solution": len(table) - proved - unproved,
+    }
+    counts = [f"{count:,} {end}" for end, count in ends.items() if count]
+    text = f"Of {numerals.counted(len(table), 'clearing')}: {numerals.series(counts)}."
+    return Words(text, Tone.DOUBTFUL)
+
+
+def by_design(table: pd.DataFrame) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            str(design),
+            kept(part["verified"]),
+            kept(part["status"] == "optimal"),
+            numerals.gap(part["gap"].max()),
+            ", ".join(sorted(set(part["method"]) - {""})),
+            numerals.amount(part["seconds"].sum()),
+        ]
+        for design, part in table.groupby("design", sort=False)
+    ]
+    header = ("design", "verified", "proved optimal", "widest gap", "method", "seconds")
+    return Table("", header, rows, left=(0, 4))
+
+
+def kept(holds: pd.Series[bool]) -> Words:
+    """In how many rows something holds, of those in which it is known."""
+    count, known = int(holds.sum()), int(holds.count())
+    if not known:
+        return Words(numerals.MISSING)
+    tone = Tone.GOOD if count == known else Tone.DOUBTFUL if count else Tone.BAD
+    return Words(f"{count:,} of {known:,}", tone)
+
+
+def failures(table: pd.DataFrame, where: Callable[[dict[Any, Any]], str]) -> Iterator[Words]:
+    """Why rows of a study's table lack a figure. `where` names a row's point or hour."""
+    failed = table[table["message"] != ""]
+    for row in failed.head(_MOST_FAILURES).to_dict("records"):
+        yield Words(f"{row['design']} at {where(row)}: {row['message']}", Tone.BAD)
+    if len(failed) > _MOST_FAILURES:
+        more = f"And {len(failed) - _MOST_FAILURES:,} more. --json and --out list them all."
+        yield Words(more, Tone.BAD)

@@ -1,0 +1,209 @@
+"""A sweep's costs, savings and audit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from bilevel_cli.content import Block, Cell, Table, Tone, Words
+from bilevel_cli.views import numerals, proof
+from bilevel_cli.views.comparison import CENT, featured, title
+from bilevel_cli.views.numerals import amount, counted, percent
+from formulations import Sweep
+
+Row = dict[Any, Any]
+
+
+def blocks(sweep: Sweep, settlement: bool) -> Iterator[Block]:
+    yield Words(heading(sweep), Tone.QUIET)
+    yield from costs(sweep)
+    if settlement:
+        yield from margins(sweep)
+    yield Words(" ".join(finding(sweep)), Tone.LEAD)
+    yield from proof.failures(sweep.table, lambda row: point(sweep, row))
+    yield proof.of_study(sweep.table)
+
+
+def heading(sweep: Sweep) -> str:
+    held = [name for name in sweep.parameters if name not in _varied(sweep)]
+    first = sweep.table.to_dict("records")[0]
+    parts = [f"{counted(len(sweep.table) / len(sweep.designs), 'point')}"]
+    return f"{sweep.case}: {', '.join(parts + [_setting(name, first) for name in held])}"
+
+
+def point(sweep: Sweep, row: Row) -> str:
+    return ", ".join(_setting(name, row) for name in _varied(sweep))
+
+
+def finding(sweep: Sweep) -> list[str]:
+    """The result in sentences, the main one first."""
+    solved = sweep.table.dropna(subset="expected_cost")
+    if solved.empty:
+        return ["No design has a solution at any point."]
+    tested = solved["out_of_sample_cost"].notna().any()
+    measure = "out_of_sample_cost" if tested else "ex_post_cost"
+    cost = sweep.table.pivot(index=_varied(sweep), columns="design", values=measure)
+    main = featured(cost.mean().dropna().to_dict(), sweep.baseline)
+    rest = [design for design in sweep.designs if design not in (main, sweep.baseline)]
+    sentences = [_saving(sweep, cost, design, design == main) for design in (main, *rest)]
+    if len(sweep.designs) > 1:
+        sentences.append(f"Savings are {'out of' if tested else 'in'} sample.")
+    if tested and main != sweep.baseline:
+        sentences += _chance(sweep, main)
+    return sentences + _trend(sweep)
+
+
+def _saving(sweep: Sweep, cost: pd.DataFrame, design: str, first: bool) -> str:
+    subject, base = f"{title(design)} dispatch", cost[sweep.baseline]
+    shares = ((base - cost[design]) / base.abs().where(base.abs() >= CENT)).dropna()
+    if design == sweep.baseline or shares.empty:
+        known = cost[design].dropna()
+        if known.empty:
+            return f"{subject} has no cost to compare at any point."
+        return f"{subject} costs {_span(amount(known.min()), amount(known.max()))} an hour."
+    least, most = shares.min(), shares.max()
+    baseline = f"{sweep.baseline} dispatch"
+    if percent(least) == percent(most) == percent(0.0):
+        return f"{subject} costs the same as {baseline}."
+    if most <= 0:
+        return f"{subject} costs {_span(percent(-most), percent(-least))} more than {baseline}."
+    if least < 0:
+        return (
+            f"{subject} saves up to {percent(most)} on {baseline}, "
+            f"and at worst costs {percent(-least)} more."
+        )
+    saves = f"{subject} saves {_span(percent(least), percent(most))}"
+    if not first or len(shares) == 1:
+        return f"{saves} on {baseline}." if first else f"{saves}."
+    best = shares.nlargest(1).reset_index().to_dict("records")[0]
+    return f"{saves} on {baseline}, most at {point(sweep, best)}."
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"from {low} to {high}"
+
+
+def _chance(sweep: Sweep, design: str) -> list[str]:
+    rows = sweep.table[sweep.table["design"] == design]
+    unclear = (rows["out_of_sample_saving_low"] < 0) & (rows["out_of_sample_saving_high"] > 0)
+    if not unclear.any():
+        return []
+    where = f"At {unclear.sum()} of {counted(len(rows), 'point')}"
+    return [f"{where} the difference that {design} dispatch makes may be chance."]
+
+
+def _trend(sweep: Sweep) -> list[str]:
+    """Whether more wind ever costs more, which is what the conventional design is blamed for."""
+    if sweep.table.get("penetration", pd.Series()).nunique() < 2:
+        return []
+    others = [name for name in sweep.parameters if name != "penetration"]
+    table = sweep.table.dropna(subset="expected_cost").sort_values("penetration")
+    rise = table.groupby(["design", *others])["expected_cost"].diff()
+    rising = list(dict.fromkeys(table["design"][rise >= CENT]))
+    falling = [name for name in dict.fromkeys(table["design"][rise.notna()]) if name not in rising]
+    if not rising:
+        return ["More wind never raises a design's expected cost."] if falling else []
+    never = f", but never that of {numerals.series(falling)} dispatch" if falling else ""
+    return [f"More wind can raise the expected cost of {numerals.series(rising)} dispatch{never}."]
+
+
+def costs(sweep: Sweep) -> Iterator[Table]:
+    biased = "forecast_bias" in sweep.parameters
+    name = "Expected cost ex ante, on the biased forecast" if biased else "Expected cost, in sample"
+    yield _by_design(sweep, name, _in_sample)
+    if biased:
+        name = "Expected cost ex post, in the true wind"
+        yield _by_design(sweep, name, lambda row: amount(row["ex_post_cost"]))
+    if sweep.table["out_of_sample_cost"].notna().any():
+        name = f"Expected cost out of sample, with its {sweep.confidence:.0%} interval"
+        note = " ".join(sweep.notes)
+        yield _by_design(sweep, name, lambda row: _estimate(row, "out_of_sample_cost"), note)
+
+
+def savings(sweep: Sweep) -> Iterator[Table]:
+    if len(sweep.designs) > 1 and sweep.table["out_of_sample_saving"].notna().any():
+        name = f"Saving on {sweep.baseline} dispatch out of sample, in the same scenarios"
+        yield _by_design(
+            sweep, name, lambda row: _estimate(row, "out_of_sample_saving"), without=sweep.baseline
+        )
+
+
+def _in_sample(row: Row) -> Cell:
+    if pd.isna(row["expected_cost"]):
+        return proof.status(row["status"])
+    return Words(
+        amount(row["expected_cost"]), Tone.PLAIN if row["status"] == "optimal" else Tone.DOUBTFUL
+    )
+
+
+def _estimate(row: Row, column: str) -> str:
+    value, reach = row[column], (row[f"{column}_high"] - row[f"{column}_low"]) / 2
+    if pd.isna(reach):
+        return amount(value)
+    digits = 0 if reach >= 10 else 1
+    return f"{amount(value, digits)} ± {amount(reach, digits)}"
+
+
+def _by_design(
+    sweep: Sweep, name: str, cell: Callable[[Row], Cell], note: str = "", without: str = ""
+) -> Table:
+    varied, designs = _varied(sweep), [design for design in sweep.designs if design != without]
+    rows = []
+    for _, part in sweep.table.groupby(varied, sort=False):
+        found = {row["design"]: row for row in part.to_dict("records")}
+        labels = [_value(parameter, found[sweep.baseline]) for parameter in varied]
+        rows.append([*labels, *(cell(found[design]) for design in designs)])
+    header = [*(parameter.replace("_", " ") for parameter in varied), *designs]
+    return Table(name, header, rows, left=range(len(varied)), note=note)
+
+
+def margins(sweep: Sweep) -> Iterator[Table]:
+    """A table for each point: what the flexible units and the farms earn, and risk."""
+    accounts = sweep.profits[sweep.profits["measure"] == "margin"]
+    header = ("name", "design", "expected margin", "chance of loss", "mean loss")
+    for _, part in accounts.groupby(_varied(sweep), sort=False):
+        rows = [
+            [
+                name if i == 0 else "",
+                row["design"],
+                amount(row["expected"]),
+                percent(row["loss_probability"]),
+                amount(row["mean_loss"]) if row["loss_probability"] else "",
+            ]
+            for name, own in part.groupby("participant", sort=False)
+            for i, row in enumerate(own.to_dict("records"))
+        ]
+        where = point(sweep, part.to_dict("records")[0])
+        yield Table(f"Payments less production cost at {where}", header, rows, left=(0, 1))
+
+
+def audit(sweep: Sweep) -> Table:
+    promises = {
+        "merit order": "merit_order",
+        "cost recovery, every scenario": "cost_recovery",
+        "cost recovery, on average": "cost_recovery_in_expectation",
+        "revenue adequacy, every scenario": "revenue_adequacy",
+        "revenue adequacy, on average": "revenue_adequacy_in_expectation",
+    }
+    rows = [
+        [str(design), *(proof.kept(part[column]) for column in promises.values())]
+        for design, part in sweep.table.groupby("design", sort=False)
+    ]
+    note = "Cost recovery: no unit loses money. Revenue adequacy: the operator does not."
+    return Table("Points at which each promise holds", ("design", *promises), rows, note=note)
+
+
+def _varied(sweep: Sweep) -> list[str]:
+    varied = [name for name in sweep.parameters if sweep.table[name].nunique() > 1]
+    return varied or list(sweep.parameters[:1])
+
+
+def _setting(parameter: str, row: Row) -> str:
+    return f"{parameter.replace('_', ' ')} {_value(parameter, row)}"
+
+
+def _value(parameter: str, row: Row) -> str:
+    value = row[parameter]
+    return f"{100 * value:g}%" if parameter == "penetration" else f"{value:,.10g}"
