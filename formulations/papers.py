@@ -45,10 +45,9 @@ def pineda_24_bus() -> Iterator[Figure]:
 
 def bjorndal_dispatch() -> Iterator[Figure]:
     case = load_case("three_node")
-    outcomes = {
-        "stochastic": clear(case, "stochastic"),
-        "myopic": clear(case, "conventional", caps={"wind": 11505}),
-    }
+    stochastic = clear(case, "stochastic")
+    myopic = clear(case, "conventional", caps={"wind": stochastic.schedule["wind"]})
+    outcomes = {"stochastic": stochastic, "myopic": myopic}
     schedules = {"stochastic": (11505, 6809, 5877, 13191), "myopic": (11505, 5000, 9495, 15000)}
     prices = {"stochastic": (68.1, 114.9, 70.5, 45.9), "myopic": (50.0, 119.8, 75.4, 45.0)}
     totals = {"stochastic": (477.5, 980.9), "myopic": (249.2, 971.7)}

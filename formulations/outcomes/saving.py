@@ -31,7 +31,8 @@ def save_outcome(outcome: Outcome, folder: str | os.PathLike[str], *, overwrite:
     with staged_folder(folder, overwrite=overwrite, replaces=optional) as staged:
         text = json.dumps(_document(outcome), indent=2, ensure_ascii=False, allow_nan=False)
         (staged / SUMMARY).write_text(text + "\n", encoding="utf-8")
-        save_case(outcome.case, staged / CASE)
+        # Drawn scenarios are written out too, since another numpy might draw others.
+        save_case(outcome.case.replace(scenarios=outcome.case.scenarios), staged / CASE)
         for file, table in _tables(outcome):
             write_table(table, staged / file)
     return Path(folder)

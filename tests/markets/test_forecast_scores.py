@@ -104,15 +104,16 @@ def test_only_the_biased_farm_of_a_network_is_penalised():
     assert outcome.day_ahead_cost + paid == approx(oracle.day_ahead_cost(raised, outcome.wind_caps))
 
 
-@pytest.mark.parametrize(("bias", "penalty"), [(0.5, 20.027), (1.0, 0), (1.3, 7.956), (1.7, 35)])
-def test_a_long_record_gives_the_penalty_of_the_true_distribution(bias, penalty):
+@pytest.mark.parametrize("bias", [0.5, 1.0, 1.3, 1.7])
+def test_a_long_record_is_scored_as_its_true_distribution_would_be(bias):
     case = forecast_quality()
     outcomes = case.scenarios.wind["WP"].to_numpy()
     record = pd.DataFrame({"farm": "WP", "outcome": outcomes, "forecast": 25 * bias, "std": 6.0})
-    # A record's scale shifts the errors, where the truth's also skews the distribution.
-    assert formulations.wind_penalties(case, record=record)["WP"] == approx(
-        penalty, rel=0.03, abs=1e-3
-    )
+    truth, reported = (stats.beta(*shapes(mean, 0.12)).cdf for mean in (0.5, 0.5 * bias))
+    excess = integrate.quad(lambda u: (reported(u) - truth(u)) ** 2, 0, 1)[0]
+    worst = integrate.quad(lambda u: (truth(u - 0.35) - truth(u)) ** 2, 0, 1.35)[0]
+    penalty = formulations.wind_penalties(case, record=record)["WP"]
+    assert penalty == approx(35 * excess / worst, abs=1e-3)
 
 
 def test_records_of_point_and_ensemble_forecasts():

@@ -125,7 +125,8 @@ TABLE_3 = {
         ),
         (
             "conventional",
-            {"wind": 11505},
+            # The unrounded stochastic schedule: at 11505, one total is a digit off the paper's.
+            {"wind": 11505.22},
             TABLE_3,
             (50, 119.8, 75.4, 45),
             (1180.3, -961.7, -278.6, 159.2, 971.7),
