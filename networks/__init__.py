@@ -4,11 +4,11 @@ from networks.bundled import bundled_cases
 from networks.case import Case
 from networks.errors import CaseError, CaseWarning, Fault
 from networks.formats.graphs import from_networkx, to_networkx
-from networks.formats.native import save_case
 from networks.formats.pypsa import from_pypsa
 from networks.grid import Grid
 from networks.loading import load_case
 from networks.market import DefaultOffers, add_wind
+from networks.saving import save_case
 from networks.scenarios import Scenarios
 from networks.wind import beta_parameters, draw_scenarios, scale_wind, wind_penetration
 

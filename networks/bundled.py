@@ -17,7 +17,7 @@ CASES = {
     ),
     "three_node": (
         "Hydro, nuclear, thermal and an elastic load, with quadratic costs",
-        "Bjørndal, Bjørndal, Midthun and Zakeri (2016), Tables 2 and 3",
+        "Bjørndal, Bjørndal, Midthun and Tomasgard (2016), Tables 2 and 3",
     ),
     **{
         f"merit_order_{letter}": (

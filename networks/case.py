@@ -3,7 +3,7 @@
 import dataclasses
 import html
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 from networks import checks, limits, sampling
 from networks.demand import with_demand
 from networks.draft import Draft
-from networks.errors import CaseError, Fault, Faults, suggestion, warn
+from networks.errors import CaseError, Fault, Faults, listed, suggestion, warn
 from networks.grid import Grid
 from networks.scenarios import ScenarioReader, Scenarios
 from networks.schema import SCHEMA, Parsed, names_index, parse
@@ -106,7 +106,7 @@ class Case:
         settings = Settings(**read_settings(numbers, "", faults))
         redraw = changes.keys() & {*_DRAWING, "scenarios", *(["wind"] if self.drawn else [])}
         if scenarios is None and redraw:
-            warn_if_demand_is_lost(self.scenarios)
+            warn_if_demand_is_lost(self.scenarios.demand.columns.tolist())
         frames = {kind: changes.get(kind, getattr(self, kind, None)) for kind in SCHEMA}
         draft = Draft(
             str(changes.get("name", self.name)),
@@ -166,9 +166,9 @@ def scenario_source(
     return lambda _: Table.from_frame(given, "scenarios")
 
 
-def warn_if_demand_is_lost(scenarios: Scenarios) -> None:
-    if scenarios.demand.shape[1]:
-        warn("Drawn scenarios vary only the wind, so the case's uncertain demand is left out.")
+def warn_if_demand_is_lost(uncertain: Sequence[str]) -> None:
+    if uncertain:
+        warn(f"Drawn scenarios vary only the wind, so demand is now fixed at {listed(uncertain)}.")
 
 
 def assemble(draft: Draft) -> Case:

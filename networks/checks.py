@@ -162,6 +162,10 @@ def check_lines(lines: Parsed, base_mva: float) -> None:
         "to_bus",
         lambda i: f"{lines.name(i)} starts and ends at bus {quoted(start[i])}.",
     )
+    if (blocked := lines["capacity"] == 0).any():
+        names = listed(lines["name"][blocked].tolist())
+        advice = "a capacity of 0 lets nothing through. For no limit, leave it empty."
+        warn(Fault(f"on {names}, {advice}", lines.table.source))
     tiny = (reactance != 0) & (np.abs(reactance) < 1 / limits.MAX_MAGNITUDE)
     lines.refuse(
         tiny, "reactance", lambda i: f"{reactance[i]:g} is too small to compute with. Write 0."

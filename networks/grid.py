@@ -48,9 +48,9 @@ class Grid:
         """A frozen graph of the buses, with an edge for each line, keyed by its name."""
         graph: nx.MultiGraph[str] = nx.MultiGraph()
         graph.add_nodes_from(self.buses)
-        for name, line in zip(self.lines.index, self.lines.to_dict("records"), strict=True):
-            graph.add_edge(line["from_bus"], line["to_bus"], name)
-            graph.edges[line["from_bus"], line["to_bus"], name].update(line)
+        lines: dict[Any, Any] = self.lines.to_dict("index")
+        for name, line in lines.items():
+            graph.add_edge(line["from_bus"], line["to_bus"], name, **line)
         nx.freeze(graph)
         return graph
 

@@ -20,3 +20,5 @@ PROBABILITY_TOLERANCE = 1e-5
 ROUNDING = 1e-9
 # The points of a straight cost curve, printed to five decimals, give slopes that differ by 1e-5.
 PRICE_ROUNDING = 1e-4
+# How far a spreadsheet's display of a total, which is what it exports, may be from the total.
+DISPLAYED = 1e-2

@@ -3,18 +3,20 @@
 import dataclasses
 import os
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from networks import bundled
-from networks.case import Case, assemble, scenario_source
+from networks.case import Case, assemble, scenario_source, warn_if_demand_is_lost
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, listed, quoted, suggestion, warn
 from networks.formats import matpower, native, pypsa
 from networks.scenarios import Scenarios
 from networks.settings import read_settings
+from networks.tables import header_key
 from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from networks.tables.staging import PathLike
 
@@ -49,9 +51,17 @@ def load_case(
         raise CaseError(f"{quoted(dc_model)} is not a DC model. Choose from {choices}.")
     draft = _read(_locate(source), dc_model, snapshot, drop)
     settings = dataclasses.replace(draft.settings, **read_settings(drawing, "", draft.faults))
-    if scenarios is not None or drawing:
-        draft = dataclasses.replace(draft, settings=settings, scenarios=scenario_source(scenarios))
-    return assemble(draft)
+    if scenarios is None and not drawing:
+        return assemble(draft)
+    case = assemble(
+        dataclasses.replace(draft, settings=settings, scenarios=scenario_source(scenarios))
+    )
+    if case.drawn and callable(draft.scenarios):
+        # The table is not used, so its faults do not matter.
+        with suppress(CaseError):
+            columns = set(map(header_key, draft.scenarios(case.wind.index.tolist()).header))
+            warn_if_demand_is_lost([n for n in case.loads.index if header_key(n) in columns])
+    return case
 
 
 def _locate(source: PathLike) -> Path:
@@ -60,11 +70,11 @@ def _locate(source: PathLike) -> Path:
             f"load_case takes a path or a name, not a {type(source).__name__}. For objects, see "
             "Case.from_tables, from_pypsa and from_networkx."
         )
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's own raises for an unknown user)
-    if source in bundled.CASES:
+    path = Path(source)
+    if str(source) in bundled.CASES:
         # A folder of results is often named after its case, and must not hide it.
-        if not (os.path.isdir(path) and native.holds_case(path)):  # noqa: PTH112
-            return bundled.FOLDER / str(source)
+        if not native.holds_case(path):
+            return bundled.FOLDER / path
         warn(f"Reading the folder {quoted(source)} here, not the bundled case of that name.")
     if not source or not os.path.exists(path):  # noqa: PTH110 (Path's own raises for a long name)
         hint = suggestion(str(source), bundled.CASES) or f" A case is {_KINDS}, or a bundled name."

@@ -1,6 +1,6 @@
 """What may happen in real time, and how likely it is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,9 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from networks import limits
 from networks.checks import SCENARIO_COLUMNS, check_names
 from networks.errors import CaseError, Fault, Faults, quoted
-from networks.schema import Parsed, match_header, names_index, too_large
+from networks.schema import Parsed, check_printable, match_header, names_index, too_large
 from networks.tables.cells import is_empty
 from networks.tables.table import Table, TableReader, header_key
+
+_SUMMARIES: Mapping[str, Callable[[NDArray[np.float64]], Any]] = {
+    "total": np.sum,
+    "sum": np.sum,
+    "average": np.mean,
+    "mean": np.mean,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,6 +167,7 @@ class ScenarioReader:
         names = _names(parsed)
         probability = _probabilities(parsed)
         wind = [self._wind(parsed, *farm) for farm in zip(self.farms, self.capacity, strict=True)]
+        _check_no_summary(parsed, names, wind)
         listed = [load in found and load not in SCENARIO_COLUMNS for load in self.loads]
         uncertain = self.loads[listed]
         demand = [_megawatts(parsed, load) for load in uncertain]
@@ -209,11 +217,27 @@ def _names(parsed: Parsed) -> "pd.Index[Any]":
     if "name" not in parsed.positions:
         return numbered
     given = parsed.table.text(parsed.positions["name"])
+    check_printable(parsed, "name", given)
     names = names_index([name or number for name, number in zip(given, numbered, strict=True)])
     if not names.is_unique:
         parsed.values["name"] = names.to_numpy()
         check_names(parsed)
     return names
+
+
+def _check_no_summary(
+    parsed: Parsed, names: "pd.Index[Any]", wind: list[NDArray[np.float64]]
+) -> None:
+    """A row of totals or averages under the table would pass for one more scenario."""
+    summary = _SUMMARIES.get(header_key(names[-1]))
+    if summary and wind and len(names) > 2 and "probability" not in parsed.positions:
+        with np.errstate(invalid="ignore"):
+            matches = all(
+                np.isclose(summary(mw[:-1]), mw[-1], rtol=limits.DISPLAYED) for mw in wind
+            )
+        if matches:
+            advice = "sums up the rows above it. Remove it, or rename it if it is a scenario."
+            parsed.faults.add(parsed.table.fault(f"{quoted(names[-1])} {advice}", len(names) - 1))
 
 
 def _megawatts(parsed: Parsed, column: str) -> NDArray[np.float64]:

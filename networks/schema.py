@@ -25,6 +25,7 @@ _UNIT_SPELLINGS = {
     "per unit": r"p\.?u\.?|perunit",
     "degrees": "deg|degrees|°",
 }
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
@@ -152,7 +153,18 @@ def _read_text(parsed: Parsed, column: Column) -> NDArray[Any]:
         return np.full(len(parsed), "", dtype=object)
     names = np.array(parsed.table.text(parsed.positions[column.name]), dtype=object)
     parsed.refuse(names == "", column.name, lambda _: "is empty, and is required.")
+    check_printable(parsed, column.name, names.tolist())
     return names
+
+
+def check_printable(parsed: Parsed, column: str, names: Sequence[str]) -> None:
+    """A terminal would act on control characters, and a workbook cannot hold them."""
+    if _CONTROL.search("".join(names)):
+        parsed.refuse(
+            np.array([bool(_CONTROL.search(name)) for name in names]),
+            column,
+            lambda i: f"{quoted(names[i])} holds a control character. Remove it.",
+        )
 
 
 def _read_numbers(parsed: Parsed, column: Column) -> NDArray[Any]:
@@ -162,6 +174,7 @@ def _read_numbers(parsed: Parsed, column: Column) -> NDArray[Any]:
             parsed.positions[column.name],
             parsed.faults,
             percent=column.name in ("mean", "std"),
+            money=str(column.unit).startswith("currency"),
             required=column.default is None,
         )
         huge = (np.abs(values) > limits.MAX_MAGNITUDE) & (values != column.default)

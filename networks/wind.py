@@ -36,7 +36,7 @@ def draw_scenarios(
     settings = Settings(correlation=case.correlation, **read_settings(given, "", faults))
     faults.raise_any()
     scenarios = sampling.draw(case.wind, settings, bias)
-    warn_if_demand_is_lost(case.scenarios)
+    warn_if_demand_is_lost(case.scenarios.demand.columns.tolist())
     return scenarios
 
 

@@ -25,6 +25,7 @@ _SPELLING = {
     for mark, group in (".,", ",.")
 }
 _SIGNS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_CURRENCY = re.compile(r"^(-?)[$€£¥]\s*(?=.)|(?<=.)[$€£¥]$")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
@@ -39,6 +40,8 @@ def _is_nan(cell: object) -> bool:
 
 
 def _trimmed(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if text.isascii():
         return text.strip()
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
@@ -66,6 +69,10 @@ def restored(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+def _without_currency(text: str) -> str:
+    return _CURRENCY.sub(r"\1", text, count=1).rstrip()
+
+
 def _readings(text: str) -> dict[str, float]:
     """The number that `text` is under each decimal mark that makes it one."""
     text = text.translate(_SIGNS)
@@ -81,13 +88,15 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     proved: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
-            marks = _readings(_trimmed(cell).removesuffix("%").rstrip())
+            marks = _readings(_without_currency(_trimmed(cell)).removesuffix("%").rstrip())
             if len(marks) == 1:
                 proved.update(marks)
     return proved
 
 
-def as_number(cell: object, mark: str | None, *, percent: bool = False) -> float:
+def as_number(
+    cell: object, mark: str | None, *, percent: bool = False, money: bool = False
+) -> float:
     """A cell as a number, NaN if it is empty. Raises `ValueError`, with advice, if it is neither.
 
     `mark` is the table's decimal mark, or None if nothing shows which it is.
@@ -98,7 +107,7 @@ def as_number(cell: object, mark: str | None, *, percent: bool = False) -> float
         return float(Decimal(cell) if isinstance(cell, int) else cell)
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         raise ValueError(f"{quoted(cell)} is a date or time. Format the cell as a number.")
-    text = as_text(cell)
+    text = _without_currency(as_text(cell)) if money else as_text(cell)
     if text.endswith("%"):
         if not percent:
             raise ValueError(f"{quoted(text)} is a percentage, and this column is not a share.")

@@ -24,6 +24,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Where Windows-1252 differs from Latin-1. Its five unused bytes are kept, so that names written in
+# another code page at least stay distinct.
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 _SAMPLE = 1_000_000
 
 
@@ -50,14 +53,16 @@ def decode(data: bytes, source: str, *, quiet: bool = False) -> str:
         if encoding:
             damaged = f"is damaged: byte {error.start:,} is not {encoding}. Save it again as UTF-8."
             raise CaseError(Fault(damaged, source)) from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("latin-1").translate(_WINDOWS)
         if not quiet and "\0" not in text:
             guess = (
                 "is not UTF-8, and was read as Windows-1252. If names look wrong, save as UTF-8."
             )
             warn(Fault(guess, source, row=data.count(b"\n", 0, error.start) + 1))
     if "\0" in text:
-        raise CaseError(Fault("is not a text file. Save it as CSV or xlsx.", source))
+        raise CaseError(
+            Fault("holds NUL bytes, so it is not plain text. Save it again as UTF-8.", source)
+        )
     # DOS programs end a file with Ctrl-Z.
     return text.removesuffix("\x1a")
 

@@ -21,7 +21,8 @@ HEADER_SEARCH = 50
 # Rows enough to show a decimal mark. A later cell with the other mark is still read by itself.
 _MARK_SEARCH = 2000
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-., ]")
-_REMARKS = {"note", "notes", "comment", "comments", "description"}
+_NUMBER_LIKE = re.compile(r"[+-]?[0-9][0-9.,]*")
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 
 Cells = Sequence[Any] | NDArray[Any]
 
@@ -80,6 +81,7 @@ class Table:
         if not rows:
             return cls(source, (), (), ())
         start, _ = find_header(rows, expected)
+        _check_titles(rows, numbers, start, source)
         if len(rows) * max(map(len, rows)) > limits.MAX_CELLS:
             raise CaseError(Fault(f"has more than {limits.MAX_CELLS:,} cells.", source))
         columns = list(zip_longest(*rows[start:], fillvalue=""))
@@ -118,16 +120,25 @@ class Table:
         return [as_text(cell) for cell in self.columns[column]]
 
     def numbers(
-        self, column: int, faults: Faults, *, percent: bool = False, required: bool = False
+        self,
+        column: int,
+        faults: Faults,
+        *,
+        percent: bool = False,
+        money: bool = False,
+        required: bool = False,
     ) -> NDArray[np.float64]:
-        """A column as floats. Empty cells are NaN, and so are bad ones, which become faults."""
+        """A column as floats. Empty cells are NaN, and so are bad ones, which become faults.
+
+        `percent` and `money` allow a percent sign and a currency sign.
+        """
         values = self._plain_numbers(column)
         complaints: dict[int, str] = {}
         if values is None:
             values = np.full(len(self), np.nan)
             for row, cell in enumerate(self.columns[column]):
                 try:
-                    values[row] = as_number(cell, self._mark, percent=percent)
+                    values[row] = as_number(cell, self._mark, percent=percent, money=money)
                 except ValueError as error:
                     complaints[row] = str(error)
         wrong = np.isnan(values) if required else np.zeros(len(self), dtype=bool)
@@ -181,6 +192,22 @@ class Table:
 
 # Reads a table, given the column names by which to know its header.
 TableReader = Callable[[Collection[str]], Table]
+
+
+def _check_titles(
+    rows: Sequence[Sequence[Any]], numbers: Sequence[int], start: int, source: str
+) -> None:
+    """Sorting a sheet can move data above its header, where it would pass for a title."""
+
+    def numeric(row: Sequence[Any]) -> frozenset[int]:
+        return frozenset(i for i, cell in enumerate(row) if _NUMBER_LIKE.fullmatch(as_text(cell)))
+
+    below = {numeric(row) for row in rows[start + 1 : start + HEADER_SEARCH]} if start else set()
+    for row, number in zip(rows[:start], numbers, strict=False):
+        filled = sum(not is_empty(cell) for cell in row)
+        if filled > 2 and numeric(row) and numeric(row) in below and as_text(row[0])[:1] != "#":
+            above = f"looks like data, but the header is in row {numbers[start]}. Move it below."
+            raise CaseError(Fault(above, source, number))
 
 
 def _empty_among(column: Cells, rows: Collection[int]) -> list[int]:

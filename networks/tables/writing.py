@@ -89,8 +89,10 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
         for cell in column
     )
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
-        csv.writer(file, lineterminator="\n", quoting=quoting).writerows(zip(*columns, strict=True))
+        writer = csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+        )
+        writer.writerows(zip(*columns, strict=True))
 
 
 def _write_workbook(frames: Mapping[str, pd.DataFrame], path: Path, source: str) -> None:
