@@ -74,3 +74,9 @@ RESOLUTION = 1e-6
 
 EXACT = 1e-11
 """The gap to which cutting planes take the final point, so that it is a true vertex with prices."""
+
+PATH = 1e-9
+"""A traced value or dual may pass its bound by this much. Paths are pivoted, not iterated to."""
+
+ABSORB = 1e-7
+"""A smaller pivot is left to a path's coupling equations, and not put in a scenario's own."""
