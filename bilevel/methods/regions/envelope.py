@@ -41,19 +41,19 @@ class Envelope:
         rows[-1, : len(cost)], rows[-1, master.width :] = -cost / self._unit, 1.0 * -1
         lower = np.zeros(len(rows))
         lower[-2] = 1.0
-        self._rows = relaxation.add(rows, lower, np.append(lower[:-1], np.inf))
+        relaxation.add_own(rows, lower, np.append(lower[:-1], np.inf))
 
     def cover(self, vertices: Floats, minima: Floats) -> None:
         """Make this the polytope that `solve` bounds."""
-        lp = self.relaxation.lp
+        lp, rows = self.relaxation.lp, self.relaxation.own
         lp.delete_columns(self._start + np.arange(self._count))
         # The weights sum to one, so a shift of all columns only moves the rows' bounds.
         centre, middle = vertices.mean(axis=0), minima.mean() / self._unit
         chord = minima / self._unit - middle
-        lp.add_columns(np.column_stack([vertices - centre, np.ones(len(chord)), chord]), self._rows)
-        for row, value in zip(self._rows.tolist(), centre.tolist(), strict=False):
+        lp.add_columns(np.column_stack([vertices - centre, np.ones(len(chord)), chord]), rows)
+        for row, value in zip(rows.tolist(), centre.tolist(), strict=False):
             lp.set_row_bounds(row, -value, -value)
-        lp.set_row_bounds(int(self._rows[-1]), -middle - tolerances.MASTER * abs(middle), np.inf)
+        lp.set_row_bounds(int(rows[-1]), -middle - tolerances.MASTER * abs(middle), np.inf)
         self._count = len(chord)
 
     def solve(self, cutoff: float) -> Relaxed:

@@ -56,10 +56,11 @@ class Faces:
         for row, side in pins:
             relaxation.pin(row, side)
         extra = np.pad(face.matrix[:, first.kept], ((0, 0), (0, master.width - len(first.kept))))
+        relaxation.add_own(extra, face.lower, face.upper)
         try:
-            with relaxation.temporary(extra, face.lower, face.upper):
-                yield
+            yield
         finally:
+            relaxation.remove_own()
             relaxation.lp.set_bounds(columns, first.lower[columns], first.upper[columns])
             for row, _ in pins:
                 relaxation.pin(row, 0)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +21,7 @@ _PATIENCE = int(os.environ.get("PAT", 20))
 _ROWS_AT_ONCE = 20
 """Most broken lazy rows are mended along with the worst ones."""
 
-_TEMPORARY, _UNPOOLED = -2, np.iinfo(np.intp).max
+_OWN, _UNPOOLED = -2, np.iinfo(np.intp).max
 
 
 class OutOfTime(Exception):
@@ -54,7 +52,7 @@ class Relaxation:
         self._ends: dict[int, tuple[float, float]] = {}
         self.solves = 0
         matrix, upper = master.link_rows()
-        self.add(matrix, np.full(len(upper), -np.inf), upper)
+        self._add(matrix, np.full(len(upper), -np.inf), upper)
         self.hold(master.first.eager)
         self.prime()
 
@@ -65,8 +63,7 @@ class Relaxation:
         low[master.width - master.estimates :] = -1e15
         self._take_cuts(low)
 
-    def add(self, matrix: Floats | Matrix, lower: Floats, upper: Floats) -> Indices:
-        """Add rows of the caller's own, and say where they stand until cuts are dropped."""
+    def _add(self, matrix: Floats | Matrix, lower: Floats, upper: Floats) -> Indices:
         count = len(lower)
         self.lp.add_rows(matrix, lower, upper)
         self._row = np.concatenate([self._row, np.full(count, -1)])
@@ -74,22 +71,23 @@ class Relaxation:
         self._used = np.concatenate([self._used, np.full(count, self.solves)])
         return np.arange(len(self._row) - count, len(self._row))
 
-    @contextmanager
-    def temporary(self, matrix: Floats, lower: Floats, upper: Floats) -> Iterator[None]:
-        """Add rows for a while."""
-        if not len(lower):
-            yield
-            return
-        places = self.add(matrix, lower, upper)
-        self._row[places] = _TEMPORARY
-        try:
-            yield
-        finally:
-            self._remove(np.flatnonzero(self._row == _TEMPORARY))
+    def add_own(self, matrix: Floats, lower: Floats, upper: Floats) -> None:
+        """Add rows of the caller's own."""
+        if len(lower):
+            places = self._add(matrix, lower, upper)
+            self._row[places] = _OWN
+
+    @property
+    def own(self) -> Indices:
+        """Where the caller's rows stand now. They move up as cuts are dropped."""
+        return np.flatnonzero(self._row == _OWN)
+
+    def remove_own(self) -> None:
+        self._remove(self.own)
 
     def add_cuts(self, matrix: Floats, lower: Floats, serial: Indices | int = _UNPOOLED) -> None:
         """Add rows `matrix·x ≥ lower`, which are dropped once they have long been slack."""
-        places = self.add(matrix, lower, np.full(len(lower), np.inf))
+        places = self._add(matrix, lower, np.full(len(lower), np.inf))
         self._cut[places] = serial
 
     def hold(self, rows: Indices) -> int:
@@ -97,7 +95,7 @@ class Relaxation:
         rows = np.array([row for row in rows.tolist() if row not in self._ends], np.intp)
         if len(rows):
             matrix, lower, upper = self.master.first.rows(rows)
-            places = self.add(matrix, lower, upper)
+            places = self._add(matrix, lower, upper)
             self._row[places] = rows
             self._ends.update(zip(rows.tolist(), zip(lower, upper, strict=True), strict=True))
         return len(rows)
@@ -131,6 +129,8 @@ class Relaxation:
                 return relaxed
 
     def _remove(self, places: Indices) -> None:
+        if not len(places):
+            return
         self.lp.delete_rows(places)
         self._row, self._cut, self._used = (
             np.delete(part, places) for part in (self._row, self._cut, self._used)
