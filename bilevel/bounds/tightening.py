@@ -44,7 +44,7 @@ def proved_bounds(kkt: Kkt, factors: Indices, settings: Settings) -> Variables:
         if settings.expired:
             break
         bounds = _propagated(_with_basic_duals(kkt, bounds), valid, kkt.program.pairs)
-        tighter = _optimised(linear_relaxation(bounds, valid), kkt.program.pairs, wanted, settings)
+        tighter = _optimised(linear_relaxation(bounds, valid), kkt, wanted, settings)
         before, bounds = _finite(bounds), _first(tighter, bounds)
         if _finite(bounds) == before:
             break
@@ -79,26 +79,46 @@ def _with_basic_duals(kkt: Kkt, bounds: Variables) -> Variables:
     return replace(bounds, lower=lower, upper=upper)
 
 
-def _optimised(relaxed: Program, pairs: Indices, factors: Indices, settings: Settings) -> Variables:
-    """A column of a pair is positive only while its partner is zero, which often bounds it."""
+def _exclusions(kkt: Kkt) -> dict[int, list[int]]:
+    """For each column of a pair, the columns that can be taken to be zero while it is not.
+
+    One is its partner. And of the sides that only bound one and the same variable, such as a
+    floor and a cap that may meet, a single multiplier can do the work of all.
+    """
+    pairs = kkt.program.pairs
+    excluded = {first: [second] for first, second in np.vstack([pairs, pairs[:, ::-1]]).tolist()}
+    for follower in kkt.followers:
+        own = follower.sides.matrix[:, follower.level.columns]
+        plain = (np.diff(own.indptr) == 1) & follower.paired
+        plain[follower.sides.products.row] = False
+        plain[np.isin(follower.source, follower.level.dual_rows)] = False
+        groups: dict[int, list[int]] = {}
+        for side in np.flatnonzero(plain):
+            variable = int(own.indices[own.indptr[side]])
+            groups.setdefault(variable, []).append(int(follower.multipliers[side]))
+        for group in groups.values():
+            for multiplier in group:
+                excluded[multiplier] += [other for other in group if other != multiplier]
+    return excluded
+
+
+def _optimised(relaxed: Program, kkt: Kkt, factors: Indices, settings: Settings) -> Variables:
     lower, upper = relaxed.variables.lower.copy(), relaxed.variables.upper.copy()
-    undecided = pairs[(upper[pairs] != 0).all(axis=1)]
-    both = np.vstack([undecided, undecided[:, ::-1]])
-    both = both[upper[both[:, 0]] > tolerances.SAFE_BIG_M]
-    above = np.setdiff1d(factors[np.isinf(upper[factors])], both[:, 0])
-    below = factors[np.isinf(lower[factors])]
-    tasks = [
-        *((column, 1.0, None) for column in above.tolist()),
-        *((column, -1.0, None) for column in below.tolist()),
-        *((column, 1.0, partner) for column, partner in both.tolist()),
-    ]
+    pairs = kkt.program.pairs
+    undecided = pairs[(upper[pairs] != 0).all(axis=1)].ravel()
+    above = np.union1d(
+        factors[np.isinf(upper[factors])], undecided[upper[undecided] > tolerances.SAFE_BIG_M]
+    )
+    tasks = [(column, 1.0) for column in above.tolist()]
+    tasks += [(column, -1.0) for column in factors[np.isinf(lower[factors])].tolist()]
     if not tasks:
         return relaxed.variables
-    program = LinearProgram(relaxed, settings)
-    for column, sign, partner in tasks[: int(_WORK / (relaxed.rows.matrix.nnz + 1))]:
+    program, excluded = LinearProgram(relaxed, settings), _exclusions(kkt)
+    for column, sign in tasks[: int(_WORK / (relaxed.rows.matrix.nnz + 1))]:
         if settings.expired:
             break
-        most = float(loosened(np.array(program.maximum(column, sign, zero=partner))))
+        most = program.maximum(column, sign, zeros=excluded.get(column, ()))
+        most = float(loosened(np.array(most)))
         if sign > 0:
             upper[column] = np.clip(most, lower[column], upper[column])
         else:

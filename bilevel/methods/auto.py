@@ -20,9 +20,7 @@ def solve(problem: Problem, settings: Settings) -> tuple[str, Answer]:
     """The method that was chosen, and its answer."""
     if not problem.followers and not problem.stages:
         return "direct", big_m.solve(problem, settings)
-    obstacle = _asked_otherwise(settings) or getattr(regions, "refusal", lambda _: "it is absent")(
-        problem
-    )
+    obstacle = _asked_otherwise(settings) or regions.refusal(problem)
     if obstacle is None:
         try:
             why = "the leader enters only right-hand sides, and all is continuous and convex"

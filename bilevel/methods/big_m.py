@@ -51,7 +51,7 @@ def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
 
 
 def guessed_limits(form: Reformulation) -> Floats:
-    """A guess for any slack, from the bounds of the rows, and for any multiplier, from the costs."""
+    """A guess for any slack, from the rows' bounds, and for any multiplier, from the costs."""
     sides = [np.ones(1), *(follower.sides.lower for follower in form.kkt.followers)]
     costs = [np.ones(1), *(follower.level.objective.linear for follower in form.kkt.followers)]
     sizes = [np.abs(np.concatenate(values)).max() for values in (sides, costs)]

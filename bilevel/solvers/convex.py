@@ -64,7 +64,8 @@ def recession_cone(program: Program) -> Program:
 def _solve_quadratic(program: Program, settings: Settings) -> Solution:
     near = solve_interior(program, settings)
     if near.point is not None and near.duals is not None:
-        if exact := polish(program, near.point, near.duals):
+        exact = polish(program, near.point, near.duals)
+        if exact is not None:
             return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
     # The simplex method says whether there is an optimum at all, and gives a second start.
     vertex = LinearProgram(program, settings).minimise(np.zeros(len(program.variables)))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -48,8 +50,8 @@ class LinearProgram:
         point = np.array(solution.col_value)
         return Solution(Status.OPTIMAL, point, float(cost @ point), np.array(solution.row_dual))
 
-    def maximum(self, column: int, sign: float = 1.0, *, zero: int | None = None) -> float:
-        """The greatest value of `sign` times a column, while the nonnegative column `zero` is 0.
+    def maximum(self, column: int, sign: float = 1.0, *, zeros: Sequence[int] = ()) -> float:
+        """The greatest value of `sign` times a column, while the columns `zeros` are held at 0.
 
         It is infinite if none is proved, and minus infinity if there is no such point.
         """
@@ -57,11 +59,11 @@ class LinearProgram:
         cost = np.zeros(len(variables))
         cost[column] = -sign
         highs.setOptionValue("presolve", "off")
-        if zero is not None:
-            highs.changeColBounds(zero, 0.0, 0.0)
+        for held in zeros:
+            highs.changeColBounds(held, 0.0, 0.0)
         status, value = self._run(cost, primal=True), -float(highs.getObjectiveValue())
-        if zero is not None:
-            highs.changeColBounds(zero, variables.lower[zero], variables.upper[zero])
+        for held in zeros:
+            highs.changeColBounds(held, variables.lower[held], variables.upper[held])
         return {_Model.kOptimal: value, _Model.kInfeasible: -math.inf}.get(status, math.inf)
 
     def _run(self, cost: Floats, *, primal: bool = False) -> Any:
@@ -76,6 +78,10 @@ class LinearProgram:
 
 def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> Solution:
     """Branch and bound on a linear program whose relaxation is bounded."""
+    if not program.variables.integer.any():
+        # HiGHS would then report a bound of zero, whatever the optimum.
+        solution = LinearProgram(program, settings).minimise(program.objective.linear)
+        return replace(solution, bound=solution.bound + program.objective.constant)
     highs = _load(program, program.variables.integer)
     highs.setOptionValue("mip_rel_gap", settings.gap)
     highs.setOptionValue("mip_abs_gap", absolute_gap)

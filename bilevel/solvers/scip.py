@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,9 @@ _POLL = 0.02
 
 _PROVED = ("optimal", "gaplimit")
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
+
+_IDLE: dict[int, list[ThreadPoolExecutor]] = {}
+"""By process, since a forked one inherits the list but not its threads."""
 
 
 class _Bounds(pyscipopt.Eventhdlr):  # type: ignore[misc]
@@ -58,32 +64,54 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
             "misc/catchctrlc": False,
         }
     )
-    failed = not _run(model, settings)
-    status = "error" if failed else model.getStatus()
+    with _worker() as worker:
+        try:
+            return (
+                _read(model, columns) if _run(model, worker, settings) else Solution(Status.UNKNOWN)
+            )
+        finally:
+            worker.submit(model.freeTransform).exception()
+
+
+def _read(model: Any, columns: list[Any]) -> Solution:
+    status = model.getStatus()
     if status == "infeasible":
         return Solution(Status.INFEASIBLE, bound=math.inf)
     bound = _number(model, model.getDualbound()) if status in _PROVED + _STOPPED else -math.inf
-    if failed or not model.getNSols():
+    if not model.getNSols():
         return Solution(Status.UNKNOWN, bound=bound)
     best = model.getBestSol()
     point = np.array([model.getSolVal(best, column) for column in columns])
     return Solution(Status.OPTIMAL if status in _PROVED else Status.FEASIBLE, point, bound)
 
 
-def _run(model: Any, settings: Settings) -> bool:
-    """Solve in another thread, so that this one hears Ctrl-C. False if SCIP gave up."""
+@contextmanager
+def _worker() -> Iterator[ThreadPoolExecutor]:
+    """A thread to solve in. They are reused: SCIP crashes once some dozens have run it."""
+    idle = _IDLE.setdefault(os.getpid(), [])
+    try:
+        worker = idle.pop()
+    except IndexError:
+        worker = ThreadPoolExecutor(1, "scip")
+    try:
+        yield worker
+    finally:
+        idle.append(worker)
+
+
+def _run(model: Any, worker: ThreadPoolExecutor, settings: Settings) -> bool:
+    """Solve in the worker, so that this thread hears Ctrl-C. False if SCIP gave up."""
     bounds = _Bounds()
     model.includeEventhdlr(bounds, "bounds", "copies the bounds")
-    with ThreadPoolExecutor(1) as pool:
-        solving = pool.submit(model.optimizeNogil)
-        try:
-            while not wait([solving], _POLL).done and not settings.expired:
-                settings.report(*bounds.latest)
-        finally:
-            # SCIP forgets a request to stop that comes before it has started.
-            while not solving.done():
-                model.interruptSolve()
-                wait([solving], _POLL)
+    solving = worker.submit(model.optimizeNogil)
+    try:
+        while not wait([solving], _POLL).done and not settings.expired:
+            settings.report(*bounds.latest)
+    finally:
+        # SCIP forgets a request to stop that comes before it has started.
+        while not solving.done():
+            model.interruptSolve()
+            wait([solving], _POLL)
     return solving.exception() is None
 
 
