@@ -31,7 +31,9 @@ class Affine:
     def moving(self, width: int) -> tuple[tuple[Indices, Indices], Matrix]:
         """The cells that some unknown moves, and their gradients over all `width` unknowns."""
         source, count = entry_rows(self.slopes), max(self.constant.shape[1], 1)
-        cells, row = np.unique(self.block[source] * count + self.slopes.indices, return_inverse=True)
+        cells, row = np.unique(
+            self.block[source] * count + self.slopes.indices, return_inverse=True
+        )
         entries = self.slopes.data, (row, self.unknowns[source])
         return np.divmod(cells, count), sparse.csr_array(entries, shape=(len(cells), width))
 

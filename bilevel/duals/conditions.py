@@ -69,7 +69,9 @@ class Conditions:
             rows=Signs(self.rows.positive[parent], self.rows.negative[parent]),
             columns=Signs(self.columns.positive[parent], self.columns.negative[parent]),
             label=label,
-            probability=np.append(probabilities[first], (probabilities[first] * others)[others > 0]),
+            probability=np.append(
+                probabilities[first], (probabilities[first] * others)[others > 0]
+            ),
             link_gradient=self.link_gradient[parent],
         )
 

@@ -54,14 +54,8 @@ class Limits:
         """How far each row's level is above its limits, or below them if negative."""
         return np.asarray(levels - np.clip(levels, self.lower, self.upper))
 
-    def held_at(self, point: Floats) -> Limits:
-        """These limits, but each that `point` misses is held where it is."""
-        levels = self.matrix @ point
-        met = self.misses(levels) == 0
-        return Limits(self.matrix, *(np.where(met, b, levels) for b in (self.lower, self.upper)))
-
     def admitting(self, point: Floats) -> Limits:
-        """These limits, moved by what rounding makes `point` miss them by."""
+        """These limits, each moved by as much as `point` misses it."""
         shift = self.misses(self.matrix @ point)
         return Limits(self.matrix, self.lower + shift, self.upper + shift)
 
@@ -116,7 +110,7 @@ class _Penalised:
                 return np.asarray(point + step)
             length = self._length(point, step, levels, change)
             point = point + length * step
-            if length == 0:
+            if length * np.abs(step).max() <= np.spacing(np.abs(point).max()):
                 break
         return point
 

@@ -125,4 +125,4 @@ class OptimalSet:
     def _approach(self, aims: Limits) -> None:
         """Miss `aims` as little as can be, and from now on by no more."""
         self._point = nearest(self._limits, aims, self._point)
-        self._limits = self._limits.admitting(self._point) + aims.held_at(self._point).normalised()
+        self._limits = (self._limits + aims.normalised()).admitting(self._point)

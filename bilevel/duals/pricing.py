@@ -50,7 +50,9 @@ class Pricing:
     def duals(self, member: int, rows: Indices) -> Floats:
         targeted = np.isin(rows[rows >= 0], self.members[member].targets).all()
         chosen = self._least if targeted else self._least_of_all
-        return chosen.value(self._table(chosen, member, rows))[self.members[member].conditions.label]
+        return chosen.value(self._table(chosen, member, rows))[
+            self.members[member].conditions.label
+        ]
 
     def gradient(self, member: int) -> Floats:
         """By scenario and linked column."""
@@ -96,7 +98,9 @@ class Pricing:
 
     def _with_least_targets(self, parts: Sequence[Part]) -> OptimalSet:
         chosen = OptimalSet(parts, self._joint)
-        chosen.minimise([(k, self._table(chosen, k, m.targets)) for k, m in enumerate(self.members)])
+        chosen.minimise(
+            [(k, self._table(chosen, k, m.targets)) for k, m in enumerate(self.members)]
+        )
         return chosen
 
     def _with_least_gradients(self, parts: Sequence[Part]) -> OptimalSet:
@@ -165,7 +169,14 @@ def held_columns(problem: Problem) -> Mask:
     for level in problem.followers:
         terms, rows = level.rows.products, level.rows.matrix
         costs = level.objective.hessian[level.columns].indices
-        for seen in (level.columns, level.dual_columns, rows.indices, terms.left, terms.right, costs):
+        for seen in (
+            level.columns,
+            level.dual_columns,
+            rows.indices,
+            terms.left,
+            terms.right,
+            costs,
+        ):
             held[seen] = True
     return held
 

@@ -100,7 +100,9 @@ class _Equations:
         constant = np.zeros(binding.shape)
         directions = []
         for example, blocks in zip(examples, groups, strict=True):
-            constant[blocks], free = self._solve(gradient[blocks], binding[example], resting[example])
+            constant[blocks], free = self._solve(
+                gradient[blocks], binding[example], resting[example]
+            )
             directions.append(free)
         counts = np.array([len(free) for free in directions])
         block = np.repeat(np.arange(len(pattern)), counts[pattern])

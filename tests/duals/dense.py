@@ -69,13 +69,17 @@ def draw_scenarios(rng):
 
 def write(target, block, sign=1, x=(), xi=(), order=None):
     """Write a block on `target` as `v` and `row`, and return `sign` times its cost."""
-    finite = [[float(b) if np.isfinite(b) else None for b in side] for side in (block.low, block.high)]
+    finite = [
+        [float(b) if np.isfinite(b) else None for b in side] for side in (block.low, block.high)
+    ]
     v = target.v = pyo.Var(range(len(block.cost)), bounds=lambda _, j: (finite[0][j], finite[1][j]))
 
     def row(_, i):
         pairs = [(block.matrix[i], v.values()), (block.link[i], x), (block.noise[i], xi)]
         body = sum(float(a) * u for line, us in pairs for a, u in zip(line, us, strict=False) if a)
-        lower, upper = (float(b) if np.isfinite(b) else None for b in (block.lower[i], block.upper[i]))
+        lower, upper = (
+            float(b) if np.isfinite(b) else None for b in (block.lower[i], block.upper[i])
+        )
         return body == lower if lower == upper else (lower, body, upper)
 
     target.row = pyo.Constraint(list(range(len(block.lower)) if order is None else order), rule=row)
@@ -106,7 +110,9 @@ class DualFace:
         sides = np.concatenate([lower, low, -upper, -high])
         self.pick = np.hstack([np.eye(self.count, len(both)), -np.eye(self.count, len(both))])
         self.bounds = [(0, None if np.isfinite(side) else 0) for side in sides]
-        self.equal = np.vstack([np.hstack([both.T, -both.T]), np.where(np.isfinite(sides), sides, 0)])
+        self.equal = np.vstack(
+            [np.hstack([both.T, -both.T]), np.where(np.isfinite(sides), sides, 0)]
+        )
         self.sides = np.append(gradient, gradient @ point)
 
     def least(self, function):
