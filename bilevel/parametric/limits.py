@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Matrix
+from bilevel.algebra import Floats, Indices, Mask, Matrix
 from bilevel.problem import Stage
 
 
@@ -56,6 +56,13 @@ class Limits:
     rows: Indices
 
 
+def removable(stage: Stage) -> Mask:
+    """The stage's free, costless variables. They get no bounds, so as to be substituted out."""
+    variables, objective, own = stage.variables, stage.objective, len(stage.variables)
+    costless = (objective.linear == 0) & (np.diff(objective.hessian.indptr) == 0)
+    return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper) & costless[:own])
+
+
 def find_limits(stage: Stage, least: Floats, most: Floats) -> Limits:
     """The limits of a stage whose uncertain values lie between `least` and `most`."""
     rows, own = stage.rows, len(stage.variables)
@@ -63,6 +70,7 @@ def find_limits(stage: Stage, least: Floats, most: Floats) -> Limits:
     matrix.eliminate_zeros()
     split = matrix.shape[1] - len(least)
     single = np.flatnonzero(np.diff(matrix[:, :own].indptr) == 1)
+    single = single[~removable(stage)[matrix[single][:, :own].indices]]
     entries = matrix[single][:, :own]
     column, factor = entries.indices.astype(np.intp), entries.data
     rest = sparse.csr_array(sparse.diags_array(-1 / factor) @ matrix[single][:, own:])

@@ -9,7 +9,7 @@ from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.elimination import Elimination
 from bilevel.parametric.form import Form, finite
-from bilevel.parametric.limits import find_limits
+from bilevel.parametric.limits import find_limits, removable
 from bilevel.problem import Stage
 
 
@@ -32,13 +32,12 @@ class Reduction:
 
         free = np.isinf(limits.lower) & np.isinf(limits.upper)
         free[limits.links.column] = False
-        costless = (objective.linear == 0) & (np.diff(objective.hessian.indptr) == 0)
         needed = np.bincount(matrix.indices, minlength=width) > 0
         self.inputs: Indices = np.flatnonzero(needed[own:split])
         """The first-stage columns that the rows hold."""
         matrix = matrix[:, np.r_[:own, own + self.inputs, split:width]]
-        removable = np.pad(free & costless[:own], (0, matrix.shape[1] - own))
-        self._elimination = Elimination(matrix, self._lower, self._upper, removable)
+        going = np.pad(removable(stage), (0, matrix.shape[1] - own))
+        self._elimination = Elimination(matrix, self._lower, self._upper, going)
         self._kept = kept = self._elimination.kept[self._elimination.kept < own]
         self._twins = np.flatnonzero(free[kept])
         self.columns: Indices = np.concatenate([kept, kept[self._twins]])
