@@ -26,3 +26,18 @@ IMBALANCE = 1e-7
 
 METERING = 0.05
 """Per unit of capacity. A farm's own consumption, or a gust, takes its meter this far outside."""
+
+RESIZE = 1e-7
+"""A farm is made this share smaller, or larger, to find the tied prices that suit it best, or worst.
+
+That is far above a traced path's rounding, and below what any reported figure resolves.
+"""
+
+SAME_QUANTITY = 1e-5
+"""Per unit of capacity. A breakpoint that moves less when a farm is resized is the same one."""
+
+SAME_PROFIT = 1e-6
+"""Two profits or costs within this share of the sums behind them agree: it is the default gap."""
+
+SAME_PROBABILITY = 1e-6
+"""Probabilities may miss their sum by this much, and a best report is sought no more finely."""
