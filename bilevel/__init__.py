@@ -1,7 +1,7 @@
 """Bilevel and two-stage optimisation on Pyomo, with every answer verified."""
 
 from bilevel.errors import ModelError
-from bilevel.formats import FormatError, read_mps, write_mps
+from bilevel.formats import FormatError, read_mps, single_level, write_lp, write_mps
 from bilevel.modelling import Follower, Recourse, Uncertain
 from bilevel.program import Status
 from bilevel.result import Result
@@ -20,6 +20,8 @@ __all__ = [
     "Status",
     "Uncertain",
     "read_mps",
+    "single_level",
     "solve",
+    "write_lp",
     "write_mps",
 ]

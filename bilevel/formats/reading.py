@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import os
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import ScalarVar
-from pyomo.core.expr import LinearExpression
 
 from bilevel.formats.auxiliary import parse_auxiliary
+from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.instance import Column, Instance, LowerLevel, Objective, Row
 from bilevel.formats.lines import FormatError
 from bilevel.formats.mps import parse_mps
 from bilevel.formats.names import unused
 from bilevel.modelling import Follower
 
-_OWN_COMPONENTS = ("objective", "constraint", "follower")
+_OWN_COMPONENTS = ("objective", "constraint", "lower_level")
 
 
 def read_mps(
@@ -27,8 +26,8 @@ def read_mps(
     """Read a bilevel problem from an MPS file and a MibS auxiliary file, indexed or named.
 
     Without `aux`, the file of the same name that ends in `.aux`, or else `.txt`, is taken. The
-    model has a scalar variable for each column, under the column's name. It and its `follower`
-    each have an `objective`, and a `constraint` that is indexed by the names of the rows.
+    model has a scalar variable for each column, under the column's name. It and its follower,
+    `lower_level`, each have an `objective`, and a `constraint` indexed by the names of the rows.
 
     Raises `FormatError`, with the file and the line, for whatever cannot be read for certain.
     """
@@ -85,8 +84,10 @@ def _add_levels(
     leader_rows = dict(instance.rows)
     follower_rows = {name: leader_rows.pop(name) for name in lower.rows}
     _fill(model, variables, instance.objective, leader_rows)
-    model.follower = Follower(decides=[variables[name] for name in lower.costs])
-    _fill(model.follower, variables, Objective(lower.costs, maximise=lower.maximise), follower_rows)
+    model.lower_level = Follower(decides=[variables[name] for name in lower.costs])
+    _fill(
+        model.lower_level, variables, Objective(lower.costs, maximise=lower.maximise), follower_rows
+    )
 
 
 def _fill(
@@ -98,11 +99,7 @@ def _fill(
     )
     block.constraint = pyo.Constraint(list(rows))
     for name, row in rows.items():
-        body = _linear(row.terms, variables)
-        if row.lower == row.upper:
-            block.constraint[name] = (body, row.upper)
-        elif math.isfinite(row.lower) or math.isfinite(row.upper):
-            block.constraint[name] = (row.lower, body, row.upper)
+        set_row(block.constraint, name, row.lower, _linear(row.terms, variables), row.upper)
 
 
 def _expression(objective: Objective, variables: dict[str, pyo.Var]) -> Any:
@@ -113,5 +110,5 @@ def _expression(objective: Objective, variables: dict[str, pyo.Var]) -> Any:
     return _linear(objective.terms, variables) + sum(products) + objective.constant
 
 
-def _linear(terms: dict[str, float], variables: dict[str, pyo.Var]) -> LinearExpression:
-    return LinearExpression([value * variables[name] for name, value in terms.items()])
+def _linear(terms: dict[str, float], variables: dict[str, pyo.Var]) -> Any:
+    return linear_sum((value, variables[name]) for name, value in terms.items())

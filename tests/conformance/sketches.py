@@ -50,6 +50,8 @@ class Sketch:
     leader: Part
     followers: list[Lower]
     recourse: Later | None = None
+    distant: float = INF
+    """A number for "no limit" in the rows, as users write it: one that can never bind."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Family:
     nonconvex: bool = False
     followers: int = 1
     open_bounds: float = 0.25
+    distant_sides: bool = False
+    largest_follower: int = 3
 
 
 FAMILIES = {
@@ -82,7 +86,10 @@ FAMILIES = {
     "matrix": Family(integers=True, moving_matrix=True),
     "recourse": Family(recourse=True, open_bounds=0.15),
     "quadratic_recourse": Family(recourse=True, curved_follower=True, curved_leader=True),
-    "two_followers": Family(followers=2),
+    "two_followers": Family(followers=2, largest_follower=2),
+    "larger": Family(largest_follower=5, open_bounds=0.15),
+    "distant": Family(distant_sides=True, open_bounds=0),
+    "recourse_costs": Family(recourse=True, moving_costs=True, duals=True, integers=True),
     "revenue": Family(duals=True, moving_costs=True, nonconvex=True, open_bounds=0),
 }
 
@@ -92,7 +99,7 @@ def draw(name, seed):
     family = FAMILIES[name]
     rng = np.random.default_rng([seed, *name.encode()])
     leaders = int(rng.integers(1, 3))
-    sizes = rng.integers(1, 4 if family.followers == 1 else 3, family.followers)
+    sizes = rng.integers(1, family.largest_follower + 1, family.followers)
     decisions = leaders + int(sizes.sum())
     width = decisions + family.duals
     lower, upper = _bounds(rng, width, family.open_bounds)
@@ -107,7 +114,8 @@ def draw(name, seed):
     ]
     leader = _leader(rng, family, centre, followers[0])
     recourse = _recourse(rng, family, centre) if family.recourse else None
-    return Sketch(lower, upper, integers, leader, followers, recourse)
+    distant = 10.0 ** int(rng.integers(5, 19)) if family.distant_sides else INF
+    return Sketch(lower, upper, integers, leader, followers, recourse, distant)
 
 
 def _whole(rng, *shape):
@@ -143,7 +151,8 @@ def _curve(rng, part, columns):
 
 
 def _follower(rng, family, columns, centre):
-    part = _part(rng, rng.integers(int(family.duals), 4), centre, columns[-1] + 1)
+    count = rng.integers(int(family.duals), max(family.largest_follower, 3) + 1)
+    part = _part(rng, count, centre, columns[-1] + 1)
     part.cost[columns[-1] + 1 :] = 0
     if family.curved_follower:
         _curve(rng, part, columns)
@@ -187,7 +196,8 @@ class Spelling:
     """Ways to write one problem that must not change its answer."""
 
     rng: np.random.Generator
-    rescaled: float = 0.0
+    rescaled: float
+    distant: float
 
     def sign(self):
         return int(self.rng.choice([-1, 1]))
@@ -202,7 +212,7 @@ def build(sketch, seed, rescaled=0.0):
     Each objective is minimised or negated and maximised, as `seed` decides. A share `rescaled` of
     the rows and objectives are multiplied by powers of ten from 1e-4 to 1e6.
     """
-    spelling = Spelling(np.random.default_rng(seed), rescaled)
+    spelling = Spelling(np.random.default_rng(seed), rescaled, sketch.distant)
     model = pyo.ConcreteModel()
     count = sketch.followers[-1].columns[-1] + 1
     model.z = pyo.Var(range(count), bounds=lambda _, j: (sketch.lower[j], sketch.upper[j]))
@@ -235,7 +245,8 @@ def _add_rows(block, part, z, spelling):
     block.rows = pyo.Constraint(range(len(scales)))
     for i, scale in enumerate(scales):
         body = _dot(scale * part.matrix[i], z) + z[0] * _dot(scale * part.shear[i], z)
-        lower, upper = float(scale * part.lower[i]), float(scale * part.upper[i])
+        sides = np.clip([part.lower[i], part.upper[i]], -spelling.distant, spelling.distant)
+        lower, upper = (scale * sides).tolist()
         block.rows[i] = body == upper if lower == upper else (lower, body, upper)
     return scales
 

@@ -52,11 +52,13 @@ def changed(text, old, new):
 
 def assert_is_the_ramp(model):
     assert list(model.constraint) == ["budget"]
-    assert list(model.follower.constraint) == ["ramp", "room"]
+    assert list(model.lower_level.constraint) == ["ramp", "room"]
     result = bilevel.solve(model)
     assert result.objective == pytest.approx(-15)
     assert dict(result.values) == pytest.approx({"x": 3, "y": 4})
-    assert pyo.value(model.follower.objective) * model.follower.objective.sense == pytest.approx(-4)
+    assert pyo.value(
+        model.lower_level.objective
+    ) * model.lower_level.objective.sense == pytest.approx(-4)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +105,7 @@ def test_free_rows_have_no_index(read):
 
 def test_costs_follow_the_order_of_the_listed_columns(read):
     model = read(aux="N 2\nM 0\nLC 1\nLC 0\nLO 5\nLO 7\n")
-    terms = generate_standard_repn(model.follower.objective.expr)
+    terms = generate_standard_repn(model.lower_level.objective.expr)
     assert dict(zip(map(str, terms.linear_vars), terms.linear_coefs, strict=True)) == {
         "y": 5,
         "x": 7,
@@ -142,7 +144,7 @@ def test_a_marked_column_is_binary_unless_it_has_a_bound(read):
     mps = changed(MPS, "COLUMNS\n", "COLUMNS\n M 'MARKER' 'INTORG'\n")
     model = read(changed(mps, "RHS\n", " M 'MARKER' 'INTEND'\nRHS\n"))
     assert (model.x.bounds, model.y.bounds) == ((0, 1), (0, 9))
-    with pytest.raises(bilevel.ModelError, match=r"(?s)(?=.*integer)(?=.*\by\b)"):
+    with pytest.raises(bilevel.ModelError, match=r"(?is)(?=.*integer)(?=.*\by\b)"):
         bilevel.solve(model)
 
 
@@ -173,7 +175,7 @@ def test_a_quadratic_objective(read, section):
 
 
 @pytest.mark.parametrize(
-    "name", ["x[1,2]", "x(1)", "a.b", "7", "name", "follower", "objective", "_data", "ramp", "é"]
+    "name", ["x[1,2]", "x(1)", "a.b", "7", "name", "lower_level", "objective", "_data", "ramp", "é"]
 )
 def test_values_go_by_the_names_in_the_file(read, name):
     result = bilevel.solve(read(MPS.replace("    x ", f"    {name} ")))

@@ -58,7 +58,7 @@ def model():
     model.z = pyo.Var(["a b", "a_b"], bounds=(0, 3))
     a, b = model.z.values()
     model.lower = bilevel.Follower(decides=[b])
-    model.lower.floor = pyo.Constraint(expr=(0.1, b - a / 3, 1e18))
+    model.lower.floor = pyo.Constraint(expr=(0.1, b - a / 3, 1e4))
     model.lower.cost = pyo.Objective(expr=b + a**2)
     model.objective = pyo.Objective(expr=7 + a + b, sense=pyo.maximize)
     return model

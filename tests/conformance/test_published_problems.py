@@ -52,7 +52,10 @@ def test_integer_followers_parse_and_are_refused(
 ):
     model = bilevel.read_mps(shared / "problems" / "mps_aux" / "integer" / f"{name}.mps")
     assert len(list(model.component_data_objects(pyo.Var))) == variables
-    assert (len(model.constraint), len(model.follower.constraint)) == (leader_rows, follower_rows)
-    with pytest.raises(bilevel.ModelError, match="integer") as refusal:
+    assert (len(model.constraint), len(model.lower_level.constraint)) == (
+        leader_rows,
+        follower_rows,
+    )
+    with pytest.raises(bilevel.ModelError, match=r"(?i)integer") as refusal:
         bilevel.solve(model)
     assert integer in str(refusal.value)

@@ -35,7 +35,7 @@ def judge(result, best, factor=1):
     """
     if result.method == "big-m" and result.status in ("feasible", "unknown"):
         # An assumed bound may cut the optimum off, so nothing is claimed beyond the point itself.
-        assert any("assum" in note for note in result.notes)
+        assert result.assumed, result.notes
         if result.status == "feasible":
             assert result.verified
             assert result.objective / factor > best or result.objective / factor == close_to(best)
