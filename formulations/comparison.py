@@ -143,5 +143,5 @@ def value_of_information(case: Case) -> InformationValue:
     m = pyo.ConcreteModel()
     m.balancing = balancing_market(case, day_ahead=None)
     m.cost = pyo.Objective(expr=m.balancing.expectation())
-    foreseen = diagnosis.solve_surely(m, "Clearing with perfect information")
+    foreseen = diagnosis.optimum(m, "Clearing with perfect information")
     return InformationValue(conventional, stochastic, foreseen)

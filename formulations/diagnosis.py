@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -29,14 +30,13 @@ def solved(result: bilevel.Result) -> bool:
     return result.status in (Status.OPTIMAL, Status.FEASIBLE)
 
 
-def solve_surely(m: pyo.ConcreteModel, purpose: str) -> float:
-    """The optimum of a model that must have one, since a cleared market is a solution of it."""
-    return sure_objective(bilevel.solve(m), purpose)
-
-
-def sure_objective(result: bilevel.Result, purpose: str) -> float:
+def optimum(m: pyo.ConcreteModel, purpose: str) -> float:
+    """The proved minimum of a model that serves a `purpose`; infinite if it is infeasible."""
+    result = bilevel.solve(m)
     if result.interrupted:
         raise KeyboardInterrupt
+    if result.status == Status.INFEASIBLE:
+        return math.inf
     if result.status != Status.OPTIMAL or result.objective is None:
         message = " ".join([f"{purpose} ended as {result.status}.", *result.notes])
         raise NoSolution(message, "", Status.UNKNOWN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from formulations import tolerances
-from formulations.diagnosis import solve_surely
+from formulations.diagnosis import optimum
 from formulations.offers import Offer
 from formulations.outcomes.position import Position
 from formulations.outcomes.settlement import Guarantee
@@ -21,7 +22,7 @@ class Audit:
     """The merit order, offers overruled, and the two guarantees of the design's own settlement."""
 
     merit_order: bool | None
-    """Whether no cheaper schedule takes at most as much from each farm. None for setpoints."""
+    """Whether it is the cheapest schedule that takes no more from any farm. None for setpoints."""
     against_offer: pd.DataFrame
     """Those who would choose otherwise at the day-ahead price: scheduled, wanted, offer, price."""
     cost_recovery: Guarantee
@@ -49,14 +50,17 @@ def merit_order_holds(case: Case, position: Position) -> bool | None:
     """Clear the ordinary market with each farm capped at its schedule, and compare costs."""
     if not position.traded:
         return None
-    schedule = position.by_name
-    wind = {farm.name: schedule[farm.name] for farm in position.offers.farms}
+    schedule, offers = position.by_name, position.offers
+    wind = {farm.name: schedule[farm.name] for farm in offers.farms}
     m = replace(position, caps=wind).auction(case)
     m.cost = pyo.Objective(expr=0)
-    solve_surely(m, "Checking the merit order")
+    if optimum(m, "Checking the merit order") == math.inf:
+        return False
     least = float(pyo.value(m.day_ahead.offered_cost))
     offered = position.production_cost + sum(c * wind[j] for j, c in position.penalties.items())
-    return offered <= least + tolerances.SAME_COST * max(abs(least), 1.0)
+    dearest = max((abs(position.asked(o, schedule[o.name])) for o in offers.scheduled), default=0)
+    # A given schedule that is cheaper still has left out some demand, or overloaded a line.
+    return abs(offered - least) <= tolerances.SAME_COST * abs(least) + tolerances.POWER * dearest
 
 
 def against_offer(position: Position, prices: dict[str, float]) -> pd.DataFrame:

@@ -207,10 +207,12 @@ class Outcome:
     @cached_property
     def audit(self) -> Audit:
         """Whether the merit order, cost recovery and revenue adequacy hold."""
+        # Verification has already cleared an ordinary auction afresh, and found the same cost.
+        by_merit = isinstance(self._rules, Position) and self._rules.auctioned
         return Audit(
             cost_recovery=self.settlement.cost_recovery,
             revenue_adequacy=self.settlement.revenue_adequacy,
-            merit_order=merit_order_holds(self.case, self._position),
+            merit_order=by_merit or merit_order_holds(self.case, self._position),
             against_offer=against_offer(self._position, self._prices_by_bus),
         )
 

@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
-from formulations.diagnosis import solve_surely, sure_objective
+from formulations.diagnosis import optimum
+from formulations.errors import NoSolution
 from formulations.offers import Offer, Quantity
 from formulations.outcomes.position import Position, Replay
 from networks import Case
@@ -53,7 +54,7 @@ def find_ties(
     _optimise(m, sum(_taken(o, x[o.name]) ** 2 / _offered(o, position) for o in tied))
     shared = Position.of(m.day_ahead, position.offers)
     again = shared if isinstance(rules, Position) else Replay.of(rules.design, m)
-    cost = _expected_cost(again.balancing(case))
+    cost = optimum(again.balancing(case), "Balancing the pro-rata schedule")
     return Ties(tuple(offer.name for offer in tied), shared.schedule, cost)
 
 
@@ -70,13 +71,6 @@ def _movable(m: pyo.ConcreteModel, x: dict[str, pyo.Var], schedule: dict[str, fl
     return moved
 
 
-def _expected_cost(m: pyo.ConcreteModel) -> float:
-    result = bilevel.solve(m)
-    if result.status == bilevel.Status.INFEASIBLE:
-        return math.inf
-    return sure_objective(result, "Balancing the pro-rata schedule")
-
-
 def _offered(offer: Offer, position: Position) -> float:
     return position.caps.get(offer.name, offer.maximum) - offer.minimum
 
@@ -87,4 +81,6 @@ def _taken(offer: Offer, output: Quantity) -> Quantity:
 
 def _optimise(m: pyo.ConcreteModel, objective: Quantity) -> None:
     m.direction.set_value(objective)
-    solve_surely(m, "Looking for ties in the day-ahead market")
+    purpose = "Looking for ties in the day-ahead market"
+    if optimum(m, purpose) == math.inf:
+        raise NoSolution(f"{purpose} found it infeasible.", "", bilevel.Status.UNKNOWN)

@@ -133,7 +133,11 @@ def test_each_design_keeps_its_promises(seed, rich):
     outcomes = formulations.compare(case, DESIGNS)
     for design in ("conventional", "improved"):
         audit = outcomes[design].audit
+        given = formulations.evaluate(
+            case, outcomes[design].schedule, prices=outcomes[design].prices
+        )
         assert audit.merit_order
+        assert given.audit.merit_order
         assert audit.against_offer.empty
         assert audit.cost_recovery.in_every_scenario
         assert audit.revenue_adequacy.in_every_scenario
