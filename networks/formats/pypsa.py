@@ -213,7 +213,7 @@ def _units(generators: pd.DataFrame, source: str) -> pd.DataFrame:
 def _branches(now: _Snapshot, source: str) -> pd.DataFrame:
     try:
         grid = _with_impedances(now.network)
-    except (ValueError, KeyError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise CaseError(Fault(f"PyPSA cannot work out its impedances: {error}", source)) from error
     frames = []
     for kind in ("lines", "transformers"):

@@ -19,10 +19,11 @@ _KEYS = {header_key(name): name for name in ("format", "name", *SETTINGS)}
 def read_toml(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path), str(path)).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return _by_key(tomllib.loads(text).items(), str(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        given = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         advice = f"is not TOML: {error}. Each line should look like: correlation = 0.35"
         raise CaseError(Fault(advice, str(path))) from None
+    return _by_key(given.items(), str(path))
 
 
 def read_sheet(book: Workbook, sheet: str) -> dict[str, Any]:

@@ -93,7 +93,8 @@ def split_rows(text: str, separator: str, source: str) -> tuple[list[list[str]],
     if text.count(separator) > limits.MAX_CELLS:
         raise CaseError(Fault(f"has more than {limits.MAX_CELLS:,} cells.", source))
     # Padding after a closing quote is harmless, but would fail the check for unclosed ones.
-    text = re.sub(rf'" +(?=[{separator}\r\n]|\Z)(?![^"\r\n]*"(?:[{separator}\r\n]|\Z))', '"', text)
+    if '" ' in text:
+        text = re.sub(rf'(?<![^{separator}\r\n])( *+"(?:[^"]++|"")*+") *', r"\1", text)
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
     )

@@ -37,6 +37,10 @@ def is_remark(header: str) -> bool:
     return header.startswith("#") or header_key(header) in _REMARKS
 
 
+def _holds_numbers(header: str) -> bool:
+    return not header_key(header).endswith(("name", "bus")) and not is_remark(header)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns of raw cells. Methods take a column by its position in `header`.
@@ -173,7 +177,7 @@ class Table:
         numeric = [
             column[:_MARK_SEARCH]
             for title, column in zip(self.header, self.columns, strict=True)
-            if not header_key(title).endswith(("name", "bus")) and not is_remark(title)
+            if _holds_numbers(title)
         ]
         proved = decimal_marks(chain.from_iterable(numeric))
         if proved:
@@ -199,8 +203,10 @@ def _check_titles(
 ) -> None:
     """Sorting a sheet can move data above its header, where it would pass for a title."""
 
-    def numeric(row: Sequence[Any]) -> frozenset[int]:
-        return frozenset(i for i, cell in enumerate(row) if _NUMBER_LIKE.fullmatch(as_text(cell)))
+    figures = [i for i, title in enumerate(rows[start]) if _holds_numbers(as_text(title))]
+
+    def numeric(row: Sequence[Any]) -> tuple[int, ...]:
+        return tuple(i for i in figures if i < len(row) and _NUMBER_LIKE.fullmatch(as_text(row[i])))
 
     below = {numeric(row) for row in rows[start + 1 : start + HEADER_SEARCH]} if start else set()
     for row, number in zip(rows[:start], numbers, strict=False):
