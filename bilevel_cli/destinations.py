@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from bilevel_cli import terminal
 from bilevel_cli.content import UsageError
+from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
@@ -44,7 +45,8 @@ def saving(path: Path | None, write: Callable[[Path], object]) -> list[Callable[
         return []
 
     def save() -> None:
-        write(path)
+        with ticking("saving"):
+            write(path)
         terminal.tell(f"Wrote {path}")
 
     return [save]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from bilevel_cli import streams, terminal
 from bilevel_cli.content import Exit, Reply, Tone, UsageError, Words
+from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
     from formulations import NoSolution
@@ -59,8 +60,9 @@ def no_solution(error: NoSolution, **keys: None) -> Reply:
 def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
     with streams.stdout_diverted():
         reply = _reply(command)
-        document = reply.document() if as_json else None
-        blocks = [] if as_json else list(reply.blocks())
+        with ticking("pricing and settling"):
+            document = reply.document() if as_json else None
+            blocks = [] if as_json else list(reply.blocks())
     if document is not None:
         _print_json(document)
         if reply.code is Exit.NO_SOLUTION and "message" in document:

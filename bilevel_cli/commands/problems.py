@@ -16,7 +16,7 @@ def solve(
     mps: Annotated[Path, typer.Argument(metavar="FILE.mps", help="Both levels' rows and columns.")],
     aux: Annotated[
         Path | None,
-        typer.Argument(metavar="[AUX]", help="What is the follower's. By default, FILE.aux."),
+        typer.Argument(metavar="AUX", help="What is the follower's. By default, FILE.aux."),
     ] = None,
     method: options.Method = options.Methods.AUTO,
     solver: options.Solver = None,

@@ -53,8 +53,8 @@ def market_sections(outcomes: Mapping[str, Outcome], featured: str) -> Iterator[
         yield Section("The network", [_network(outcomes[featured]), *folded])
     if len(outcomes[featured].case.scenarios) > 1:
         risk = (
-            "The farms and units whose profit varies most. Losses are shaded. The rarest 2% of "
-            "outcomes at each end are left out."
+            "The farms and units whose profit varies most. Losses are shaded. Where rare price "
+            "spikes dwarf the usual profit, the axis is logarithmic away from zero."
         )
         yield Section(
             "Profit and risk", [Plot(partial(plots.profit_distributions, outcomes), risk)]

@@ -33,20 +33,20 @@ def verdict(state: str, bound: str, gap: float | None) -> str:
 
 
 def in_brief(outcomes: Mapping[str, Outcome]) -> Iterator[Words]:
-    """A line for the schedules that are proved, and one for each that is not."""
+    """A line for each schedule that is not proved, and one for all those that are."""
     proved = [name for name, outcome in outcomes.items() if outcome.status == "optimal"]
-    if proved:
-        seconds = sum(outcomes[name].seconds for name in proved)
-        which = numerals.series(proved)
-        subject = f"The {which} schedule is" if len(proved) == 1 else f"The {which} schedules are"
-        if len(proved) == len(outcomes) > 1:
-            subject = "Every schedule is"
-        yield Words(f"{subject} verified and proved optimal ({seconds:,.2f} s).", Tone.GOOD)
     for name, outcome in outcomes.items():
         if name not in proved:
             said = verdict(outcome.status, numerals.amount(outcome.bound), outcome.gap)
             text = f"The {name} schedule is {said} ({outcome.seconds:,.2f} s)."
             yield Words(" ".join([text, *outcome.notes]), Tone.DOUBTFUL)
+    if proved:
+        seconds = sum(outcomes[name].seconds for name in proved)
+        if len(proved) == 1:
+            subject = f"The {proved[0]} schedule is"
+        else:
+            subject = "Every schedule is" if len(proved) == len(outcomes) else "The others are"
+        yield Words(f"{subject} verified and proved optimal ({seconds:,.2f} s).", Tone.GOOD)
 
 
 def in_full(results: Mapping[str, Outcome | NoSolution]) -> Iterator[Block]:

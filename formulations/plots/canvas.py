@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
@@ -59,7 +60,8 @@ def panels(count: int, columns: int, height: float, **shared: Any) -> tuple[Figu
     """A figure of `count` styled axes, in rows that are each `height` inches tall."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.7), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07)
+    figure = Figure(figsize=(WIDTH, rows * height + 0.7), layout=layout, facecolor="white")
     grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for i in range(count, len(grid)):
         grid[i].remove()
@@ -97,6 +99,8 @@ def legend(figure: Figure, entries: Mapping[str, Artist], columns: int = 6) -> N
         loc="outside upper left",
         ncols=min(len(entries), columns),
         frameon=False,
+        columnspacing=1.4,
+        handletextpad=0.6,
         fontsize=TEXT_SIZE,
         labelcolor=INK,
     )

@@ -108,4 +108,4 @@ def _draw_price(axes: Axes, outcome: Outcome) -> dict[str, Artist]:
         return {}
     prices = outcome.prices
     line = axes.axhline(prices.median(), color=canvas.INK, linewidth=0.9, linestyle=(0, (4, 3)))
-    return {"day-ahead price" if len(prices) == 1 else "median day-ahead price": line}
+    return {"price" if len(prices) == 1 else "median price": line}
