@@ -1,3 +1,4 @@
+import gc
 import json
 import tracemalloc
 
@@ -5,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import formulations
 import networks
 from formulations import DesignError, backtest
 from formulations.studies.backtests.result import read_backtest
+from formulations.studies.running import checkpoint
 from formulations.studies.running.checkpoint import Checkpoint, Header
 
 
@@ -142,23 +143,25 @@ def test_requests_that_make_no_sense(two_bus, options, cause):
         backtest(two_bus, steady(3), **options)
 
 
-def test_memory_holds_no_schedules_however_many_hours(monkeypatch, tmp_path):
-    """A schedule of 500 units takes 4 kB even as an array. An hour must cost far less."""
-    monkeypatch.setattr(formulations.studies.running.checkpoint, "_BATCH", 10)
+def test_schedules_do_not_pile_up_in_memory(monkeypatch, tmp_path):
+    """Forty more hours of schedules for 200 units would take 64 kB even as an array."""
+    monkeypatch.setattr(checkpoint, "_BATCH", 10)
     about = dict.fromkeys(["case", "confidence", "samples", "block_days", "timezone", "skipped"])
-    about |= {"designs": ["a"], "baseline": "a", "notes": []}
-    amounts = {f"unit {i}": float(i) for i in range(500)}
-    row = {"realised_cost": 1.0, "schedule": amounts, "profit": amounts}
-    checkpoint = Checkpoint.start(tmp_path / "study", Header("backtest", 80, {}, about))
+    header = Header("backtest", 60, {}, about | {"designs": ["a"], "baseline": "a", "notes": []})
 
-    def peak(hours):
-        for hour in hours:
-            checkpoint.save(hour, {"time": "2021-03-01", "day": "", "designs": {"a": row}})
+    def peak(hours, units):
+        amounts = {f"unit {i}": float(i) for i in range(units)}
+        designs = {"a": {"realised_cost": 1.0, "schedule": amounts, "profit": amounts}}
+        saved = Checkpoint.start(tmp_path / f"{hours} by {units}", header)
+        for hour in range(hours):
+            saved.save(hour, {"time": "2021-03-01", "day": "", "designs": designs})
+        gc.collect()
         tracemalloc.start()
-        read_backtest(checkpoint)
+        read_backtest(saved)
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most
 
-    few = peak(range(20))
-    assert peak(range(20, 80)) - few < 60 * 4000
+    peak(1, units=1)
+    growth = {units: peak(60, units) - peak(20, units) for units in (1, 200)}
+    assert growth[200] - growth[1] < 40 * 200 * 8 / 2

@@ -194,3 +194,16 @@ def test_a_workbook(windy_days, tmp_path):
     series = read_series(tmp_path / "series.xlsx", None, None)
     assert list(series.clock) == list(frame["time"])
     assert series.actual["WP"].tolist() == frame["WP_actual"].tolist()
+
+
+def test_a_full_time_is_preferred_to_its_parts(read):
+    header = "date,hour,timestamp,W_forecast,W_actual"
+    with pytest.warns(CaseWarning, match="not used: 'date', 'hour'"):
+        series = read(header, "2021-10-31,2,2021-10-31T02:00+01:00,1,1")
+    assert series.forecast.index[0] == dt.datetime(2021, 10, 31, 1, tzinfo=dt.UTC)
+
+
+def test_a_dataframe_of_dates_and_hours():
+    parts = {"date": pd.to_datetime(["2021-03-14"] * 2), "hour": [0, 1]}
+    series = read_series(pd.DataFrame({**parts, "forecast": 1, "actual": 2}), None, None)
+    assert clock(series) == ["2021-03-14 00:00", "2021-03-14 01:00"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -160,8 +161,11 @@ def _read_farms(source: Source) -> pd.DataFrame:
         raise CaseError(table.fault("needs the columns name and capacity (MW), and may have bus."))
     faults, names = Faults(), pd.Index(table.text(at["name"]))
     capacity = table.numbers(at["capacity"], faults, required=True)
-    faults.add_where(capacity <= 0, lambda i: table.fault("must be above 0.", i, at["capacity"]))
-    faults.add_where(names.duplicated(), lambda i: table.fault("is listed twice.", i, at["name"]))
+    impossible = (capacity <= 0) | np.isinf(capacity)
+    faults.add_where(impossible, partial(table.fault, "is no capacity.", column=at["capacity"]))
+    faults.add_where(
+        names.duplicated(), partial(table.fault, "is listed twice.", column=at["name"])
+    )
     cost = np.nan_to_num(table.numbers(at["cost"], faults)) if "cost" in at else 0.0
     faults.raise_any()
     bus = table.text(at["bus"]) if "bus" in at else ""

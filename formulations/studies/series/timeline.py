@@ -14,11 +14,14 @@ from formulations.studies.series.stamps import DATE_ORDERS, read_stamps
 from networks.errors import CaseError, Fault, Faults, quoted, suggestion, warn
 from networks.tables import Table, header_key
 
-_MOMENTS = ("time", "timestamp", "datetime", "date/time", "date", "start", "starttime")
+_MOMENTS = ("time", "timestamp", "datetime", "date/time", "start", "starttime")
 _HOURS = ("hour", "period", "hourending", "he")
 _PARTS = ("year", "month", "day")
-TIME_HEADERS = (*_MOMENTS, *_HOURS, *_PARTS)
+TIME_HEADERS = (*_MOMENTS, "date", *_HOURS, *_PARTS)
 _HEADER = re.compile(r"(.*?)[(\[]?(utc|gmt|local)?[)\]]?")
+_MIDNIGHT = re.compile(r"[ T]00?:00(:00(\.0+)?)?$")
+# A year, or numbers between slashes or dashes, shows that a cell is more than a time of day.
+_DATED = re.compile(r"(?<![+:.\d-])\d{4}|^\d+[/-]\w+[/-]\d")
 
 
 @dataclass(frozen=True)
@@ -73,21 +76,22 @@ def _texts(table: Table) -> tuple[tuple[int, ...], list[str]]:
     at: dict[str, int] = {}
     for column, title in enumerate(table.header):
         at.setdefault(_split(title)[0], column)
-    hour = next((at[name] for name in _HOURS if name in at), None)
-    whole = next((at[name] for name in _MOMENTS if name in at), hour)
-    if all(name in at for name in _PARTS) and hour is not None:
-        days = ["-".join(day) for day in zip(*(table.text(at[n]) for n in _PARTS), strict=True)]
-        return (hour, *(at[name] for name in _PARTS)), _joined(days, table.text(hour))
-    of_day = at.get("time", hour)
-    if "date" in at and of_day is not None:
-        days = [re.sub(r"[ T]00:00(:00)?$", "", day) for day in table.text(at["date"])]
-        hours = table.text(of_day)
-        if max(map(len, hours)) <= len("12:00:00 AM+00:00") and not any(":" in d for d in days):
-            return (of_day, at["date"]), _joined(days, hours)
+    filled = {name: table.text(at[name]) for name in TIME_HEADERS if name in at}
+    for name in _MOMENTS:
+        if name in at and _DATED.search(filled[name][0]):
+            return (at[name],), filled[name]
+    hour = next((name for name in ("time", *_HOURS) if name in at), None)
+    if hour is not None and "date" in at:
+        days = [_MIDNIGHT.sub("", day) for day in filled["date"]]
+        return (at[hour], at["date"]), _joined(days, filled[hour])
+    if hour is not None and all(name in at for name in _PARTS):
+        days = ["-".join(day) for day in zip(*(filled[name] for name in _PARTS), strict=True)]
+        return tuple(at[name] for name in (hour, *_PARTS)), _joined(days, filled[hour])
     # pandas and R write their row labels under an empty header.
-    if whole is None and table.header[0]:
+    column = next((at[name] for name in (*_MOMENTS, "date", *_HOURS) if name in at), None)
+    if column is None and table.header[0]:
         raise CaseError(table.fault("has no column of times. Head one 'time'."))
-    return (whole or 0,), table.text(whole or 0)
+    return (column or 0,), table.text(column or 0)
 
 
 def _joined(days: list[str], hours: list[str]) -> list[str]:
