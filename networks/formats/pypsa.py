@@ -219,7 +219,7 @@ def _branches(now: _Snapshot, source: str) -> pd.DataFrame:
     for kind in ("lines", "transformers"):
         branches = now.active(kind, getattr(grid, kind))
         # On a DC grid, resistance divides the flow as reactance does on an AC one.
-        direct = branches["bus0"].map(grid.buses["carrier"]) == "DC"
+        direct = branches["bus0"].map(grid.buses["carrier"]) != "AC"
         per_mva = branches["x_pu_eff"].mask(direct, branches["r_pu_eff"])
         columns = {
             "from_bus": branches["bus0"],

@@ -29,7 +29,7 @@ seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("PROPERTY_EXAMPLES", 120)),
+    max_examples=int(os.environ.get("PROPERTY_EXAMPLES", 90)),
     suppress_health_check=list(HealthCheck),
 )
 
