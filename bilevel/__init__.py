@@ -1,5 +1,6 @@
 """Bilevel and two-stage optimisation on Pyomo, with every answer verified."""
 
+from bilevel.duals import Duals
 from bilevel.errors import ModelError
 from bilevel.formats import FormatError, read_mps, single_level, write_lp, write_mps
 from bilevel.modelling import Follower, Recourse, Uncertain
@@ -11,6 +12,7 @@ from bilevel.solving import METHODS, SOLVERS, solve
 __all__ = [
     "METHODS",
     "SOLVERS",
+    "Duals",
     "Follower",
     "FormatError",
     "ModelError",

@@ -80,3 +80,6 @@ PATH = 1e-9
 
 ABSORB = 1e-7
 """A smaller pivot is left to a path's coupling equations, and not put in a scenario's own."""
+
+ROUGH = 1e-4
+"""Duals that miss by this share of the largest marginal cost are past any solver's tolerance."""

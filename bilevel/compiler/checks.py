@@ -17,6 +17,8 @@ from bilevel.problem import Level, Stage
 def check_follower(part: Part, level: Level, variables: Variables) -> None:
     names, products = variables.names, level.rows.products
     _check_continuous(part, level.columns[variables.integer[level.columns]], names)
+    for column in level.dual_columns[variables.integer[level.dual_columns]]:
+        raise ModelError(f"{names[column]} cannot be integer. Equate it to an integer variable.")
     if len(products):
         own = np.isin(products.left, level.columns) & np.isin(products.right, level.columns)
         if own.any():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
+from bilevel import tolerances
 from bilevel.algebra import Variables
 from bilevel.compiler.structure import Part, is_submodel
 from bilevel.errors import ModelError
@@ -78,7 +79,10 @@ def restricted_duals(follower: Part) -> list[Any]:
 def read_variables(variables: Sequence[Any]) -> Variables:
     table = np.array([_domain(variable) for variable in variables], float).reshape(-1, 3)
     names = Names(len(variables), lambda i: variable_name(variables[i]))
-    return Variables(table[:, 0].copy(), table[:, 1].copy(), table[:, 2] > 0, names)
+    lower, upper, integer = table[:, 0], table[:, 1], table[:, 2] > 0
+    lower = np.where(integer, np.ceil(lower - tolerances.PIVOT) + 0.0, lower)
+    upper = np.where(integer, np.floor(upper + tolerances.PIVOT), upper)
+    return Variables(lower, upper, integer, names)
 
 
 def _domain(variable: Any) -> tuple[float, float, bool]:

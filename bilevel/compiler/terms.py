@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import InequalityExpression, identify_variables
+from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -131,20 +131,27 @@ def read_constraints(
 def _sides(constraint: Any, decided: Collection[int]) -> tuple[Any, Any, Any]:
     """Lower bound, body and upper bound.
 
-    Pyomo keeps `y >= x` as `x <= y`, and so forgets which side was the right one. Where only
+    Pyomo may forget which side was the right one: it keeps `y >= x` as `x <= y`. Then, if only
     one side has any of the owner's variables, the other is taken for it, as a constant would be.
     """
     try:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     except (ValueError, TypeError, ArithmeticError) as error:
         raise ModelError(f"The constraint {constraint.name} cannot be read: {error}") from None
-    relation = constraint.expr
-    if decided and relation.__class__ is InequalityExpression:
-        smaller, larger = relation.args
-        moved = body is not smaller and body is not larger
-        if moved and not _mentions(smaller, decided) and _mentions(larger, decided):
-            return 0.0, larger - smaller, None
+    if decided and _may_be_swapped(constraint.expr):
+        left, right = constraint.expr.args
+        moved = body is not left and body is not right
+        if moved and not _mentions(left, decided) and _mentions(right, decided):
+            return 0.0, right - left, None if lower is None else 0.0
     return lower, body, upper
+
+
+def _may_be_swapped(relation: Any) -> bool:
+    if relation.__class__ is EqualityExpression:
+        # Python turns `a == b` round if b's class derives from a's, as a scalar variable's does.
+        left, right = map(type, relation.args)
+        return left is not right and issubclass(left, right)
+    return relation.__class__ is InequalityExpression
 
 
 def _mentions(expression: Any, variables: Collection[int]) -> bool:

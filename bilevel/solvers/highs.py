@@ -90,12 +90,21 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     # This heuristic takes milliseconds even on a tiny model, and seldom meets complementarity.
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
 
+    raised: list[BaseException] = []
+
     def watch(event: Any) -> None:
-        settings.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        _poll(event, settings)
+        # HiGHS would swallow an exception from the user's callback, or a second Ctrl-C.
+        try:
+            settings.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        except BaseException as error:
+            raised.append(error)
+        if raised or settings.expired:
+            event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
     highs.run()
+    if raised:
+        raise raised[0]
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _Model.kInfeasible:
         return Solution(Status.INFEASIBLE, bound=math.inf)

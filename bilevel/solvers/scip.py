@@ -66,9 +66,8 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     )
     with _worker() as worker:
         try:
-            return (
-                _read(model, columns) if _run(model, worker, settings) else Solution(Status.UNKNOWN)
-            )
+            finished = _run(model, worker, settings)
+            return _read(model, columns) if finished else Solution(Status.UNKNOWN)
         finally:
             worker.submit(model.freeTransform).exception()
 

@@ -47,6 +47,12 @@ class Reformulation:
     def restore(self, point: Floats) -> Floats:
         return self._scaled.restore(self.kkt.restore(point))
 
+    @property
+    def is_convex(self) -> bool:
+        """Whether there is nothing to branch on."""
+        program = self.program
+        return not (len(program.pairs) or len(self.factors) or program.variables.integer.any())
+
     @cached_property
     def bounds(self) -> Variables:
         """The first stage's columns, within proved bounds."""

@@ -14,6 +14,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,9 +29,13 @@ from bilevel.methods.branching.reformulation import Reformulation
 from bilevel.program import Program, Solution, Status
 from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
+from bilevel.verification import Rejected, verify
 
 _FIRST_FLOOR = 1e3
 _FLOOR_STEP = 30.0
+
+_CONTRADICTION = 1e-5
+"""A bound that a solution beats by this share is wrong, and not merely rounded."""
 
 
 class _Unbounded(Exception):
@@ -56,6 +61,8 @@ def search(
     Unless that is `exact`, it may cut off the optimum, and only the relaxation gives a bound.
     """
     run = _Search(form, enforce, solver, settings, exact)
+    if form.is_convex:
+        solver = "highs" if form.program.objective.is_linear else "clarabel"
     try:
         bound = run.finish()
     except _Unbounded:
@@ -100,6 +107,10 @@ class _Search:
         self._start()
         while self._open and not self._settings.expired:
             self._visit(self._open.pop())
+        excess = min([self._settled, *(node.bound for node in self._open)]) - self.value
+        if self._exact and excess > _CONTRADICTION * max(abs(self.value), 1.0):
+            self.notes.append("The solver's bound was dropped, since a known solution beats it.")
+            self._settled = self._relaxed
         return self._bound()
 
     def _bound(self, current: float = math.inf) -> float:
@@ -116,7 +127,7 @@ class _Search:
         if whole or relaxed.status == Status.INFEASIBLE:
             self._relaxed = relaxed.bound
         self._open.append(_Node(program.variables, self._relaxed))
-        if not (len(program.pairs) or len(self._form.factors) or program.variables.integer.any()):
+        if self._form.is_convex:
             if relaxed.status == Status.UNBOUNDED:
                 raise _Unbounded
             if relaxed.point is not None:
@@ -140,7 +151,7 @@ class _Search:
         polished = self._polish(point, replace(self._settings, interrupted=threading.Event()))
         if solution.status != Status.OPTIMAL:
             if not polished:
-                self._offer(point)
+                self._offer_unpolished(point)
             return self._settle(bound)
         if bound == -math.inf:
             return self._go_lower(node, point, polished)
@@ -148,7 +159,7 @@ class _Search:
         self._open.extend(_Node(child, bound) for child in children)
         if not children:
             if not polished and len(self._form.factors):
-                self._offer(point)
+                self._offer_unpolished(point)
             self._settle(bound)
         return None
 
@@ -207,6 +218,13 @@ class _Search:
         if piece.point is not None:
             self._offer(piece.point)
         return piece.point is not None
+
+    def _offer_unpolished(self, point: Floats) -> None:
+        """Among vast numbers a solver's relative tolerance hides anything, so those are left."""
+        if np.abs(point).max() <= tolerances.LARGEST_BIG_M:
+            with suppress(Rejected):
+                verify(self._form.kkt.problem, self._form.kkt.restore(point))
+                self._offer(point)
 
     def _offer(self, point: Floats) -> None:
         if (value := self._program.objective.value(point)) < self.value:
