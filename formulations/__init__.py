@@ -8,6 +8,7 @@ from formulations.errors import DesignError, Imbalance, NoSolution
 from formulations.evaluation import evaluate
 from formulations.forecasts.penalties import wind_penalties
 from formulations.forecasts.scoring import crps_beta, crps_empirical
+from formulations.games import BestReport, Misreport, Strategy, best_report, misreport, strategic
 from formulations.outcomes.audit import Audit
 from formulations.outcomes.loading import load_outcome
 from formulations.outcomes.outcome import Outcome
@@ -28,21 +29,25 @@ __all__ = [
     "DESIGNS",
     "Audit",
     "Backtest",
+    "BestReport",
     "Comparison",
     "Design",
     "DesignError",
     "Guarantee",
     "Imbalance",
     "InformationValue",
+    "Misreport",
     "NoSolution",
     "Outcome",
     "Settlement",
+    "Strategy",
     "StudyError",
     "StudyProgress",
     "Sweep",
     "Ties",
     "backtest",
     "balancing_market",
+    "best_report",
     "clear",
     "compare",
     "conventional",
@@ -54,9 +59,11 @@ __all__ = [
     "improved",
     "load_outcome",
     "load_study",
+    "misreport",
     "paper_figures",
     "setpoint",
     "stochastic",
+    "strategic",
     "sweep",
     "value_of_information",
     "wind_penalties",

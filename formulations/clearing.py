@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import designs, diagnosis
+from formulations.bidding import virtual
 from formulations.designs import Design
 from formulations.errors import DesignError, require_case, unknown
 from formulations.forecasts import reports
@@ -30,6 +31,7 @@ DESIGNS: Mapping[str, Design] = MappingProxyType(
         "stochastic": designs.stochastic,
         "improved": designs.improved,
         "crps": designs.crps,
+        "virtual": virtual,
         "setpoint": designs.setpoint,
     }
 )

@@ -9,6 +9,7 @@ import pandas as pd
 from formulations.clearing import clear
 from formulations.comparison import compare
 from formulations.errors import unknown
+from formulations.games.papers import bjorndal_games, morales_virtual_bidding
 from formulations.published import UNSTATED, Figure
 from networks import load_case, scale_wind
 
@@ -124,8 +125,8 @@ def cory_wright_payments() -> Iterator[Figure]:
 
 PAPERS: dict[str, tuple[Callable[[], Iterator[Figure]], ...]] = {
     "pineda": (pineda_two_bus, pineda_24_bus),
-    "bjorndal": (bjorndal_dispatch,),
-    "morales": (morales_merit_order,),
+    "bjorndal": (bjorndal_dispatch, bjorndal_games),
+    "morales": (morales_merit_order, morales_virtual_bidding),
     "papakonstantinou": (papakonstantinou_crps,),
     "cory-wright": (cory_wright_payments,),
 }

@@ -132,10 +132,8 @@ def test_each_design_keeps_its_promises(seed, rich):
     case = random_market(seed, rich=rich)
     outcomes = formulations.compare(case, DESIGNS)
     for design in ("conventional", "improved"):
-        audit = outcomes[design].audit
-        given = formulations.evaluate(
-            case, outcomes[design].schedule, prices=outcomes[design].prices
-        )
+        outcome, audit = outcomes[design], outcomes[design].audit
+        given = formulations.evaluate(case, outcome.schedule, prices=outcome.prices)
         assert audit.merit_order
         assert given.audit.merit_order
         assert audit.against_offer.empty
