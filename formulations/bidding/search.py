@@ -1,0 +1,189 @@
+"""The conventional market with virtual bidders, after Morales, Pineda and Zugno."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+import bilevel
+from bilevel import Status, paths
+from bilevel.compiler import compile_model
+from bilevel.paths import Ending, Path, PathError, TwoStage
+from bilevel.settings import Settings
+from formulations import arguments, designs, diagnosis, tolerances
+from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced
+from formulations.blocks import balancing_market, day_ahead_market
+from formulations.errors import DesignError, NoSolution, unknown
+from formulations.forecasts.reports import wind_caps
+from formulations.offers import ByName, Offer, Offers, virtual_bid
+from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.position import Position
+from networks import Case
+
+_REACHES = (10.0, 1000.0)
+"""Bids are sought within these multiples of all capacity, and prices of the dearest offer."""
+
+_FORESIGHTS = (1e-5, 1e-7, 1e-3)
+"""Weights on expected cost in the day-ahead market, one of which should only break its ties."""
+
+
+def virtual(
+    case: Case,
+    *,
+    buses: Iterable[str] | str | None = None,
+    caps: ByName | None = None,
+    solve: diagnosis.Solve = bilevel.solve,
+    time_limit: float | None = None,
+) -> Outcome:
+    """The conventional design, with risk-neutral, price-taking bidders at `buses`, or at all.
+
+    They sell a day ahead what they buy back in balancing, or the reverse, until the day-ahead price
+    equals the expected balancing price wherever they trade.
+    """
+    settings = Settings(deadline=arguments.deadline(time_limit))
+    chosen, limits, cause = _chosen(case, buses), wind_caps(case, caps), ""
+    for reach in _REACHES:
+        game = _Game(case, chosen, limits, reach, settings)
+        try:
+            outcome = game.equilibrium(0.0, solve)
+        except (NoEquilibrium, PathError) as error:
+            cause = str(error)
+            continue
+        return _with_ties_broken(game, outcome, solve)
+    raise _explain(case, cause, settings, solve)
+
+
+class _Game:
+    """Both markets and the bidders' conditions, as one complementarity problem."""
+
+    def __init__(
+        self, case: Case, buses: list[str], caps: dict[str, float], reach: float, settings: Settings
+    ) -> None:
+        self._case, self._settings, self._offers = case, settings, Offers.of(case)
+        most = reach * sum((max(offer.maximum, -offer.minimum) for offer in self._offers), 1.0)
+        self._model = m = pyo.ConcreteModel()
+        m.bid = pyo.Var(buses, bounds=(-most, most))
+        m.day_ahead = bilevel.Follower()
+        day_ahead_market(m.day_ahead, case, caps=caps, injections=m.bid)
+        m.balancing = balancing_market(case, m.day_ahead)
+        _cap_prices(m.balancing, reach * _dearest(self._offers))
+        m.cost = pyo.Objective(expr=m.balancing.expectation())
+
+        self._compiled = compiled = compile_model(m)
+        (market,), (stage,) = compiled.problem.followers, compiled.problem.stages
+        prices = [int(compiled.rows(m.balancing.balance[bus])[1][0]) for bus in buses]
+        program = TwoStage.of(
+            compiled.problem.variables,
+            market.objective,
+            market.rows,
+            stage,
+            watched=np.zeros(0, np.intp),
+            weights=dict.fromkeys(prices, np.ones(len(case.scenarios))),
+        )
+        self._program = replace(program, first=program.alone().first)
+        self._bids = np.array([program.link(column) for column in compiled.columns(m.bid)])
+        self._flat = np.setdiff1d(
+            np.flatnonzero(~market.objective.hessian.diagonal()[program.columns].astype(bool)),
+            self._bids,
+        )
+
+    def equilibrium(self, foresight: float, solve: diagnosis.Solve) -> Outcome:
+        """A bid saves the day-ahead market its price, and costs the expected balancing price."""
+        links = len(self._program.columns)
+        response = np.zeros_like(self._program.response)
+        response[self._bids, links + np.arange(len(self._bids))] = 1.0
+        response[self._flat, self._flat] = foresight
+        found = paths.solve(replace(self._program, response=response), self._settings)
+        if not isinstance(found, Path):
+            late = found is Ending.STOPPED
+            raise NoEquilibrium(
+                "The search reached the time limit." if late else "No bids clear the day ahead."
+            )
+        for column, value in zip(
+            self._program.columns, self._least_bids(found).links[0], strict=True
+        ):
+            self._compiled.variables[column].set_value(float(value), skip_validation=True)
+        bids = tuple(virtual_bid(bus, bid.value + 0.0) for bus, bid in self._model.bid.items())
+        position = Position.of(self._model.day_ahead, replace(self._offers, virtual=bids))
+        return priced(self._case, position, solve)
+
+    def _least_bids(self, found: Path) -> Path:
+        """Bids at several buses can cancel. Take the least that keep the schedule and its prices."""
+        alone, duals = self._program.alone(), found.duals[0]
+        pull, limits = np.zeros_like(alone.first.pull), alone.first.start
+        pull[len(pull) - len(alone.columns) + self._bids, 1 + self._bids] = 1.0
+        binding = np.abs(duals) > tolerances.SCORE * np.abs(duals).max(initial=1.0) * 100
+        limits = limits.holding(binding, np.where(duals > 0, limits.lower, limits.upper)[binding])
+        others = np.delete(np.arange(len(alone.columns)), self._bids)
+        limits = limits.holding(alone.rows[others], found.links[0, others])
+        first = replace(alone.first, pull=pull, start=limits, end=limits)
+        least = paths.solve(replace(alone, first=first), self._settings, found.links[0])
+        return least if isinstance(least, Path) else found
+
+
+def _cap_prices(market: bilevel.Recourse, price: float) -> None:
+    """Let any bus be out of balance at a price, so the search can pass through any schedule."""
+    market.lacking = pyo.Var(list(market.excess), bounds=(0, None))
+    market.spare = pyo.Var(list(market.excess), bounds=(0, None))
+    for bus, excess in market.excess.items():
+        excess.expr += market.lacking[bus] - market.spare[bus]
+    market.cost.expr += price * (
+        pyo.quicksum(market.lacking.values()) + pyo.quicksum(market.spare.values())
+    )
+
+
+def _dearest(offers: Offers) -> float:
+    def steepest(offer: Offer) -> float:
+        slopes = offer.slope + offer.up.slope + offer.down.slope
+        premiums = offer.up.premium + offer.down.premium + (offer.shed_cost or 0.0)
+        return abs(offer.cost) + premiums + slopes * (offer.maximum - offer.minimum)
+
+    return max([1.0, *map(steepest, offers)])
+
+
+def _with_ties_broken(game: _Game, plain: Outcome, solve: diagnosis.Solve) -> Outcome:
+    """An equilibrium in which day-ahead ties go the way of the lowest expected cost."""
+
+    def candidates() -> Iterator[Outcome]:
+        yield plain
+        for foresight in _FORESIGHTS:
+            try:
+                yield game.equilibrium(foresight, solve)
+            except (NoEquilibrium, PathError):
+                continue
+
+    for outcome in candidates():
+        if least_cost(outcome, solve):
+            return outcome
+    note = (
+        "This is an equilibrium, but offers tie in the day-ahead market, and none was found in "
+        "which they go the way of the lowest expected cost."
+    )
+    return replace(plain, status=Status.FEASIBLE, notes=(*plain.notes, note))
+
+
+def _chosen(case: Case, buses: Iterable[str] | str | None) -> list[str]:
+    if buses is None:
+        return list(case.grid.buses)
+    given = buses if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
+    chosen = list(dict.fromkeys(map(str, given)))
+    if not chosen:
+        raise DesignError("Virtual bidders need at least one bus. Leave buses out to allow all.")
+    for bus in chosen:
+        if bus not in case.grid.buses:
+            raise unknown("bus", bus, case.grid.buses)
+    return chosen
+
+
+def _explain(case: Case, cause: str, settings: Settings, solve: diagnosis.Solve) -> NoSolution:
+    """If no schedule at all can be balanced, that is the cause."""
+    if not settings.expired:
+        m = designs.setpoint(case)
+        if (result := solve(m)).status == Status.INFEASIBLE:
+            return diagnosis.explain_balancing(case, "virtual", m, result, solve)
+    return NoSolution(
+        f"No equilibrium of virtual bids was found. {cause}", "virtual", Status.UNKNOWN
+    )

@@ -1,0 +1,6 @@
+"""What a wind farm can gain by playing the market, with its quantity or its forecast."""
+
+from formulations.games.reports import BestReport, Misreport, best_report, misreport
+from formulations.games.strategy import Strategy, strategic
+
+__all__ = ["BestReport", "Misreport", "Strategy", "best_report", "misreport", "strategic"]
