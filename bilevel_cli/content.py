@@ -70,6 +70,8 @@ class Reply:
     blocks: Callable[[], Iterable[Block]]
     code: Exit = Exit.SOLVED
     save: Sequence[Callable[[], None]] = ()
+    reasons: Sequence[str] = ()
+    """Why there is no solution, for standard error."""
 
 
 class UsageError(ValueError):

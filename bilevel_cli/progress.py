@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import bilevel
     from formulations import StudyProgress
 
-LOG_AFTER = 2.0
+_LOG_AFTER = 2.0
 """Seconds. A run that ends sooner leaves nothing in a log."""
 _LOG_AT_LEAST_EVERY = 60.0
 
@@ -29,6 +29,7 @@ class Ticker:
     """The latest news of a run. It is shown by the clock, however often a method reports."""
 
     def __init__(self, task: str) -> None:
+        self._first: StudyProgress | None = None
         self.start(task)
 
     def start(self, task: str) -> None:
@@ -44,8 +45,11 @@ class Ticker:
         news = f", {progress.done:,} of {progress.total:,} done"
         if progress.resumed:
             news += f" ({progress.resumed:,} resumed)"
-        if progress.resumed < progress.done < progress.total:
-            pace = progress.seconds / (progress.done - progress.resumed)
+        if self._first is None and progress.done > progress.resumed:
+            self._first = progress
+        # The pace is taken from the first finished point on: before it, workers were starting.
+        if self._first and self._first.done < progress.done < progress.total:
+            pace = (progress.seconds - self._first.seconds) / (progress.done - self._first.done)
             news += f", about {numerals.clock(pace * (progress.total - progress.done))} left"
         self._news = news
 
@@ -78,7 +82,7 @@ def ticking(task: str) -> Iterator[Ticker]:
 
 def _log(ticker: Ticker, ended: threading.Event) -> None:
     """Ever less often, so that a study of hours leaves a log that can be read."""
-    pause = LOG_AFTER
+    pause = _LOG_AFTER
     while not ended.wait(pause):
         streams.write(sys.stderr, f"{ticker}\n")
         pause = min(1.2 * pause, _LOG_AT_LEAST_EVERY)

@@ -13,7 +13,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from bilevel_cli import streams, terminal
-from bilevel_cli.content import Exit, Reply, Tone, UsageError, Words
+from bilevel_cli.content import Exit, Reply, Tone, UsageError
 from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
@@ -53,8 +53,7 @@ def refuse(message: str, code: Exit, as_json: bool, **details: Any) -> Exit:
 
 def no_solution(error: NoSolution, **keys: None) -> Reply:
     """The answer that there is none. `keys` are those that the command's JSON always has."""
-    explanation = [Words(f"No solution ({error.status}).", Tone.BAD), Words(error.message)]
-    return Reply(lambda: error.to_dict() | keys, lambda: explanation, Exit.NO_SOLUTION)
+    return Reply(lambda: error.to_dict() | keys, list, Exit.NO_SOLUTION, reasons=[error.message])
 
 
 def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
@@ -65,10 +64,10 @@ def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
             blocks = [] if as_json else list(reply.blocks())
     if document is not None:
         _print_json(document)
-        if reply.code is Exit.NO_SOLUTION and "message" in document:
-            terminal.tell(document["message"], "no solution", Tone.BAD)
     else:
         terminal.show(blocks, sys.stdout)
+    for reason in reply.reasons:
+        terminal.tell(reason, "no solution", Tone.BAD)
     return reply
 
 

@@ -108,6 +108,7 @@ def compare(
         lambda: [*view.blocks(case, compared), *extras.blocks(compared)],
         Exit.NO_SOLUTION if compared.failures else Exit.SOLVED,
         destinations.reporting(report, overwrite, page),
+        view.reasons(compared),
     )
 
 

@@ -22,12 +22,13 @@ def page(case: Case, compared: Comparison) -> Page:
         Section("How it was verified", [Words(METHOD), *proof.in_full(compared.results)])
     )
     doubts = [words for words in proof.in_brief(compared) if words.tone is not Tone.GOOD]
+    failures = [Words(reason, Tone.BAD) for reason in comparison.reasons(compared)]
     return Page(
         kind="Comparison of designs",
         subject=cases.heading(case),
         finding=[*comparison.finding(compared), *accounts.verdicts(compared)],
         tiles=[_tile(design, costs) for design in compared],
-        caveats=[*doubts, *comparison.caveats(compared)],
+        caveats=[*failures, *doubts, *comparison.caveats(compared)],
         sections=sections,
     )
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from bilevel_cli.content import Tone, Words
+from bilevel_cli.content import Table, Tone, Words
 from bilevel_cli.report.page import METHOD, Folded, Page, Plot, Section, Tile
 from bilevel_cli.views import backtest as backtests
 from bilevel_cli.views import proof
@@ -19,7 +19,7 @@ from formulations import Backtest, Sweep, plots
 
 
 def sweep_page(sweep: Sweep) -> Page:
-    margins = [Folded(table.title, [replace(table, title="")]) for table in sweeps.margins(sweep)]
+    first, *others = [*sweeps.costs(sweep), *sweeps.savings(sweep)]
     return Page(
         kind="Sweep",
         subject=sweeps.heading(sweep),
@@ -30,11 +30,17 @@ def sweep_page(sweep: Sweep) -> Page:
             *proof.failures(sweep.table, partial(sweeps.point, sweep)),
         ],
         sections=[
-            Section("Costs", [*_curves(sweep), *sweeps.costs(sweep), *sweeps.savings(sweep)]),
-            Section("Settlement audit", [sweeps.audit(sweep), *margins]),
+            Section("Costs", [*_curves(sweep), first, *map(_folded, others)]),
+            Section(
+                "Settlement audit", [sweeps.audit(sweep), *map(_folded, sweeps.margins(sweep))]
+            ),
             _verification(sweep.table),
         ],
     )
+
+
+def _folded(table: Table) -> Folded:
+    return Folded(table.title, [replace(table, title="")])
 
 
 def _curves(sweep: Sweep) -> Iterator[Plot]:

@@ -72,6 +72,8 @@ def finding(comparison: Comparison) -> list[str]:
     others = [name for name in comparison if name not in (costs.baseline, main)]
     sentences = [_against_baseline(costs, main, first=True)]
     sentences += [_against_baseline(costs, name, first=False) for name in others]
+    if failed := list(comparison.failures):
+        sentences.append(f"No schedule was found for {numerals.series(failed)} dispatch.")
     if costs.biased:
         sentences.append("Each is cleared on the biased forecast and judged on the true wind.")
     return sentences
@@ -128,9 +130,15 @@ def surplus_note(case: Case) -> str:
     return "With elastic load, a cost is minus the social surplus." if elastic else ""
 
 
-def caveats(comparison: Comparison) -> Iterator[Words]:
+def reasons(comparison: Comparison) -> list[str]:
+    """Why designs have no solution. A cause that they share is given once."""
+    designs: dict[str, list[str]] = {}
     for name, failure in comparison.failures.items():
-        yield Words(f"{name}: {failure.message}", Tone.BAD)
+        designs.setdefault(failure.message, []).append(name)
+    return [f"{numerals.series(names)}: {message}" for message, names in designs.items()]
+
+
+def caveats(comparison: Comparison) -> Iterator[Words]:
     for name, outcome in comparison.items():
         for text in remarks(outcome):
             yield Words(f"{name}: {text}", Tone.DOUBTFUL)

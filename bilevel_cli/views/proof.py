@@ -54,8 +54,8 @@ def in_full(results: Mapping[str, Outcome | NoSolution]) -> Iterator[Block]:
     rows = [[name, status(r.status), *_evidence(r)] for name, r in results.items()]
     yield Table("", header, rows, left=(0, 1, 2, 6))
     for name, result in results.items():
-        if notes := [result.message] if isinstance(result, NoSolution) else result.notes:
-            yield Words(f"{name}: {' '.join(notes)}", Tone.QUIET)
+        if isinstance(result, Outcome) and result.notes:
+            yield Words(f"{name}: {' '.join(result.notes)}", Tone.QUIET)
 
 
 def _evidence(result: Outcome | NoSolution) -> list[Cell]:

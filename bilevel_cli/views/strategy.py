@@ -6,15 +6,17 @@ from collections.abc import Iterator
 
 from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.views import cases
-from bilevel_cli.views.comparison import CENT, surplus_note
+from bilevel_cli.views.comparison import CENT
 from bilevel_cli.views.numerals import amount, megawatts
-from formulations.games import Strategy
+from bilevel_cli.views.proof import status
+from formulations import Strategy
 from networks import Case
 
 
 def blocks(case: Case, strategy: Strategy) -> Iterator[Block]:
     yield Words(cases.heading(case), Tone.QUIET)
-    yield table(strategy)
+    if strategy.verified:
+        yield table(strategy)
     yield Words(" ".join(finding(strategy)), Tone.LEAD)
     yield from caveats(strategy)
     yield proof(strategy)
@@ -26,7 +28,12 @@ def finding(strategy: Strategy) -> list[str]:
     quantity = f"{megawatts(strategy.quantity)} MW"
     if strategy.status == "unbounded":
         return [f"{setting} can earn without limit at {quantity}: the market cannot do without it."]
-    best = f"{setting} does best to offer {quantity}, and earns {amount(strategy.profit)} an hour."
+    if not strategy.verified:
+        return [f"No quantity of {strategy.farm} could be verified."]
+    earns = f"earns {amount(strategy.profit)} an hour"
+    if strategy.status != "optimal":
+        return [f"{setting} {earns} at {quantity}, the best quantity found in the time."]
+    best = f"{setting} does best to offer {quantity}, and {earns}."
     if strategy.welfare_loss < CENT:
         return [best, "That is also best for the system."]
     return [
@@ -45,7 +52,7 @@ def table(strategy: Strategy) -> Table:
 
 
 def caveats(strategy: Strategy) -> Iterator[Words]:
-    if strategy.price_tie and strategy.status != "unbounded":
+    if strategy.price_tie and strategy.status in ("optimal", "feasible"):
         yield Words(
             "That profit rests on a tie in prices. At the least favourable of them it is "
             f"{amount(strategy.worst_profit)}. The farm can be sure of "
@@ -55,8 +62,8 @@ def caveats(strategy: Strategy) -> Iterator[Words]:
 
 
 def proof(strategy: Strategy) -> Words:
-    seconds = f"({strategy.seconds:,.2f} s)"
-    if strategy.status == "optimal":
-        return Words(f"The quantity is verified, and proved best of all {seconds}.", Tone.GOOD)
-    said = f"The status is {strategy.status} {seconds}."
-    return Words(" ".join([said, *strategy.notes]), Tone.DOUBTFUL)
+    said = "The quantity is verified and proved best"
+    if strategy.status != "optimal":
+        said = f"The status is {strategy.status}"
+    text = " ".join([f"{said} ({strategy.seconds:,.2f} s).", *strategy.notes])
+    return Words(text, status(strategy.status).tone)

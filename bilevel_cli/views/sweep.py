@@ -29,7 +29,7 @@ def blocks(sweep: Sweep, settlement: bool) -> Iterator[Block]:
 def heading(sweep: Sweep) -> str:
     held = [name for name in sweep.parameters if name not in _varied(sweep)]
     first = sweep.table.to_dict("records")[0]
-    parts = [f"{counted(len(sweep.table) / len(sweep.designs), 'point')}"]
+    parts = [counted(len(sweep.table) / len(sweep.designs), "point")]
     return f"{sweep.case}: {', '.join(parts + [_setting(name, first) for name in held])}"
 
 
@@ -142,7 +142,7 @@ def _estimate(row: Row, column: str) -> str:
     value, reach = row[column], (row[f"{column}_high"] - row[f"{column}_low"]) / 2
     if pd.isna(reach):
         return amount(value)
-    digits = 0 if reach >= 10 else 1
+    digits = 0 if abs(row["out_of_sample_cost"]) >= 1000 else 2
     return f"{amount(value, digits)} ± {amount(reach, digits)}"
 
 
@@ -201,6 +201,8 @@ def _varied(sweep: Sweep) -> list[str]:
 
 
 def _setting(parameter: str, row: Row) -> str:
+    if parameter == "samples":
+        return counted(row[parameter], "scenario")
     return f"{parameter.replace('_', ' ')} {_value(parameter, row)}"
 
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from formulations.errors import DesignError, unknown
 from formulations.plots import canvas
@@ -25,7 +24,7 @@ _AXES = {
     "demand": "demand (times the case's own)",
     "samples": "scenarios",
 }
-MOST_PANELS = 12
+_MOST_PANELS = 12
 _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.2}
 
 
@@ -112,9 +111,9 @@ def _panels(
     table = sweep.table.sort_values(against)
     others = [name for name in sweep.parameters if name != against and table[name].nunique() > 1]
     groups = [rows for _, rows in table.groupby(others)] if others else [table]
-    if len(groups) > MOST_PANELS:
+    if len(groups) > _MOST_PANELS:
         raise DesignError(
-            f"This sweep needs {len(groups)} panels, and only {MOST_PANELS} can be read. "
+            f"This sweep needs {len(groups)} panels, and only {_MOST_PANELS} can be read. "
             "Plot a part of its table."
         )
     columns, height = (2, 3.6) if len(groups) <= 2 else (2 if len(groups) == 4 else 3, 2.5)
@@ -135,8 +134,9 @@ def _setting(parameter: str, value: float) -> str:
 
 
 def _mark(axes: Axes, parameter: str, values: Sequence[float]) -> None:
+    axes.locator_params(axis="x", nbins=6)
     if parameter == "penetration":
-        axes.xaxis.set_major_formatter(PercentFormatter(1.0))
+        axes.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
     if parameter == "samples" and values[-1] > 10 * values[0]:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
