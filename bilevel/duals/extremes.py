@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from bilevel import tolerances
@@ -63,32 +63,71 @@ def _over_intervals(limits: Limits, functions: Matrix, alone: Indices) -> tuple[
 
 
 def _by_simplex(limits: Limits, functions: Matrix) -> tuple[Floats, Floats]:
-    """Two linear programs for each direction among `functions`, however many share it."""
-    width, used = functions.shape[1], np.unique(functions.indices)
-    dense = functions[:, used].toarray()
-    scale = dense[np.arange(len(dense)), np.abs(dense).argmax(axis=1)]
-    directions = dense / scale[:, None]
-    first, kind = distinct(np.rint(directions / tolerances.ROUNDING).astype(np.int64))
+    """Two linear programs for each way in which `functions` look at the polyhedron.
 
-    free = np.full(width, np.inf)
-    variables = Variables(-free, free, np.zeros(width, bool), [""] * width)
-    rows = Rows(limits.matrix, limits.lower, limits.upper, [""] * len(limits.lower))
-    solver = LinearProgram(Program(variables, linear_function(np.zeros(width)), rows), Settings())
-    ends = np.zeros((2, len(first)))
-    for side, sign in enumerate((1.0, -1.0)):
-        for place, direction in enumerate(directions[first]):
-            cost = np.zeros(width)
-            cost[used] = sign * direction
-            ends[side, place] = sign * _minimum(solver, cost)
-    least, greatest = np.sort(ends[:, kind] * scale, axis=0)
+    It is flat in most directions, so that many functions are constant on it, or proportional.
+    """
+    used = np.unique(functions.indices)
+    dense = functions[:, used].toarray()
+    sizes = np.abs(dense).max(axis=1)
+    dense /= sizes[:, None]
+    seen = dense @ _extent(_Simplex(limits, used, 1.0), linalg.orth(dense.T))
+    moving = np.flatnonzero(np.abs(seen).max(axis=1, initial=0.0) > tolerances.SOLVER)
+    ends = np.zeros((2, len(dense)))
+    if len(moving):
+        scale = seen[moving, np.abs(seen[moving]).argmax(axis=1)]
+        directions = seen[moving] / scale[:, None]
+        first, kind = distinct(np.rint(directions / tolerances.SOLVER).astype(np.int64))
+        solver, costs = _Simplex(limits, used, np.inf), dense[moving[first]]
+        found = np.array([[sign * solver.lowest(sign * c)[0] for c in costs] for sign in (1, -1)])
+        ends[:, moving] = found[:, kind] * scale / scale[first][kind]
+    least, greatest = np.sort(ends * sizes, axis=0)
     return least, greatest
 
 
-def _minimum(solver: LinearProgram, cost: Floats) -> float:
-    found = solver.minimise(cost)
-    if found.status not in (Status.OPTIMAL, Status.UNBOUNDED):
+def _extent(boxed: _Simplex, untried: Floats) -> Floats:
+    """Orthonormal columns for the directions among `untried` in which a polyhedron is not flat."""
+    extent = np.zeros((len(untried), 0))
+    while untried.shape[1]:
+        probe = untried[:, 0]
+        across = boxed.lowest(-probe)[1] - boxed.lowest(probe)[1]
+        if probe @ across <= tolerances.BINDING:
+            untried = untried[:, 1:]
+            continue
+        within = untried.T @ across
+        extent = np.column_stack([extent, across])
+        untried = untried @ linalg.null_space(within[None])
+    return np.asarray(linalg.orth(extent)) if extent.size else extent
+
+
+class _Simplex:
+    """Minimises costs on the `used` columns, each within `box` of the origin, which is feasible."""
+
+    def __init__(self, limits: Limits, used: Indices, box: float) -> None:
+        height, width = limits.matrix.shape
+        reach = np.full(width, np.inf)
+        reach[used] = box
+        self._used, self._width = used, width
+        self._program = Program(
+            Variables(-reach, reach, np.zeros(width, bool), [""] * width),
+            linear_function(np.zeros(width)),
+            Rows(limits.matrix, limits.lower, limits.upper, [""] * height),
+        )
+        self._solver = LinearProgram(self._program, Settings())
+
+    def lowest(self, cost: Floats) -> tuple[float, Floats]:
+        """The minimum, and where it is if it is finite."""
+        whole = np.zeros(self._width)
+        whole[self._used] = cost
+        for _ in range(2):
+            found = self._solver.minimise(whole)
+            if found.point is not None:
+                return min(found.bound, 0.0), found.point[self._used]
+            if found.status == Status.UNBOUNDED:
+                return -np.inf, np.full(len(cost), np.nan)
+            # HiGHS can stall on a basis that an unbounded run has left behind.
+            self._solver = LinearProgram(self._program, Settings())
         raise ModelError(
             "The range of the duals could not be found, for numerical reasons. "
             "Scale the model so that its coefficients are nearer to each other."
         )
-    return min(found.bound, 0.0)

@@ -58,7 +58,7 @@ class Duals:
 
     @property
     def residual(self) -> float:
-        """By how much these duals miss the first stage's stationarity, in cost per unit.
+        """By how much these duals miss the optimality conditions, in cost per unit.
 
         It is zero at an exact optimum, and may not be at one that is proved only within a gap.
         """

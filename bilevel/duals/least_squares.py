@@ -24,7 +24,7 @@ _PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5, *[1e6] * 5, *[1e7] * 40)
 
 _NEWTON_STEPS = 200
 
-_LONG = 64
+_LONG = 12
 """A row with more entries than this stays out of the normal equations, which it would fill."""
 
 
@@ -35,6 +35,10 @@ class Limits:
     matrix: Matrix
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def none(cls, width: int) -> Limits:
+        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
 
     def __add__(self, other: Limits) -> Limits:
         return Limits(
@@ -127,11 +131,7 @@ class _Penalised:
             corner = sparse.diags_array(-1 / self.weights[far])
             system = sparse.block_array([[system, matrix[far].T], [matrix[far], corner]])
             right = np.concatenate([right, -misses[far]])
-        # The system is quasi-definite, so it needs no pivoting, and this order leaves it sparse.
-        factors = splu(sparse.csc_array(system), permc_spec="NATURAL", diag_pivot_thresh=0.0)
-        solution = factors.solve(right)
-        solution += factors.solve(right - system @ solution)
-        return np.asarray(solution[:width])
+        return _solve(sparse.csr_array(system), right)[:width]
 
     def _length(self, point: Floats, step: Floats, levels: Floats, change: Floats) -> float:
         """The share of `step` at which the function is least: its slope is piecewise linear."""
@@ -151,3 +151,13 @@ class _Penalised:
         after = bisect.bisect(kinks.tolist(), 0.0, key=slope)
         low, high = kinks[after - 1], kinks[after]
         return float(low - slope(low) * (high - low) / (slope(high) - slope(low)))
+
+
+def _solve(system: Matrix, right: Floats) -> Floats:
+    """A quasi-definite system needs no pivoting, so its sparsest rows can be eliminated first."""
+    order = np.argsort(np.diff(system.indptr), kind="stable")
+    system, right = system[order][:, order], right[order]
+    factors = splu(system.tocsc(), "NATURAL", 0.0, options={"SymmetricMode": True})
+    solution = factors.solve(right)
+    solution += factors.solve(right - system @ solution)
+    return np.asarray(solution[np.argsort(order)])

@@ -33,9 +33,8 @@ class Part:
 class OptimalSet:
     """The optimal duals of `parts`. If `joint`, the first is a first stage and the rest stages.
 
-    A first stage that is optimal only within a gap has no exact duals. It gets those that miss
-    its stationarity least, and `residual` is the largest miss. Scenarios' duals are always
-    optimal for them, or `sound` is false.
+    A solution that is optimal only within a gap or a tolerance has no exact duals, and gets those
+    that miss its conditions least. Each scenario's own conditions come before the first stage's.
     """
 
     def __init__(self, parts: Sequence[Part], joint: bool) -> None:
@@ -44,25 +43,24 @@ class OptimalSet:
         self._roots: list[Floats] = []
         for part in parts:
             self._add(part)
-        first = int(joint)
-        signs = [(owner.duals, owner.row_signs) for owner in self._owners]
-        signs += [(owner.reduced_costs(), owner.column_signs) for owner in self._owners[first:]]
-        self._limits = reduce(add, (self._within(*pair) for pair in signs)).normalised()
-        self._point, self.residual = np.zeros(self._width), 0.0
-        if joint:
-            costs, allowed = self._first_stage_costs(), self._owners[0].column_signs
-            self._approach(self._within(costs, allowed))
-            self.residual = allowed.excess(costs.at(self._point))
-        else:
-            self._approach(Limits(self._limits.matrix[:0], np.zeros(0), np.zeros(0)))
-        self._signs = signs
+        self._own = [(owner.duals, owner.row_signs) for owner in self._owners]
+        self._own += [(o.reduced_costs(), o.column_signs) for o in self._owners[int(joint) :]]
+        self._limits, self._point = self._feasible(
+            reduce(add, (self._within(*condition) for condition in self._own))
+        )
+        self._shared = [(self._first_stage_costs(), self._owners[0].column_signs)] if joint else []
+        for condition in self._shared:
+            self._approach(self._within(*condition))
 
     @property
-    def sound(self) -> bool:
-        """Whether the duals chosen so far meet every block's conditions."""
-        scale = max(np.abs(p.conditions.gradient).max(initial=0.0) for p in self._parts) or 1.0
-        excess = max(signs.excess(table.at(self._point)) for table, signs in self._signs)
-        return bool(excess <= tolerances.STATIONARITY * scale)
+    def residual(self) -> float:
+        """The most by which the duals chosen so far miss any condition, in cost per unit."""
+        return self._excess(self._own + self._shared)
+
+    @property
+    def roughness(self) -> float:
+        """The same for the blocks' own conditions, as a share of the largest marginal cost."""
+        return self._excess(self._own) / self._cost_scale
 
     def duals(self, part: int, rows: Indices) -> Affine:
         return self._owners[part].of_rows(rows)
@@ -102,6 +100,32 @@ class OptimalSet:
         self._owners.append(owner)
         self._roots.append(root)
         self._width += len(owner.duals.unknowns)
+
+    @property
+    def _cost_scale(self) -> float:
+        return float(max(np.abs(p.conditions.gradient).max(initial=0.0) for p in self._parts) or 1)
+
+    def _excess(self, conditions: Sequence[tuple[Affine, Signs]]) -> float:
+        return max(signs.excess(table.at(self._point)) for table, signs in conditions)
+
+    def _feasible(self, limits: Limits) -> tuple[Limits, Floats]:
+        """The blocks' own limits, and a point within them.
+
+        A solver may stop at a minimiser with a reduced cost of slightly the wrong sign. That block
+        gets twice the room that it needs, so that its duals still have a choice.
+        """
+        start, nothing = np.zeros(self._width), Limits.none(self._width)
+        point = nearest(limits.normalised(), nothing, start)
+        noise = tolerances.PIVOT * self._cost_scale
+        if np.abs(limits.misses(limits.matrix @ point)).max(initial=0.0) > noise:
+            firsts = np.cumsum([0, *map(len, self._roots)])
+            blocks = np.concatenate([firsts[k] + o.duals.block for k, o in enumerate(self._owners)])
+            block = blocks[limits.matrix.indices[limits.matrix.indptr[:-1]]]
+            point = nearest(nothing, limits.scaled(np.concatenate(self._roots)[block]), point)
+            room = np.zeros(firsts[-1])
+            np.maximum.at(room, block, 2 * np.abs(limits.misses(limits.matrix @ point)))
+            limits = Limits(limits.matrix, limits.lower - room[block], limits.upper + room[block])
+        return limits.normalised().admitting(point), point
 
     def _first_stage_costs(self) -> Affine:
         leader = self._owners[0]

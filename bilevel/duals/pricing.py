@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.duals import conditions
 from bilevel.duals.affine import Affine
@@ -73,8 +74,8 @@ class Pricing:
         return low[own.label], high[own.label]
 
     @property
-    def sound(self) -> bool:
-        return self._least.sound
+    def roughness(self) -> float:
+        return self._least.roughness
 
     @property
     def _joint(self) -> bool:
@@ -129,16 +130,13 @@ def price_follower(problem: Problem, verified: Verified, level: Level, targets: 
     """Any minimiser has the same duals, so one that is too rough for them is found again."""
     program = follower_program(level, problem.variables, verified.point)
 
-    def minimisers() -> Iterator[Floats | None]:
-        yield verified.point[level.columns]
-        yield solve_convex(program).point
+    def at(point: Floats) -> Pricing:
+        return Pricing([Member(level, conditions.of_program(program, point), targets)])
 
-    for point in minimisers():
-        if point is not None:
-            pricing = Pricing([Member(level, conditions.of_program(program, point), targets)])
-            if pricing.sound:
-                return pricing
-    raise _inexact(level.name)
+    pricing = at(verified.point[level.columns])
+    if pricing.roughness > tolerances.PIVOT and (fresh := solve_convex(program).point) is not None:
+        pricing = min(pricing, at(fresh), key=lambda each: each.roughness)
+    return _checked(pricing, level.name)
 
 
 def price_stages(
@@ -156,10 +154,8 @@ def price_stages(
         else:
             own = conditions.of_stage(stage, point, values[id(stage)])
         members.append(Member(stage, own, rows))
-    pricing = Pricing(members, differences)
-    if not pricing.sound:
-        raise _inexact(" and ".join(stage.name for stage in problem.stages) or "the model")
-    return pricing
+    names = " and ".join(stage.name for stage, _ in targets if stage is not None)
+    return _checked(Pricing(members, differences), names)
 
 
 def held_columns(problem: Problem) -> Mask:
@@ -194,8 +190,10 @@ def _mask(rows: Indices, own: Conditions) -> Mask:
     return np.isin(np.arange(len(own.equal)), rows)
 
 
-def _inexact(name: str) -> ModelError:
-    return ModelError(
-        f"The solution of {name} is not exact enough to have duals. "
-        "Scale the model so that its coefficients are nearer to each other."
-    )
+def _checked(pricing: Pricing, name: str) -> Pricing:
+    if pricing.roughness > tolerances.ROUGH:
+        raise ModelError(
+            f"The solution of {name} is not exact enough to have duals. "
+            "Scale the model so that its coefficients are nearer to each other."
+        )
+    return pricing
