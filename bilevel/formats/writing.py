@@ -21,6 +21,9 @@ from bilevel.formats.reading import sibling
 from bilevel.formats.saving import save
 from bilevel.problem import Level, Problem
 
+_AS_READ = re.compile(r"^(?:lower_level\.)?constraint\[(.*)\]$")
+"""A row of a model from `read_mps`, which goes back under the name that it came with."""
+
 
 def write_mps(
     model: pyo.ConcreteModel,
@@ -50,7 +53,7 @@ def _instance(problem: Problem, name: str) -> tuple[Instance, LowerLevel]:
     names = distinct(variables.names, _spelled)
     columns = map(Column, variables.lower, variables.upper, variables.integer)
     own, leading = _rows(follower.rows, names), _rows(problem.rows, names)
-    row_names = distinct((name for name, _ in own + leading), _spelled)
+    row_names = distinct((_AS_READ.sub(r"\1", name) for name, _ in own + leading), _spelled)
     instance = Instance(
         name,
         dict(zip(names, columns, strict=True)),

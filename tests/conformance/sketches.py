@@ -20,6 +20,7 @@ class Part:
     shear: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    constant: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Sketch:
     distant: float = INF
     """A number for "no limit" in the rows, as users write it: one that can never bind."""
 
+    @property
+    def decisions(self):
+        """The number of columns before the duals."""
+        return self.followers[-1].columns[-1] + 1
+
 
 @dataclass(frozen=True)
 class Family:
@@ -70,6 +76,8 @@ class Family:
     open_bounds: float = 0.25
     distant_sides: bool = False
     largest_follower: int = 3
+    largest_leader: int = 2
+    most_scenarios: int = 4
 
 
 FAMILIES = {
@@ -90,6 +98,8 @@ FAMILIES = {
     "larger": Family(largest_follower=5, open_bounds=0.15),
     "distant": Family(distant_sides=True, open_bounds=0),
     "recourse_costs": Family(recourse=True, moving_costs=True, duals=True, integers=True),
+    "wide": Family(recourse=True, largest_leader=5, most_scenarios=12, open_bounds=0.05),
+    "quadratic_revenue": Family(duals=True, nonconvex=True, curved_follower=True, open_bounds=0),
     "revenue": Family(duals=True, moving_costs=True, nonconvex=True, open_bounds=0),
 }
 
@@ -98,7 +108,7 @@ def draw(name, seed):
     """A problem with small whole numbers, which make ties and degenerate vertices common."""
     family = FAMILIES[name]
     rng = np.random.default_rng([seed, *name.encode()])
-    leaders = int(rng.integers(1, 3))
+    leaders = int(rng.integers(1, family.largest_leader + 1))
     sizes = rng.integers(1, family.largest_follower + 1, family.followers)
     decisions = leaders + int(sizes.sum())
     width = decisions + family.duals
@@ -186,7 +196,7 @@ def _recourse(rng, family, centre):
     part.cost[own] = rng.integers(-1, 6, len(own))
     if family.curved_leader:
         _curve(rng, part, own)
-    weights = rng.integers(1, 4, rng.integers(1, 5))
+    weights = rng.integers(1, 4, rng.integers(1, family.most_scenarios + 1))
     scenarios = rng.integers(-2, 3, (len(weights), 1)) / 2
     return Later(lower, upper, part, scenarios, weights / weights.sum())
 
@@ -214,7 +224,7 @@ def build(sketch, seed, rescaled=0.0):
     """
     spelling = Spelling(np.random.default_rng(seed), rescaled, sketch.distant)
     model = pyo.ConcreteModel()
-    count = sketch.followers[-1].columns[-1] + 1
+    count = sketch.decisions
     model.z = pyo.Var(range(count), bounds=lambda _, j: (sketch.lower[j], sketch.upper[j]))
     for j in sketch.integers:
         model.z[j].domain = pyo.Integers
@@ -237,7 +247,8 @@ def _dot(coefficients, z):
 
 def _value(part, z):
     pairs = zip(*np.nonzero(part.hessian), strict=True)
-    return _dot(part.cost, z) + sum(float(part.hessian[i, j]) / 2 * z[i] * z[j] for i, j in pairs)
+    products = sum(float(part.hessian[i, j]) / 2 * z[i] * z[j] for i, j in pairs)
+    return float(part.constant) + _dot(part.cost, z) + products
 
 
 def _add_rows(block, part, z, spelling):

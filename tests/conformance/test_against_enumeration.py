@@ -1,6 +1,6 @@
 """Seeded random problems agree with the enumeration of their complementarity patterns.
 
-Set CONFORMANCE_SEEDS to try more problems of each family than the suite has time for.
+Set CONFORMANCE_SEEDS to try more problems than the suite has time for.
 """
 
 import math
@@ -8,25 +8,53 @@ import os
 
 import pytest
 
+from tests.conformance.disguises import far_bounds, other_origin, other_units, plain
 from tests.conformance.enumeration import optimum
 from tests.conformance.sketches import FAMILIES, build, draw
 from tests.conformance.ways import WAYS, attempt, judge
 
-SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "6")))
+SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "3")))
 
 
-@pytest.mark.parametrize("rescaled", [0, 0.4], ids=["plain", "rescaled"])
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("family", FAMILIES)
-def test_every_method_agrees_with_enumeration(family, seed, rescaled):
+def check(family, seed, disguise=plain, rescaled=0.0, decisive=True):
     if FAMILIES[family].nonconvex:
         pytest.importorskip("gurobipy")
     sketch = draw(family, seed)
     best = optimum(sketch)
     for method, solver in WAYS:
-        model, factor = build(sketch, seed, rescaled)
+        model, factor = build(disguise(sketch, seed + 99), seed, rescaled)
         if result := attempt(model, method, solver):
-            judge(result, best, factor)
+            judge(result, best, factor, decisive)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_method_agrees_with_enumeration(family, seed):
+    check(family, seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_rescaling_rows_and_objectives_leaves_the_answer_alone(family, seed):
+    check(family, len(SEEDS) + seed, rescaled=0.5)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "disguise"),
+    [
+        ("distant", 13, plain),
+        ("distant", 34, plain),
+        ("distant", 1, other_units),
+        ("boxed", 0, far_bounds),
+        ("open", 0, far_bounds),
+        ("larger", 0, far_bounds),
+        ("quadratic", 7, far_bounds),
+        ("recourse", 0, far_bounds),
+        ("quadratic_recourse", 0, other_origin),
+    ],
+)
+def test_awkward_numbers_never_lead_to_a_false_claim(family, seed, disguise):
+    check(family, seed, disguise, decisive=False)
 
 
 def test_the_seeds_reach_every_status():

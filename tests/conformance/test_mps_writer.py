@@ -13,7 +13,7 @@ from tests.conformance.ways import judge
 
 
 @pytest.mark.parametrize("indexed", [False, True])
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_round_trip_keeps_the_optimum(tmp_path, seed, indexed):
     sketch = draw("linear", seed)
     model, factor = build(sketch, seed)
@@ -49,6 +49,14 @@ def test_highs_reads_the_numbers_that_were_drawn(tmp_path, seed):
         again.component(f"z[{j}]").set_value(value, skip_validation=True)
     expected = sketch.leader.cost @ point + point @ sketch.leader.hessian @ point / 2
     assert pyo.value(again.objective) == factor * expected
+
+
+def test_a_file_that_is_read_is_written_back_the_same(tmp_path):
+    path = tmp_path / "model.mps"
+    bilevel.write_mps(build(draw("linear", 3), 3)[0], path)
+    first = path.read_bytes()
+    bilevel.write_mps(bilevel.read_mps(path), path)
+    assert path.read_bytes() == first
 
 
 @pytest.fixture

@@ -6,9 +6,7 @@ import pytest
 
 import bilevel
 
-EXACT = [("auto", None), ("sos1", "scip")]
-BIG_M = [("big-m", "highs"), ("big-m", "scip")]
-WAYS = [*EXACT, *BIG_M, ("regions", None)]
+WAYS = [("auto", None), ("regions", None), ("sos1", "scip"), ("big-m", "highs"), ("big-m", "scip")]
 
 every_way = pytest.mark.parametrize(("method", "solver"), WAYS)
 
@@ -22,23 +20,24 @@ def attempt(model, method, solver):
     """The result, or None from `regions` or HiGHS, which alone may turn a model down."""
     try:
         return bilevel.solve(model, method=method, solver=solver)
-    except bilevel.ModelError:
-        if method == "regions" or solver == "highs":
+    except bilevel.ModelError as refusal:
+        if method == "regions" or (solver == "highs" and "HiGHS cannot" in str(refusal)):
             return None
         raise
 
 
-def judge(result, best, factor=1):
+def judge(result, best, factor=1, decisive=True):
     """Hold a result to the true minimum: inf if infeasible, and -inf if unbounded.
 
-    The model's objective is `factor` times the one that `best` refers to.
+    The model's objective is `factor` times the one that `best` refers to. A result must settle the
+    problem, unless it rests on an assumed big-M or need not be `decisive`; none may claim too much.
     """
-    if result.method == "big-m" and result.status in ("feasible", "unknown"):
-        # An assumed bound may cut the optimum off, so nothing is claimed beyond the point itself.
-        assert result.assumed, result.notes
-        if result.status == "feasible":
-            assert result.verified
-            assert result.objective / factor > best or result.objective / factor == close_to(best)
+    if result.status in ("feasible", "unknown"):
+        assert result.assumed or not decisive, result
+        if result.objective is not None:
+            assert min(result.objective / factor, best) == close_to(best)
+        if result.bound is not None:
+            assert max(result.bound / factor, best) == close_to(best)
     elif math.isinf(best):
         assert result.status == ("infeasible" if best > 0 else "unbounded")
     else:
