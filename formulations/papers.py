@@ -39,9 +39,27 @@ def pineda_24_bus() -> Iterator[Figure]:
     case = load_case("rts24")
     claims = {"conventional": "claim: turns upward", "improved": "claim: never rises"}
     for design, claim in claims.items():
-        for share in (0.38, 0.5, 0.6):
+        for share in (0.2, 0.38, 0.5, 0.6):
             cost = clear(scale_wind(case, penetration=share), design).expected_cost
             yield Figure(f"24 buses, {design}: cost at {share:.0%} wind", UNSTATED, cost, claim)
+
+
+def pineda_margins() -> Iterator[Figure]:
+    units = ("G1", "G6", "G11", "G12")
+    published = {
+        "conventional": (379.8, 359.7, 724.9, 389.1),
+        "stochastic": (47.9, 49.4, 102.2, 67.4),
+        "improved": (170.2, 263.7, 531.6, 178.7),
+    }
+    note = "not a reproduction: our wind data differ"
+    outcomes = compare(load_case("rts24"))
+    for design, margins in published.items():
+        ours = outcomes[design].settlement.expected["margin"]
+        for unit, margin in zip(units, margins, strict=True):
+            yield Figure(f"24 buses, {design}: {unit}'s expected margin", margin, ours[unit], note)
+    ours = outcomes["stochastic"].settlement.losses("margin")["probability"]
+    for unit, chance in zip(units, (0.81, 0.71, 0.71, 0.75), strict=True):
+        yield Figure(f"24 buses, stochastic: {unit}'s chance of a loss", chance, ours[unit], note)
 
 
 def bjorndal_dispatch() -> Iterator[Figure]:
@@ -97,8 +115,8 @@ def papakonstantinou_crps() -> Iterator[Figure]:
         outcomes = compare(case, ("conventional", "improved", "crps"), forecast_bias=bias)
         scored = outcomes["crps"]
         yield Figure(f"bias {bias}: penalty", penalties.get(bias, UNSTATED), scored.penalties["WP"])
-        wind = UNSTATED if bias == 1 else 0
-        yield Figure(f"bias {bias}: wind scheduled by crps", wind, scored.schedule["WP"])
+        wind, claim = scored.schedule["WP"], "" if bias == 1 else "claim: none, if poorly forecast"
+        yield Figure(f"bias {bias}: wind scheduled by crps", UNSTATED, wind, claim)
         for design, outcome in outcomes.items():
             note = notes.get(bias, "") if design == "conventional" else ""
             cost = outcome.ex_post.expected_cost
@@ -124,7 +142,7 @@ def cory_wright_payments() -> Iterator[Figure]:
 
 
 PAPERS: dict[str, tuple[Callable[[], Iterator[Figure]], ...]] = {
-    "pineda": (pineda_two_bus, pineda_24_bus),
+    "pineda": (pineda_two_bus, pineda_24_bus, pineda_margins),
     "bjorndal": (bjorndal_dispatch, bjorndal_games),
     "morales": (morales_merit_order, morales_virtual_bidding),
     "papakonstantinou": (papakonstantinou_crps,),
@@ -144,4 +162,6 @@ def paper_figures(papers: Iterable[str] | None = None) -> pd.DataFrame:
             raise unknown("paper", paper, PAPERS)
     rows = [(paper, *figure) for paper in chosen for part in PAPERS[paper] for figure in part()]
     table = pd.DataFrame(rows, columns=["paper", *Figure._fields])
-    return table.astype({"published": float, "ours": float})
+    # Rounding shows a solver's −1e-9 as the zero that it is.
+    ours = table["ours"].astype(float).round(6) + 0.0
+    return table.astype({"published": float}).assign(ours=ours)

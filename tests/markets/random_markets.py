@@ -92,6 +92,6 @@ def _lines(random, buses):
             "from_bus": [str(start) for start, _ in ends],
             "to_bus": [str(end) for _, end in ends],
             "reactance": random.choice([0.1, 0.2, 0.3], len(ends)),
-            "capacity": random.integers(2, 7, len(ends)) * 10.0,
+            "capacity": random.integers(2, 7, len(ends)) * 5.0,
         }
     )

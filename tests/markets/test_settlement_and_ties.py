@@ -157,10 +157,8 @@ def test_a_given_schedule_is_balanced_and_settled(two_bus):
     short = formulations.evaluate(two_bus, schedule | {"G2": 80})
     assert short.expected_cost == approx(2900 + 0.4 * (800 + 2000))
     assert any("does not meet demand" in note for note in short.notes)
-    assert (
-        formulations.evaluate(two_bus, short.schedule, prices=outcome.prices).audit.merit_order
-        is False
-    )
+    priced = formulations.evaluate(two_bus, short.schedule, prices=outcome.prices)
+    assert priced.audit.merit_order is False
     assert short.to_dict()["prices"] == {"1": None, "2": None}
 
 
