@@ -1,9 +1,9 @@
 """Least squares over a polyhedron, exact however degenerate the polyhedron is.
 
 The sets of optimal duals have dependent equalities, no interior, and unbounded directions that
-cost nothing, and a rare scenario weighs next to nothing. Interior-point codes leave noise in all
-of these cases. This is the proximal method of multipliers, with Newton's method inside: it
-ends on the exact active set.
+cost nothing, and a rare scenario weighs next to nothing. An interior-point solver leaves noise in
+all of these cases. So its answer only starts the proximal method of multipliers, with Newton's
+method inside, which needs no regularity and ends on the exact active set.
 """
 
 from __future__ import annotations
@@ -16,13 +16,23 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Mask, Matrix
-from bilevel.duals.affine import largest
+from bilevel.algebra import Floats, Mask, Matrix, Quadratic, Rows, Variables
+from bilevel.duals.affine import largest, selection
+from bilevel.program import Program
+from bilevel.settings import Settings
+from bilevel.solvers.clarabel import solve_interior
 
-_PENALTIES = (1e1, 1e2, 1e3, 1e4, 1e5, *[1e6] * 5, *[1e7] * 40)
-"""Each round's weight on the constraints, and inverse weight on the distance from its start."""
+_FINISH = (*[(1e7, 1e-7)] * 3, *[(1e4, 1e-10)] * 3, *[(1e10, 1e-4)] * 4)
+"""Each round's weight on the constraints, and on the distance from the round's start.
 
-_NEWTON_STEPS = 200
+Double precision allows no greater ratio. The first rounds settle all but ill-conditioned problems,
+which need the later ones for directions that barely change the objective, or a constraint.
+"""
+
+_APPROACH = tuple((10.0**k, 10.0**-k) for k in range(1, 7))
+"""The gentler rounds that come first if the interior-point solver gave no start."""
+
+_NEWTON_STEPS = 25
 
 _LONG = 12
 """A row with more entries than this stays out of the normal equations, which it would fill."""
@@ -72,22 +82,47 @@ def nearest(hard: Limits, soft: Limits, start: Floats) -> Floats:
     scale = np.abs(soft.matrix.data).max(initial=0.0) or 1.0
     limits = hard + soft.scaled(np.full(len(soft.lower), 1 / scale))
     is_hard = np.arange(len(limits.lower)) < len(hard.lower)
-    point, multipliers = start, np.zeros(len(is_hard))
+    size = np.abs(limits.misses(limits.matrix @ start)).max(initial=0.0)
+    if size <= tolerances.SETTLED * np.abs(start).max(initial=0.0):
+        return start
+    # With rows of one kind only, the start decides the answer, and should not be left far behind.
+    guess = _interior(limits, is_hard, start, size) if 0 < is_hard.sum() < len(is_hard) else None
+    point, multipliers = guess or (start, np.zeros(len(is_hard)))
     misses = limits.misses(limits.matrix @ point)
-    if not misses.any():
-        return point
-    size = np.abs(misses).max()
-    for penalty in _PENALTIES:
+    for penalty, pull in _FINISH if guess else _APPROACH + _FINISH:
         weights = np.where(is_hard, penalty, 1.0)
-        penalised = _Penalised(limits, weights, multipliers / weights, point, 1 / penalty)
-        point = penalised.minimise()
+        point = _Penalised(limits, weights, multipliers / weights, point, pull).minimise()
         levels, before = limits.matrix @ point, misses
         multipliers = is_hard * weights * limits.misses(levels + multipliers / weights)
         misses = limits.misses(levels)
-        size = max(size, np.abs(point).max())
-        if np.abs(misses - before).max() <= tolerances.SETTLED * size:
+        if np.abs(misses - before).max() <= tolerances.SETTLED * max(size, np.abs(point).max()):
             break
     return point
+
+
+def _interior(
+    limits: Limits, is_hard: Mask, start: Floats, size: float
+) -> tuple[Floats, Floats] | None:
+    """A nearly optimal point and the hard rows' multipliers. Steps are in units of `size`."""
+    width, soft = len(start), np.flatnonzero(~is_hard)
+    matrix = sparse.hstack([limits.matrix, selection(soft, len(is_hard))], format="csr")
+    levels, free = limits.matrix @ start, np.full(matrix.shape[1], np.inf)
+    # A slight pull to the start keeps the point from drifting off where that costs nothing.
+    curvature = np.append(np.full(width, tolerances.REGULARISATION), np.ones(len(soft)))
+    program = Program(
+        Variables(-free, free, np.zeros(len(free), bool), [""] * len(free)),
+        Quadratic(0.0, np.zeros(len(free)), sparse.csr_array(sparse.diags_array(curvature))),
+        Rows(
+            sparse.csr_array(matrix),
+            (limits.lower - levels) / size,
+            (limits.upper - levels) / size,
+            [""] * len(levels),
+        ),
+    )
+    found = solve_interior(program, Settings())
+    if found.point is None or found.duals is None:
+        return None
+    return start + size * found.point[:width], -size * found.duals[: len(levels)] * is_hard
 
 
 @dataclass(frozen=True)
