@@ -74,7 +74,7 @@ def report(baseline: Baseline) -> bool:
         turned = clear(with_parallels_turned(case, baseline.path), "conventional").expected_cost
         agrees = f"{turned:.4e}" == baseline.cost
         verdict = f"{turned:.2f} with parallel transformers turned" if agrees else "DIFFERS"
-    figures = f"{baseline.buses} | {baseline.cost} | {cost:.2f} | {seconds}"
+    figures = f"{baseline.buses} | {baseline.cost} | {cost:.8g} | {seconds}"
     print(f"| {baseline.name} | {figures} | {verdict} |", flush=True)
     return agrees
 

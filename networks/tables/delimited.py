@@ -86,7 +86,7 @@ def parse_delimited(text: str, source: str, expected: Collection[str] = ()) -> T
     return Table.from_rows(rows, numbers, source, expected, _SEPARATORS[separator])
 
 
-def split_rows(text: str, separator: str, source: str) -> tuple[list[list[str]], list[int]]:
+def split_rows(text: str, separator: str, source: str) -> tuple[list[tuple[str, ...]], list[int]]:
     """The rows that hold anything, and the line on which each starts."""
     if max(text.count("\n"), text.count("\r")) > 2 * limits.MAX_ROWS + HEADER_SEARCH:
         raise CaseError(Fault(f"has more than {limits.MAX_ROWS:,} rows.", source))
@@ -102,14 +102,15 @@ def split_rows(text: str, separator: str, source: str) -> tuple[list[list[str]],
     try:
         for row in reader:
             if any(row):
-                rows.append(row)
+                # The garbage collector stops visiting a tuple of text, but never a list.
+                rows.append(tuple(row))
                 numbers.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
         advice = f"cannot be split into cells ({error}). Look for an unmatched quotation mark."
         raise CaseError(Fault(advice, source, line)) from None
     if "'" in text:
-        rows = [[restored(cell) for cell in row] for row in rows]
+        rows = [tuple(map(restored, row)) for row in rows]
     return rows, numbers
 
 

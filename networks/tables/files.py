@@ -28,11 +28,3 @@ def read_table(path: PathLike, expected: Collection[str] = (), *, sheet: str = "
         advice = f"Name the one to read {sheet!r}." if sheet else "Keep only the one to read."
         raise CaseError(Fault(f"has the sheets {listed(filled)}. {advice}", str(path)))
     return tables[filled[0]] if filled else Table(str(path), (), (), ())
-
-
-def read_tables(path: PathLike) -> dict[str, Table]:
-    """Read the CSV files of a folder, or the sheets of a workbook, by name."""
-    if Path(path).is_dir():
-        return {file.stem: read_table(file) for file in sorted(Path(path).glob("*.csv"))}
-    book = Workbook(Path(path))
-    return {name: book.table(name) for name in book.names}

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, zip_longest
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -86,9 +87,11 @@ class Table:
             return cls(source, (), (), ())
         start, _ = find_header(rows, expected)
         _check_titles(rows, numbers, start, source)
-        if len(rows) * max(map(len, rows)) > limits.MAX_CELLS:
+        width = max(map(len, rows))
+        if len(rows) * width > limits.MAX_CELLS:
             raise CaseError(Fault(f"has more than {limits.MAX_CELLS:,} cells.", source))
-        columns = list(zip_longest(*rows[start:], fillvalue=""))
+        full = [r if len(r) == width else (*r, *[""] * (width - len(r))) for r in rows[start:]]
+        columns = [tuple(map(itemgetter(i), full)) for i in range(width)]
         header = tuple(as_text(column[0]) for column in columns)
         body = tuple(column[1:] for column in columns)
         return cls(source, header, body, numbers[start + 1 :], numbers[start], usual_mark)._tidied()

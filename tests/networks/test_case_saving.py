@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from networks import CaseError, from_networkx, load_case, save_case, to_networkx
-from networks.tables import read_table, read_tables, staged_file, write_table, write_tables
+from networks.tables import read_table, staged_file, write_table, write_tables
 from tests.networks.samples import assert_same, faults_of, write_folder
 
 # Written by the first release. Every later one must read it.
@@ -88,7 +88,7 @@ def test_no_text_is_written_as_a_formula(tmp_path):
 def test_tables_keep_their_index_levels_and_gaps(tmp_path, target):
     table = pd.DataFrame({"hour": [1, 2], "design": "a", "cost": [None, 1e300]})
     write_tables({"costs": table.set_index(["hour", "design"])}, tmp_path / target)
-    saved = read_tables(tmp_path / target)["costs"]
+    saved = read_table(tmp_path / ("out/costs.csv" if target == "out" else target))
     assert saved.header == ("hour", "design", "cost")
     assert [saved.text(2)[0], float(saved.text(2)[1])] == ["", 1e300]
 
