@@ -76,8 +76,8 @@ def bjorndal_dispatch() -> Iterator[Figure]:
             yield Figure(f"{market}: {name} scheduled", published, outcome.schedule[name])
         ours = [outcome.prices["1"], *outcome.balancing_prices["1"]]
         stages = ("day-ahead", "no wind", "medium wind", "high wind")
-        for stage, published, price in zip(stages, prices[market], ours, strict=True):
-            yield Figure(f"{market}: price, {stage}", published, price)
+        for stage, theirs, price in zip(stages, prices[market], ours, strict=True):
+            yield Figure(f"{market}: price, {stage}", theirs, price)
         profit, surplus = totals[market]
         yield Figure(f"{market}: wind's profit, thousands", profit, outcome.profit["wind"] / 1000)
         yield Figure(f"{market}: surplus, thousands", surplus, -outcome.expected_cost / 1000)

@@ -74,7 +74,7 @@ def beta_divergence(reported: ArrayLike, true: float, std: float) -> Floats:
     from scipy import integrate  # Slow to import, and only this design needs it.
 
     if std == 0:
-        return np.abs(np.asarray(reported, float) - true)
+        return np.asarray(np.abs(np.asarray(reported, float) - true))
     shapes, truth = beta_shapes(reported, std), beta_shapes(true, std)
 
     def squared_difference(u: float) -> Floats:

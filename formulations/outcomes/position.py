@@ -37,11 +37,12 @@ class Position:
         x = {**day_ahead.output, **day_ahead.wind}
         schedule = [offer.sign * x[offer.name].value for offer in offers.scheduled]
         traded = hasattr(day_ahead, "balance")
+        caps = day_ahead.cap if traded else {farm.name: farm.maximum for farm in offers.farms}
         return cls(
             offers,
             offers.signed_output(schedule),
             caps={
-                farm.name: float(pyo.value(day_ahead.cap[farm.name])) if traded else farm.maximum
+                farm.name: min(max(float(pyo.value(caps[farm.name])), 0.0), farm.maximum)
                 for farm in offers.farms
             },
             penalties=dict(day_ahead.penalty.items()) if traded else {},

@@ -92,7 +92,7 @@ class Settlement:
     @cached_property
     def revenue_adequacy(self) -> Guarantee:
         """Whether the operator collects at least what it pays."""
-        surplus = self.operator_surplus.to_numpy()[:, None]
+        surplus = np.asarray(self.operator_surplus, float)[:, None]
         return self._guarantee(surplus, self._rounding.sum(keepdims=True))
 
     def __repr__(self) -> str:
@@ -107,9 +107,9 @@ class Settlement:
         return tolerances.MONEY * np.maximum(turnover, 1.0)
 
     def _guarantee(self, gains: Floats, rounding: Floats) -> Guarantee:
-        kept = (gains >= -rounding).all(axis=1)
+        kept = np.asarray((gains >= -rounding).all(axis=1), bool)
         return Guarantee(
-            by_scenario=pd.Series(kept, self.payments.index),
+            by_scenario=pd.Series(kept, self.payments.index, bool),
             in_every_scenario=bool(kept[self._probability > 0].all()),
             in_expectation=bool((self._probability @ gains >= -rounding).all()),
         )
@@ -145,7 +145,7 @@ def settle(
     )
     planned = [o.production_cost(x) for o, x in zip(offers, position.output.tolist(), strict=True)]
     day_ahead = figures.prices[_bus_columns(case, position)] * position.output - planned
-    return Settlement(paid, kept, earned, day_ahead, offers, probability.to_numpy())
+    return Settlement(paid, kept, earned, day_ahead, offers, np.asarray(probability, float))
 
 
 def _checked(payment: Payment | None, position: Position, figures: Recorded | Solved) -> Payment:

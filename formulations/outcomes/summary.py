@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from formulations.errors import NoSolution
+from formulations.errors import DesignError, NoSolution
 
 if TYPE_CHECKING:
     from formulations.outcomes.outcome import Outcome
 
 
 def summary(outcome: Outcome) -> dict[str, Any]:
+    try:
+        ties, notes = outcome.ties, outcome.notes
+    except NoSolution as error:
+        # The schedule is verified all the same, and must not be lost with the search for ties.
+        ties, notes = None, (*outcome.notes, f"Ties are unknown. {error}")
     document = {
         "case": outcome.case.name,
         "design": outcome.design,
@@ -30,7 +35,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "solver": outcome.solver,
         "seconds": outcome.seconds,
         "interrupted": outcome.interrupted,
-        "notes": outcome.notes,
+        "notes": notes,
         "schedule": outcome.schedule,
         "wind_caps": outcome.wind_caps,
         "penalties": outcome.penalties,
@@ -38,7 +43,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "prices": outcome.prices,
         "flows": outcome.flows,
         "profit": outcome.profit,
-        "ties": outcome.ties and vars(outcome.ties),
+        "ties": ties and vars(ties),
         "ex_post": _ex_post(outcome),
     }
     return {key: plain(value) for key, value in document.items()}
@@ -49,8 +54,8 @@ def _ex_post(outcome: Outcome) -> dict[str, Any] | None:
         return None
     try:
         actual = outcome.ex_post
-    except NoSolution as error:
-        return {"expected_cost": None, "message": error.message}
+    except (NoSolution, DesignError) as error:
+        return {"expected_cost": None, "message": str(error)}
     return {
         "expected_cost": actual.expected_cost,
         "balancing_cost": actual.balancing_cost,
