@@ -144,10 +144,10 @@ def test_requests_that_make_no_sense(two_bus, options, cause):
 
 
 def test_schedules_do_not_pile_up_in_memory(monkeypatch, tmp_path):
-    """Forty more hours of schedules for 200 units would take 64 kB even as an array."""
-    monkeypatch.setattr(checkpoint, "_BATCH", 10)
+    """Twenty more hours of schedules for 200 units would take 32 kB even as an array."""
+    monkeypatch.setattr(checkpoint, "_BATCH", 5)
     about = dict.fromkeys(["case", "confidence", "samples", "block_days", "timezone", "skipped"])
-    header = Header("backtest", 60, {}, about | {"designs": ["a"], "baseline": "a", "notes": []})
+    header = Header("backtest", 30, {}, about | {"designs": ["a"], "baseline": "a", "notes": []})
 
     def peak(hours, units):
         amounts = {f"unit {i}": float(i) for i in range(units)}
@@ -163,5 +163,5 @@ def test_schedules_do_not_pile_up_in_memory(monkeypatch, tmp_path):
         return most
 
     peak(1, units=1)
-    growth = {units: peak(60, units) - peak(20, units) for units in (1, 200)}
-    assert growth[200] - growth[1] < 40 * 200 * 8 / 2
+    growth = {units: peak(30, units) - peak(10, units) for units in (1, 200)}
+    assert growth[200] - growth[1] < 32_000

@@ -10,6 +10,7 @@ import pytest
 
 import formulations
 from formulations import StudyError, backtest, load_study, sweep
+from formulations.studies.running.digests import digests
 
 HOURS = {"samples": 5, "start": "2021-03-02", "end": "2021-03-02T02:00", "workers": 1}
 
@@ -80,6 +81,18 @@ def test_a_users_design_is_known_by_its_code_and_data(two_bus, tmp_path):
     for changed in (capped(31), lambda case: formulations.conventional(case)):
         with pytest.raises(StudyError, match="begun: designs"):
             study([changed])
+
+
+def test_a_design_that_is_an_object_is_known_by_its_attributes():
+    class Capped:
+        def __init__(self, at):
+            self.at = at
+
+        def __call__(self, case):
+            return formulations.conventional(case, caps={"WP": self.at})
+
+    assert digests(a=Capped(30)) == digests(a=Capped(30)) != digests(a=Capped(31))
+    assert digests(a=Capped(30).__call__) != digests(a=Capped(31).__call__)
 
 
 @pytest.mark.parametrize("content", [b"name,bus\nG1,1\n", b"x", b"SQLite format 3\0 cut short"])

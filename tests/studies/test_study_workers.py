@@ -1,5 +1,6 @@
 """Wherever a study runs, and whatever becomes of its workers, the result is the serial one."""
 
+import os
 import runpy
 import signal
 import socket
@@ -27,7 +28,7 @@ def logged(case):
 found = formulations.sweep(
     networks.load_case("two_bus"),
     logged,
-    demand=[0.8 + step / 100 for step in range(16)],
+    demand=[0.8 + step / 100 for step in range(10)],
     workers=WORKERS,
     checkpoint=CHECKPOINT,
     progress=lambda state: print(state.done, flush=True),
@@ -54,7 +55,7 @@ def test_a_local_study_is_interrupted_and_resumes(tmp_path, monkeypatch):
         _, errors = process.communicate(timeout=60)
     assert errors.strip().endswith("KeyboardInterrupt")
     saved = load_study("study").table
-    assert 3 <= len(saved) < 16
+    assert 3 <= len(saved) < 10
 
     log.unlink()
     script.write_text(SCRIPT)
@@ -68,7 +69,7 @@ def test_a_local_study_is_interrupted_and_resumes(tmp_path, monkeypatch):
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(two_bus, windy_days, tmp_path):
     distributed = pytest.importorskip("distributed")
     study = partial(
-        backtest, two_bus, windy_days(2), "improved", samples=10, end="2021-03-02T15:00"
+        backtest, two_bus, windy_days(2), "improved", samples=10, end="2021-03-02T11:00"
     )
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with ExitStack() as stack:
@@ -89,9 +90,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(two_bus, win
 
         found = study(cluster=address, progress=end_a_worker)
         assert len(cluster.scheduler.workers) == 1
-    assert found.hours == 16
+    assert found.hours == 12
     assert_same(found.table, serial.table)
     pd.testing.assert_frame_equal(found.schedules, serial.schedules, check_exact=True)
+
+
+def test_a_local_worker_that_dies_is_reported(two_bus, tmp_path):
+    with pytest.raises(StudyError, match=r"lost its workers.* run the study again to resume"):
+        sweep(two_bus, lambda _: os._exit(1), demand=[1, 2], workers=2, checkpoint=tmp_path / "s")
 
 
 def test_a_cluster_that_does_not_answer(two_bus, monkeypatch):

@@ -127,7 +127,7 @@ class Backtest:
 
     @property
     def _title(self) -> str:
-        return f"Backtest of {self.case} over {self.hours:,} hours"
+        return f"Backtest of {self.case} over {self.hours:,} hour{'s' * (self.hours != 1)}"
 
     @property
     def _headline(self) -> pd.DataFrame:

@@ -155,7 +155,7 @@ def _notes(case: Case, history: History, period: Period) -> list[str]:
     if replaced := case.wind.index.difference(history.placed.case.wind.index).tolist():
         notes.append(f"The series' farms take the place of {listed(replaced)}.")
     if period.warm_up:
-        notes.append(f"The first {period.warm_up:,} hours only supply forecast errors.")
+        notes.append(f"Early hours that only supply forecast errors: {period.warm_up:,}.")
     if period.gaps:
         notes.append(f"Hours that lack a forecast or an outcome were left out: {period.gaps:,}.")
     return notes

@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Mapping
 from functools import partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,6 @@ import pandas as pd
 from formulations.clearing import DESIGNS
 from networks import Case, Scenarios
 from networks.schema import SCHEMA
-
-_DATA = (str, int, float, tuple, list, dict, np.ndarray, np.generic, pd.Series, pd.DataFrame)
 
 
 def digests(**inputs: Any) -> dict[str, str]:
@@ -31,7 +29,7 @@ def _content(value: Any, within: tuple[FunctionType, ...] = ()) -> Any:
     match value:
         case None | str() | bool():
             return value
-        case int() | float() | np.number():
+        case int() | float() | np.number() | np.bool_():
             return float(value) + 0.0
         case np.ndarray() if value.dtype.kind in "fiub":
             return [value.shape, hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()]
@@ -53,6 +51,12 @@ def _content(value: Any, within: tuple[FunctionType, ...] = ()) -> Any:
             return _content([value.func, value.args, value.keywords], within)
         case FunctionType():
             return _function(value, within)
+        case MethodType():
+            return _content([value.__func__, _attributes(value.__self__)], within)
+        case _ if isinstance(
+            method := inspect.getattr_static(value, "__call__", None), FunctionType
+        ):
+            return _content([method, _attributes(value)], within)
         case CodeType():
             return [value.co_code.hex(), value.co_names, _content(value.co_consts)]
     # Any other object's text may hold its address, which differs from run to run.
@@ -82,9 +86,19 @@ def _function(function: FunctionType, within: tuple[FunctionType, ...]) -> Any:
         return function.__name__
     used = {name: function.__globals__.get(name) for name in sorted(_names(function.__code__))}
     used |= inspect.getclosurevars(function).nonlocals
-    data = {name: v for name, v in used.items() if isinstance(v, (*_DATA, FunctionType, partial))}
-    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, data]
+    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, _data(used)]
     return _content(parts, (*within, function))
+
+
+def _attributes(instance: object) -> dict[str, Any]:
+    return _data(getattr(instance, "__dict__", {}))
+
+
+def _data(named: Mapping[str, Any]) -> dict[str, Any]:
+    """Without modules, classes and the like, which lead to everything else."""
+    kinds = (str, int, float, tuple, list, dict, set, np.ndarray, np.generic, FunctionType, partial)
+    tables = (pd.Series, pd.DataFrame)
+    return {name: value for name, value in named.items() if isinstance(value, kinds + tables)}
 
 
 def _names(code: CodeType) -> set[str]:

@@ -4,14 +4,15 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from numbers import Integral
 from typing import Any, TypeAlias
 
+from pyomo.common import dependencies
 from threadpoolctl import ThreadpoolController
 
 from formulations.errors import DesignError
@@ -96,8 +97,10 @@ def _compute_here(task: Task) -> "Future[Record]":
     return future
 
 
-def _submitter(executor: Executor) -> Callable[[Task], "Future[Record]"]:
-    return lambda task: executor.submit(_compute, task, _release())
+def _compute_in_child(task: Task) -> Record:
+    # Pyomo makes a system-wide lock on import, which a killed worker would be reported to leak.
+    dependencies.capture_output_lock = threading.Lock()
+    return _compute(task, _release())
 
 
 @contextmanager
@@ -114,7 +117,9 @@ def _processes(count: int) -> Iterator[Pool]:
         env=dict.fromkeys(_THREAD_COUNTS, "1"),
     )
     try:
-        yield Pool(_submitter(executor), lambda: 2 * count, (BrokenExecutor,))
+        yield Pool(
+            partial(executor.submit, _compute_in_child), lambda: 2 * count, (BrokenExecutor,)
+        )
     finally:
         executor.shutdown(kill_workers=True)
 
@@ -136,8 +141,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         if not client.nthreads():
             waiting = f"The cluster at {address} has no workers yet. The study waits for one."
             warnings.warn(waiting, stacklevel=2)
+        executor = client.get_executor(pure=False)
         yield Pool(
-            _submitter(client.get_executor(pure=False)),
+            lambda task: executor.submit(_compute, task, _release()),
             lambda: 2 * max(len(client.nthreads()), 1),
             (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError),
         )

@@ -74,8 +74,8 @@ def _split(title: str) -> tuple[str, str | None]:
 def _texts(table: Table) -> tuple[tuple[int, ...], list[str]]:
     """The columns that give the time, and each row's time as one text."""
     at: dict[str, int] = {}
-    for column, title in enumerate(table.header):
-        at.setdefault(_split(title)[0], column)
+    for position, title in enumerate(table.header):
+        at.setdefault(_split(title)[0], position)
     filled = {name: table.text(at[name]) for name in TIME_HEADERS if name in at}
     for name in _MOMENTS:
         if name in at and _DATED.search(filled[name][0]):

@@ -48,14 +48,14 @@ class SweepPoint:
         except NoSolution as error:
             row |= failed(error)
             return None
-        in_sample = self._mean(outcome.costs.to_numpy(np.float64), outcome.case.scenarios)
+        in_sample = self._mean(np.asarray(outcome.costs, np.float64), outcome.case.scenarios)
         row |= in_sample.columns("expected_cost") | cleared(outcome)
         row["balancing_cost"] = outcome.balancing_cost
         try:
             row |= _settled(outcome.ex_post)
             if trial is None:
                 return None
-            costs = outcome.evaluate(trial).costs.to_numpy(np.float64)
+            costs = np.asarray(outcome.evaluate(trial).costs, np.float64)
         except NoSolution as error:
             row["message"] = f"Out of sample: {failed(error)['message']}"
             return None
