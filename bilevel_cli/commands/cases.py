@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bilevel_cli import destinations, options
-from bilevel_cli.content import Reply, Table, Tone, Words
+from bilevel_cli.content import Reply, Table, UsageError
 from bilevel_cli.options import option
 
 WIND, OFFERS = "The wind", "Offers that a grid file lacks"
@@ -38,22 +38,27 @@ def init(
         list[str] | None, option("--farm", "BUS=MW,...", "Add a wind farm at each bus.", WIND)
     ] = None,
     mean: Annotated[
-        float, option("--mean", "SHARE", "The farms' mean output, per unit of capacity.", WIND)
-    ] = 0.4,
-    std: Annotated[float, option("--std", "SHARE", "Its standard deviation.", WIND)] = 0.2,
+        float | None, option("--mean", "SHARE", "Mean output, per unit of capacity (0.4).", WIND)
+    ] = None,
+    std: Annotated[
+        float | None, option("--std", "SHARE", "Its standard deviation (0.2).", WIND)
+    ] = None,
     correlation: Annotated[
         float | None, option("--correlation", "R", "The correlation between farms.", WIND)
     ] = None,
     regulation_share: Annotated[
         float | None,
-        option("--regulation-share", "SHARE", "How much of a unit's capacity can move.", OFFERS),
+        option(
+            "--regulation-share", "SHARE", "How much of its range a unit can move (0.2).", OFFERS
+        ),
     ] = None,
     premium: Annotated[
         float | None,
-        option("--premium", "SHARE", "What moving costs, as a share of the offer.", OFFERS),
+        option("--premium", "SHARE", "What moving costs, as a share of the offer (0.1).", OFFERS),
     ] = None,
     shed_cost: Annotated[
-        float | None, option("--shed-cost", "PRICE", "The cost of shedding load.", OFFERS)
+        float | None,
+        option("--shed-cost", "PRICE", "The cost of shedding load (1000 or more).", OFFERS),
     ] = None,
     dc_model: options.DcModel = None,
     snapshot: options.Snapshot = None,
@@ -67,16 +72,22 @@ def init(
 
     destinations.check(folder, overwrite, folder=folder.suffix.lower() != ".xlsx")
     added = options.megawatts(farms, "--farm", "BUS")
-    given = {"regulation_share": regulation_share, "premium": premium, "shed_cost": shed_cost}
-    offers = networks.DefaultOffers(**{key: v for key, v in given.items() if v is not None})
+    wind = _given(mean=mean, std=std, correlation=correlation)
+    terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
+    if not added and (wind or terms):
+        flag = next(iter(wind | terms)).replace("_", "-")
+        raise UsageError(f"--{flag} applies when farms are added. Add one with --farm BUS=MW.")
+    offers = networks.DefaultOffers(**terms)
     case = options.load(grid, None, None, None, dc_model, snapshot, drop)
     if added:
-        case = networks.add_wind(
-            case, added, mean=mean, std=std, correlation=correlation, offers=offers
-        )
+        case = networks.add_wind(case, added, offers=offers, **wind)
     networks.save_case(case, folder, overwrite=overwrite)
     assumed = str(offers) if added else None
     return Reply(
         lambda: view.started_document(case, folder, assumed),
         lambda: view.started(case, folder, assumed),
     )
+
+
+def _given(**values: float | None) -> dict[str, float]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -63,10 +63,10 @@ def backtest_page(backtest: Backtest) -> Page:
     curve = [Plot(partial(plots.cumulative_savings, backtest), caption)]
     accounts = Folded("Each participant's realised profit", [backtests.profits(backtest)])
     history = (
-        f"Each hour was cleared on {counted(backtest.samples, 'scenario')}, built only from forecast "
-        "errors that were known when its market closed, and was then settled on the actual wind. "
-        "Hours are independent: no ramp or storage links them. The intervals come from resampling "
-        f"blocks of {counted(backtest.block_days, 'day')}."
+        f"Each hour was cleared on {counted(backtest.samples, 'scenario')}, built only from "
+        "forecast errors that were known when its market closed, and was then settled on the "
+        "actual wind. The intervals come from resampling blocks of "
+        f"{counted(backtest.block_days, 'day')}."
     )
     return Page(
         kind="Backtest",

@@ -56,7 +56,10 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
 
 def _stack(outcome: Outcome) -> list[Offer]:
     supply = [o for o in Offers.of(outcome.case).scheduled if o.sign > 0 and o.maximum > 0]
-    return sorted(supply, key=lambda offer: (offer.cost, offer.kind is not Kind.WIND))
+    return sorted(
+        supply,
+        key=lambda offer: (offer.marginal_cost(offer.maximum / 2), offer.kind is not Kind.WIND),
+    )
 
 
 def _draw_offers(
@@ -95,7 +98,8 @@ def _name(axes: Axes, offer: Offer, start: float, total: float) -> None:
         (start + middle, offer.marginal_cost(middle)),
         (0, 2),
         textcoords="offset points",
-        ha="center",
+        # Over a steep bar, a centred name would run into the slope.
+        ha="right" if offer.slope * middle > 0.2 * abs(offer.cost) else "center",
         va="bottom",
         size=8,
         color=canvas.INK,

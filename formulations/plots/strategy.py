@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +14,10 @@ from matplotlib.figure import Figure
 from formulations.games import Strategy
 from formulations.plots import canvas
 
+_USUAL = (0.2, 0.8)
+"""Quantiles, over the quantities, between which a curve has its usual values."""
+_REACH = 3
+"""A panel shows this many times the spread of the usual values, on either side of them."""
 _DASHED: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
@@ -29,6 +35,9 @@ def profit_curve(strategy: Strategy) -> Figure:
     canvas.title(surplus, "Social surplus lost, against the system's best quantity")
     lost = strategy.system_surplus - curves["surplus"]
     surplus.plot(quantity, lost, color=canvas.GREEN, linewidth=2)
+    _zoom(profit, quantity, curves[["profit"]], strategy.profit)
+    _zoom(prices, quantity, curves[["day_ahead_price", "balancing_price"]])
+    _zoom(surplus, quantity, lost.to_frame(), 0.0, strategy.welfare_loss)
     surplus.set_xlabel("day-ahead quantity (MW)")
     keys = {
         f"farm's best, {strategy.quantity:,.1f} MW": _mark(grid, strategy.quantity, canvas.BLUE),
@@ -40,6 +49,25 @@ def profit_curve(strategy: Strategy) -> Figure:
         profit.plot([strategy.quantity], [strategy.profit], "o", color=canvas.BLUE, markersize=7)
     canvas.legend(figure, keys | {"day-ahead price": forward, "expected balancing price": later})
     return figure
+
+
+def _zoom(axes: Axes, quantity: pd.Series[float], curves: pd.DataFrame, *shown: float) -> None:
+    """Cut off a cliff that would flatten the rest, as where a forced schedule sheds load."""
+    known = np.isfinite(curves).all(axis=1) & quantity.notna()
+    if not known.any():
+        return
+    evenly = np.linspace(quantity.min(), quantity.max(), 200)
+    values = [np.interp(evenly, quantity[known], curves[name][known]) for name in curves]
+    low, high = np.quantile(values, _USUAL)
+    reach = _REACH * max(high - low, 0.01 * abs(high), 0.1)
+    ends = [low - reach, high + reach, *filter(math.isfinite, shown)]
+    least, most = curves[known].min().min(), curves[known].max().max()
+    bottom, top = max(min(ends), least), min(max(ends), most)
+    if 0 < _REACH * (top - bottom) < most - least:
+        margin = 0.08 * (top - bottom)
+        axes.set_ylim(bottom - margin, top + margin)
+        note = f"in all, from {least:z,.0f} to {most:z,.0f}"
+        axes.set_title(note, loc="right", color=canvas.MUTED, size=canvas.TEXT_SIZE)
 
 
 def _mark(grid: list[Axes], quantity: float, colour: str) -> Artist:
