@@ -28,7 +28,7 @@ METERING = 0.05
 """Per unit of capacity. A farm's own consumption, or a gust, takes its meter this far outside."""
 
 RESIZE = 1e-7
-"""A farm is made this share smaller, or larger, to find the tied prices that suit it best, or worst.
+"""A farm is resized by this share to find the tied prices that suit it best, or worst.
 
 That is far above a traced path's rounding, and below what any reported figure resolves.
 """

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
 
 from formulations import tolerances
+from formulations.blocks import day_ahead_market
 from formulations.diagnosis import optimum
 from formulations.offers import Offer
 from formulations.outcomes.position import Position
@@ -52,11 +53,11 @@ def merit_order_holds(case: Case, position: Position) -> bool | None:
         return None
     schedule, offers = position.by_name, position.offers
     wind = {farm.name: schedule[farm.name] for farm in offers.farms}
-    m = replace(position, caps=wind).auction(case)
-    m.cost = pyo.Objective(expr=0)
-    if optimum(m, "Checking the merit order") == math.inf:
+    m = pyo.ConcreteModel()
+    day_ahead_market(m, case, caps=wind, penalties=position.penalties, injections=position.sales)
+    m.offered_cost = pyo.Objective(expr=m.cost + m.penalties)
+    if (least := optimum(m, "Checking the merit order")) == math.inf:
         return False
-    least = float(pyo.value(m.day_ahead.offered_cost))
     offered = position.production_cost + sum(c * wind[j] for j, c in position.penalties.items())
     dearest = max((abs(position.asked(o, schedule[o.name])) for o in offers.scheduled), default=0)
     # A given schedule that is cheaper still has left out some demand, or overloaded a line.

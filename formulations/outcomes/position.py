@@ -60,6 +60,11 @@ class Position:
         shown = self.output[: len(offers)] * [offer.sign for offer in offers] + 0.0
         return pd.Series(shown, names(offers), name="schedule")
 
+    @property
+    def sales(self) -> dict[str, float]:
+        """The MW that virtual bidders sell, by bus."""
+        return {bid.bus: bid.minimum for bid in self.offers.virtual}
+
     def asked(self, offer: Offer, output: float) -> float:
         """The price that an offer asks for one more MW at this output, with any penalty."""
         return offer.marginal_cost(output) + self.penalties.get(offer.name, 0.0)
@@ -76,9 +81,8 @@ class Position:
         """The day-ahead market alone, as a follower whose leader has no objective yet."""
         m = pyo.ConcreteModel()
         m.day_ahead = bilevel.Follower()
-        sales = {bid.bus: bid.minimum for bid in self.offers.virtual}
         day_ahead_market(
-            m.day_ahead, case, caps=self.caps, penalties=self.penalties, injections=sales
+            m.day_ahead, case, caps=self.caps, penalties=self.penalties, injections=self.sales
         )
         return m
 
