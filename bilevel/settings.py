@@ -58,3 +58,10 @@ class Settings:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    @property
+    def why_stopped(self) -> tuple[str, ...]:
+        """A note for the result, if time is up."""
+        if self.interrupted.is_set():
+            return ("The search was interrupted.",)
+        return ("The search reached the time limit.",) if self.expired else ()

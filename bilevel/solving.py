@@ -12,24 +12,22 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from bilevel import tolerances
 from bilevel.compiler import Compiled, compile_model
 from bilevel.errors import ModelError
-from bilevel.methods import auto, big_m, regions, sos1
+from bilevel.judging import judge
 from bilevel.methods.answer import Answer
-from bilevel.problem import Problem
+from bilevel.methods.auto import attempts
 from bilevel.program import Status
 from bilevel.result import Result
 from bilevel.settings import Progress, Settings, relative_gap
-from bilevel.verification import Rejected, Verified, verify
+from bilevel.verification import Verified
 
 METHODS = ("auto", "regions", "big-m", "sos1")
 SOLVERS = ("highs", "scip")
 
 _VERIFYING_SHARE = 0.04
-"""The share of a time limit that is kept for verification, beside what compiling took."""
+"""The share of a time limit that is kept for verification, beside twice what compiling took."""
 
 _REPORT_EVERY = 0.1
 
@@ -60,71 +58,22 @@ def solve(
     compiled = compile_model(model)
     problem, compiling = compiled.problem, time.perf_counter() - started
     reporter = _Reporter(progress, problem.sign, started)
-    deadline = started + limit * (1 - _VERIFYING_SHARE) - min(compiling, limit / 4)
+    deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
     with _catching_interrupts(settings.interrupted):
-        method, answer = _run(method, problem, settings)
-        stopped = _why_stopped(settings)
-        answer, solution = _judge(problem, answer, gap)
-    if stopped and answer.status in (Status.FEASIBLE, Status.UNKNOWN):
-        answer = replace(answer, notes=(*answer.notes, stopped))
+        answer, solution = judge(problem, attempts(method, problem, settings), settings)
+    if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
+        answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
     if solution is not None:
         compiled.load(solution.point, solution.duals, [s.expected for s in solution.stages])
     last = reporter.state(math.inf if solution is None else solution.objective, answer.bound)
     if progress is not None:
         progress(last)
-    return _result(compiled, method, answer, solution, last, settings.interrupted.is_set())
-
-
-def _run(method: str, problem: Problem, settings: Settings) -> tuple[str, Answer]:
-    if method == "auto":
-        return auto.solve(problem, settings)
-    if method != "regions":
-        return method, {"big-m": big_m, "sos1": sos1}[method].solve(problem, settings)
-    try:
-        reason = regions.refusal(problem)
-        if reason is None:
-            return method, regions.solve(problem, settings)
-    except regions.Unsuited as unsuited:
-        reason = str(unsuited)
-    raise ModelError(f"The method regions cannot solve this: {reason.rstrip('.')}. Use auto.")
-
-
-def _judge(problem: Problem, answer: Answer, gap: float) -> tuple[Answer, Verified | None]:
-    """The answer with no claim that verification does not bear out."""
-    if answer.point is None:
-        return answer, None
-    try:
-        solution = verify(problem, answer.point)
-    except Rejected as reason:
-        note = f"The method's answer failed verification, and was dropped: {reason}."
-        return replace(answer, status=Status.UNKNOWN, notes=(*answer.notes, note)), None
-    value, size = solution.objective, max(abs(solution.objective), 1.0)
-    rounding = tolerances.PIVOT * _objective_terms(problem, solution)
-    if answer.bound > value + max(gap, tolerances.FEASIBILITY) * size + rounding:
-        note = "The method's bound was dropped, since the verified objective is better than it."
-        notes = (*answer.notes, note)
-        return replace(answer, status=Status.FEASIBLE, bound=-math.inf, notes=notes), solution
-    if answer.status == Status.OPTIMAL and value - answer.bound > gap * size + rounding:
-        note = "The verified objective is not within the gap of the method's bound."
-        return replace(answer, status=Status.FEASIBLE, notes=(*answer.notes, note)), solution
-    return replace(answer, bound=min(answer.bound, value)), solution
-
-
-def _objective_terms(problem: Problem, solution: Verified) -> float:
-    """The size of the terms that add up to the objective, which sets its rounding error."""
-    size, objective = np.abs(solution.point), problem.objective
-    total = np.abs(objective.linear) @ size
-    if not objective.is_linear:
-        total += size @ (abs(objective.hessian) @ size)
-    for stage, own in zip(problem.stages, solution.stages, strict=True):
-        total += stage.weight * stage.probabilities @ np.abs(own.costs)
-    return float(total)
+    return _result(compiled, answer, solution, last, settings.interrupted.is_set())
 
 
 def _result(
     compiled: Compiled,
-    method: str,
     answer: Answer,
     solution: Verified | None,
     last: Progress,
@@ -135,7 +84,7 @@ def _result(
         objective=last.incumbent,
         bound=last.bound,
         gap=last.gap,
-        method=method,
+        method=answer.method,
         solver=answer.solver,
         seconds=last.seconds,
         notes=answer.notes,
@@ -188,12 +137,6 @@ def _catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _why_stopped(settings: Settings) -> str | None:
-    if settings.interrupted.is_set():
-        return "The search was interrupted."
-    return "The search reached the time limit." if settings.expired else None
 
 
 def _check_choices(method: str, solver: str | None, given: object) -> None:

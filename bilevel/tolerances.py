@@ -57,7 +57,7 @@ SETTLED = 1e-12
 PRICED = 1e-7
 """A follower's reduced cost below this share of a small cost is a tie: ten times `TIE_BREAK`."""
 
-ON_PLANE = 1e-9
+ON_PLANE = 1e-10
 """A vertex lies on a plane if it is nearer than this share of the parameters' range."""
 
 SAFE_BIG_M = 1e5
@@ -83,3 +83,18 @@ ABSORB = 1e-7
 
 ROUGH = 1e-4
 """Duals that miss by this share of the largest marginal cost are past any solver's tolerance."""
+
+DISTANT = 1e7
+"""A slack this large is rounded by more than `MASTER`, so such a bound is first left out."""
+
+FARTHEST = 1e10
+"""A slack this large is rounded by more than `FEASIBILITY`, so no proof with it is believed."""
+
+INFINITE = 1e20
+"""A bound of this size is none, as it is for HiGHS and SCIP."""
+
+FAR = 1e8
+"""A limit this far out stands for none, and would swallow the digits of a dense basis."""
+
+LARGE = 1e7
+"""The region search gives up on values beyond this, where its absolute tolerances mean nothing."""

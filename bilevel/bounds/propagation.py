@@ -12,8 +12,8 @@ from bilevel.algebra import Floats, Indices, Rows, Variables, entry_rows
 _ROUNDS = 30
 
 
-def propagate(variables: Variables, rows: Rows, pairs: Indices) -> Variables:
-    """Bounds that the linear `rows` imply, where a positive column's partner is zero."""
+def propagate(variables: Variables, rows: Rows, pairs: Indices) -> Variables | None:
+    """Bounds that linear `rows` imply, where a positive column's partner is zero; None if none."""
     row, column, value = entry_rows(rows.matrix), rows.matrix.indices, rows.matrix.data
     lower, upper, rising = variables.lower, variables.upper, value > 0
     for _ in range(_ROUNDS):
@@ -25,8 +25,7 @@ def propagate(variables: Variables, rows: Rows, pairs: Indices) -> Variables:
         np.minimum.at(high, column, loosened(np.where(rising, most, least)))
         high[pairs[:, ::-1][low[pairs] > tolerances.FEASIBILITY]] = 0.0
         if (low > high).any():
-            # Whether there is really no point is for a solver to say.
-            break
+            return None
         settled = np.allclose(low, lower, rtol=1e-3) and np.allclose(high, upper, rtol=1e-3)
         lower, upper = low, high
         if settled:

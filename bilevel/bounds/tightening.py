@@ -66,7 +66,9 @@ def _cost_factors(kkt: Kkt) -> Indices:
 
 def _propagated(bounds: Variables, rows: Rows, pairs: Indices) -> Variables:
     relaxed = linear_relaxation(bounds, rows)
-    return _first(propagate(relaxed.variables, relaxed.rows, pairs), bounds)
+    tighter = propagate(relaxed.variables, relaxed.rows, pairs)
+    # Whether there is really no point is left for a solver to say.
+    return bounds if tighter is None else _first(tighter, bounds)
 
 
 def _with_basic_duals(kkt: Kkt, bounds: Variables) -> Variables:

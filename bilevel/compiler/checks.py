@@ -52,8 +52,8 @@ def check_stage(part: Part, stage: Stage, variables: Variables) -> None:
 def _check_continuous(part: Part, integers: Indices, names: Sequence[str]) -> None:
     if len(integers):
         raise ModelError(
-            f"Integer variables are not supported in {part.title}: "
-            f"{listed(names[j] for j in integers)}. Make them continuous, or the leader's."
+            f"There are integer variables in {part.title}: {listed(names[j] for j in integers)}. "
+            "Only the leader may have them. Make them continuous, or move them to the leader."
         )
 
 

@@ -12,6 +12,7 @@ from pyomo.core.expr import identify_variables
 from bilevel import tolerances
 from bilevel.algebra import Variables
 from bilevel.compiler.structure import Part, is_submodel
+from bilevel.compiler.terms import unlimited
 from bilevel.errors import ModelError
 from bilevel.modelling.follower import DualVariables, claimed_variables, scalar_variables
 from bilevel.modelling.recourse import Expectation, Uncertain
@@ -79,7 +80,7 @@ def restricted_duals(follower: Part) -> list[Any]:
 def read_variables(variables: Sequence[Any]) -> Variables:
     table = np.array([_domain(variable) for variable in variables], float).reshape(-1, 3)
     names = Names(len(variables), lambda i: variable_name(variables[i]))
-    lower, upper, integer = table[:, 0], table[:, 1], table[:, 2] > 0
+    (lower, upper), integer = unlimited(table[:, 0], table[:, 1]), table[:, 2] > 0
     lower = np.where(integer, np.ceil(lower - tolerances.PIVOT) + 0.0, lower)
     upper = np.where(integer, np.floor(upper + tolerances.PIVOT), upper)
     return Variables(lower, upper, integer, names)

@@ -12,6 +12,7 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_v
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of
 from bilevel.errors import ModelError
 from bilevel.names import Names
@@ -89,7 +90,13 @@ class Constraints:
     upper: Floats
 
     def rows(self, column: Indices, width: int) -> Rows:
-        return self.terms.rows(column, width, self.lower, self.upper)
+        return self.terms.rows(column, width, *unlimited(self.lower, self.upper))
+
+
+def unlimited(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The bounds, with the numbers that solvers take for infinity made so."""
+    limit = tolerances.INFINITE
+    return np.where(lower <= -limit, -np.inf, lower), np.where(upper >= limit, np.inf, upper)
 
 
 def read_expressions(

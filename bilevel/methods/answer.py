@@ -20,3 +20,5 @@ class Answer:
     notes: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     """The constraints whose big-M was assumed."""
+    method: str = ""
+    """The method's name, which whoever chose it fills in."""

@@ -2,34 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.methods import big_m, regions
+from bilevel.errors import ModelError
+from bilevel.methods import big_m, distant, regions, sos1
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching import Reformulation, search
 from bilevel.problem import Problem
+from bilevel.program import Status
+from bilevel.reductions.merging import merge_followers
 from bilevel.reductions.switches import with_switches
 from bilevel.settings import Settings
 
+_WRITABLE = 20_000
+"""Beyond this many columns with the scenarios written out, branching will not better regions."""
 
-def solve(problem: Problem, settings: Settings) -> tuple[str, Answer]:
-    """The method that was chosen, and its answer."""
-    if not problem.followers and not problem.stages:
-        return "direct", big_m.solve(problem, settings)
-    obstacle = _asked_otherwise(settings) or regions.refusal(problem)
-    if obstacle is None:
+
+def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answer]:
+    """The answers of a method by name, each to be tried if the one before was not conclusive."""
+    if method == "auto":
+        yield from _choose(problem, settings)
+    elif method == "regions":
         try:
-            why = "the leader enters only right-hand sides, and all is continuous and convex"
-            return _chosen("regions", why, regions.solve(problem, settings))
+            yield _solve_regions(problem, settings)
+        except regions.Unsuited as reason:
+            cause = str(reason).rstrip(".")
+            raise ModelError(f"The method regions cannot solve this: {cause}. Use auto.") from None
+    else:
+        solve = {"big-m": big_m.solve, "sos1": sos1.solve}[method]
+        for answer in distant.attempts(solve, problem, settings):
+            yield replace(answer, method=method)
+
+
+def _choose(problem: Problem, settings: Settings) -> Iterator[Answer]:
+    obstacle, notes = _asked_otherwise(settings), []
+    if obstacle is None and (problem.followers or problem.stages):
+        try:
+            answer = _solve_regions(problem, settings)
         except regions.Unsuited as reason:
             obstacle = str(reason)
-    method, answer = _solve_conditions(Reformulation(problem, settings), settings)
-    note = f"The method regions was not used: {obstacle.rstrip('.')}."
-    return method, replace(answer, notes=(*answer.notes, note))
+        else:
+            why = "the leader enters only right-hand sides, and all is continuous and convex"
+            yield _chosen("regions", why, answer)
+            written = sum(len(s.variables) * len(s.probabilities) for s in problem.stages)
+            if answer.status != Status.UNKNOWN and written > _WRITABLE:
+                return
+            obstacle = "it was tried first, and proved nothing"
+    if obstacle is not None:
+        notes.append(f"The method regions was not used: {obstacle.rstrip('.')}.")
+    for answer in distant.attempts(_solve_conditions, problem, settings):
+        yield replace(answer, notes=(*answer.notes, *notes))
 
 
 def _asked_otherwise(settings: Settings) -> str | None:
@@ -38,7 +65,15 @@ def _asked_otherwise(settings: Settings) -> str | None:
     return "SCIP was asked for" if settings.solver == "scip" else None
 
 
-def _solve_conditions(form: Reformulation, settings: Settings) -> tuple[str, Answer]:
+def _solve_regions(problem: Problem, settings: Settings) -> Answer:
+    merged = merge_followers(problem)
+    if reason := regions.refusal(merged):
+        raise regions.Unsuited(reason)
+    return replace(regions.solve(merged, settings), method="regions")
+
+
+def _solve_conditions(problem: Problem, settings: Settings) -> Answer:
+    form = Reformulation(problem, settings)
     if not len(form.program.pairs):
         why = "there is no complementarity to enforce"
         return _chosen("direct", why, big_m.solve_reformulation(form, settings))
@@ -50,10 +85,9 @@ def _solve_conditions(form: Reformulation, settings: Settings) -> tuple[str, Ans
     if not loose:
         return _chosen("big-m", "every bound was proved", big_m.solve_reformulation(form, settings))
     why = f"{loose:,} of {len(limits):,} complementarity pairs have no proved big-M of a safe size"
-    return _chosen(
-        "sos1", why, search(form, partial(with_switches, limits=limits), "scip", settings)
-    )
+    answer = search(form, partial(with_switches, limits=limits), "scip", settings)
+    return _chosen("sos1", why, answer)
 
 
-def _chosen(method: str, why: str, answer: Answer) -> tuple[str, Answer]:
-    return method, replace(answer, notes=(f"Chose {method}, since {why}.", *answer.notes))
+def _chosen(method: str, why: str, answer: Answer) -> Answer:
+    return replace(answer, method=method, notes=(f"Chose {method}, since {why}.", *answer.notes))

@@ -34,6 +34,9 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     options.verbose = False
     options.time_limit = settings.remaining
     options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = _ACCURACY
+    # With the default refinement, large networks stall just short of that accuracy.
+    options.iterative_refinement_max_iter = 50
+    options.iterative_refinement_stop_ratio = 1.1
     equalities = int(equal.sum())
     solver = clarabel.DefaultSolver(
         sparse.triu(program.objective.hessian, format="csc"),

@@ -41,13 +41,13 @@ class HotStart:
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
 
-    def add_columns(self, entries: Floats, rows: Indices) -> None:
-        """Add costless, non-negative columns: one for each row of `entries`, in `rows`."""
+    def add_columns(self, entries: Floats, rows: Indices, upper: float) -> None:
+        """Add costless columns from 0 to `upper`: one for each row of `entries`, in `rows`."""
         count = len(entries)
         size, starts, places, values = _packed(entries)
         zeros, places = np.zeros(count), rows[places].astype(np.int32)
         self._check(
-            self._highs.addCols(count, zeros, zeros, zeros + np.inf, size, starts, places, values)
+            self._highs.addCols(count, zeros, zeros, zeros + upper, size, starts, places, values)
         )
 
     def delete_columns(self, columns: Indices) -> None:
@@ -75,10 +75,7 @@ class HotStart:
                 break
             if status == _Model.kInfeasible and self._clearly_infeasible():
                 break
-            highs.clearSolver()
-            self._tolerate(tolerance)
-            status = self._run()
-            self._tolerate(tolerances.MASTER)
+            status = self._run_afresh(tolerance)
         if status == _Model.kOptimal:
             found = highs.getSolution()
             point, duals = np.array(found.col_value), np.array(found.row_dual)
@@ -86,6 +83,16 @@ class HotStart:
         if status == _Model.kInfeasible:
             return Solution(Status.INFEASIBLE, bound=math.inf)
         return Solution(Status.UNBOUNDED if status == _Model.kUnbounded else Status.UNKNOWN)
+
+    def _run_afresh(self, tolerance: float) -> object:
+        highs = self._highs
+        highs.clearSolver()
+        highs.setOptionValue("simplex_scale_strategy", 2)
+        self._tolerate(tolerance)
+        status = self._run()
+        highs.setOptionValue("simplex_scale_strategy", 0)
+        self._tolerate(tolerances.MASTER)
+        return status
 
     def _clearly_infeasible(self) -> bool:
         _, violation = self._highs.getInfoValue("max_primal_infeasibility")
@@ -106,7 +113,7 @@ class HotStart:
     @staticmethod
     def _check(status: object) -> None:
         if status == highspy.HighsStatus.kError:
-            raise ArithmeticError("HiGHS refused a coefficient or a bound as too large")
+            raise OverflowError("HiGHS refuses a coefficient or a bound as too large")
 
 
 def _packed(matrix: Floats | Matrix) -> tuple[int, object, Indices, Floats]:

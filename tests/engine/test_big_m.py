@@ -46,13 +46,15 @@ def test_a_users_bound_that_is_slack_at_the_answer_proves_nothing(given):
 
 def test_a_users_bound_that_leaves_nothing_does_not_prove_infeasibility():
     m = unprovable()
-    m.far_off = pyo.Constraint(expr=m.far**2 >= 0.5)
+    m.half = pyo.Var(domain=pyo.Integers)
+    m.odd = pyo.Constraint(expr=m.far + 1 == 2 * m.half)
     assert bilevel.solve(m, big_m=10).status == "unknown"
 
 
 def test_a_guess_that_leaves_nothing_is_raised():
     m = unprovable()
-    m.far_off = pyo.Constraint(expr=m.far**2 >= 0.5)
+    m.half = pyo.Var(domain=pyo.Integers)
+    m.odd = pyo.Constraint(expr=m.far + 1 == 2 * m.half)
     m.reach.set_value(m.f.y >= 1e5 * m.far)
     result = bilevel.solve(m, "big-m")
     assert (result.status, result.objective) == ("feasible", approx(2))

@@ -36,7 +36,7 @@ def unset(m):
 
 
 FOLLOWERS = {
-    r"Integer .* follower f: f\.y": lambda m: setattr(m.f.y, "domain", pyo.Integers),
+    r"integer .* follower f: f\.y": lambda m: setattr(m.f.y, "domain", pyo.Integers),
     r"f\.cost makes the follower f nonconvex in f\.y\.": lambda m: m.f.cost.set_value(-(m.f.y**2)),
     r"nonconvex in f\.y, f\.z": saddle,
     r"f\.floor has the nonlinear term f\.y\*f\.y": lambda m: m.f.floor.set_value(m.f.y**2 <= 4),
@@ -75,7 +75,7 @@ FOLLOWERS = {
 }
 
 RECOURSES = {
-    r"Integer .* day\.sold": lambda m: setattr(m.day.sold, "domain", pyo.Integers),
+    r"integer .* day\.sold": lambda m: setattr(m.day.sold, "domain", pyo.Integers),
     r"day\.wanted has a nonlinear": lambda m: m.day.wanted.set_value(m.stock * m.day.sold <= 1),
     r"uncertain value in a product": lambda m: m.day.revenue.set_value(m.day.demand * m.day.sold),
     r"maximise a concave": lambda m: m.day.revenue.set_value(m.day.sold**2),

@@ -174,3 +174,30 @@ def test_the_price_offer_is_proved_on_both_solvers(method, solver):
     result = bilevel.solve(m, method, solver)
     assert (result.status, result.objective, result.solver) == ("optimal", 1600, solver or "highs")
     assert (m.offer.value, pyo.value(m.profit)) == (30, 1600)
+
+
+@every_way
+@pytest.mark.parametrize("far", [1e8, 1e15, 1e30])
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_vast_bounds_that_stand_for_none(far, as_rows, method, solver):
+    m = steep(2000, 100)
+    if as_rows:
+        m.f.box = pyo.Constraint(expr=(-far, m.f.y - m.x, far))
+    else:
+        m.f.y.setub(far)
+    assert solved(m, method, solver) == approx(102, rel=1e-9)
+
+
+@every_way
+def test_a_vast_bound_that_binds(method, solver):
+    m = steep(-1, 100)
+    m.f.y.setub(1e8)
+    assert solved(m, method, solver) == approx(1e8 + 2, rel=1e-6)
+
+
+def test_nothing_is_proved_beside_a_bound_too_vast_for_the_solvers():
+    m = steep(-1, 100)
+    m.f.y.setub(1e15)
+    result = bilevel.solve(m, "sos1")
+    assert result.status in ("feasible", "unknown")
+    assert any("1e+15" in note for note in result.notes)

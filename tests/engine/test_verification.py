@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import bilevel
-from bilevel.methods import sos1
+from bilevel.methods import regions, sos1
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching import backends
 from bilevel.program import Solution, Status
@@ -92,3 +92,10 @@ def test_pairs_that_slip_through_a_solver_are_branched_on(monkeypatch):
     monkeypatch.setattr(backends.highs, "solve_mixed", relaxed)
     result = bilevel.solve(tracking(), "big-m")
     assert (result.status, result.objective) == ("optimal", 3)
+
+
+def test_auto_tries_another_method_when_the_first_is_wrong(monkeypatch):
+    wrong = Answer(Status.OPTIMAL, "highs", np.array([0.0, 10.0]), -20)
+    monkeypatch.setattr(regions, "solve", lambda problem, settings: wrong)
+    result = bilevel.solve(tracking())
+    assert (result.status, result.objective, result.method) == ("optimal", 3, "big-m")

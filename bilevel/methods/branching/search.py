@@ -2,10 +2,6 @@
 
 The solver's point is solved again on its own piece. If that falls short of the solver's bound, a
 pair or an integer slipped through its tolerance, and the search branches there itself.
-
-Solvers misjudge programs whose relaxation is unbounded, so such a one gets a floor under its
-objective. An optimum above the floor is the true one. A point on the floor either lies on an
-unbounded piece, or gives a lower floor to try.
 """
 
 from __future__ import annotations
@@ -24,15 +20,14 @@ from bilevel.algebra import Floats, Rows, Variables, linear_function
 from bilevel.convexity import is_convex
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching.backends import solve_form
+from bilevel.methods.branching.floor import Floor
 from bilevel.methods.branching.pieces import has_ray, solve_piece
 from bilevel.methods.branching.reformulation import Reformulation
+from bilevel.methods.branching.splitting import split_factor, split_violation
 from bilevel.program import Program, Solution, Status
 from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import Rejected, verify
-
-_FIRST_FLOOR = 1e3
-_FLOOR_STEP = 30.0
 
 _CONTRADICTION = 1e-5
 """A bound that a solution beats by this share is wrong, and not merely rounded."""
@@ -88,7 +83,7 @@ class _Search:
     ) -> None:
         self._form, self._program, self._enforce = form, form.program, enforce
         self._solver, self._settings, self._exact = solver, settings, exact
-        self._relaxed, self._floor, self._reserve = -math.inf, -math.inf, 0.0
+        self._relaxed, self._floor, self._reserve = -math.inf, Floor(), 0.0
         self._open: list[_Node] = []
         self._settled = math.inf
         self.point: Floats | None = None
@@ -122,7 +117,7 @@ class _Search:
         started, program = time.perf_counter(), self._program
         relaxation = _relaxation(program)
         relaxed = solve_convex(relaxation, self._settings)
-        self._reserve = 2 * (time.perf_counter() - started)
+        self._reserve = 3 * (time.perf_counter() - started)
         whole = relaxation.objective is program.objective
         if whole or relaxed.status == Status.INFEASIBLE:
             self._relaxed = relaxed.bound
@@ -136,39 +131,44 @@ class _Search:
             start = self._form.responses(relaxed.point, self._settings)
             if start is not None:
                 self._polish(start, self._settings)
-        self._lower_floor()
+        self._floor = Floor.under(self._relaxed, self.value, program.objective.constant)
 
     def _visit(self, node: _Node) -> None:
         if self.closes(node.bound):
-            self._settled = min(self._settled, node.bound)
-            return None
-        solution = self._solve(node)
-        bound = max(node.bound, self._trusted(solution.bound))
-        if solution.point is None:
-            return self._settle(bound)
-        point = solution.point[: len(node.variables)]
+            self._settle(node.bound)
+        elif not self._branch(node.bound, split_factor(self._program, node.variables)):
+            solution = self._solve(node)
+            if solution.point is None:
+                self._settle(max(node.bound, self._floor.trusted(solution.bound)))
+            else:
+                self._follow(node, solution, solution.point[: len(node.variables)])
+
+    def _follow(self, node: _Node, solution: Solution, point: Floats) -> None:
+        """Polish the solver's point, and settle the node unless that leaves a doubt."""
+        trusted = self._floor.trusted(solution.bound)
+        bound, finished = max(node.bound, trusted), solution.status == Status.OPTIMAL
         # Ctrl-C asks for the best answer so far, and that is the polished one.
         polished = self._polish(point, replace(self._settings, interrupted=threading.Event()))
-        if solution.status != Status.OPTIMAL:
-            if not polished:
-                self._offer_unpolished(point)
-            return self._settle(bound)
-        if bound == -math.inf:
-            return self._go_lower(node, point, polished)
-        children = [] if self.closes(bound) else _split(self._program, node.variables, point)
+        if finished and trusted == -math.inf and not self._floor.is_proved:
+            self._go_lower(node, point, polished)
+            return
+        doubtful = finished and not self.closes(bound)
+        if doubtful and self._branch(bound, split_violation(self._program, node.variables, point)):
+            return
+        if not polished:
+            self._offer_unpolished(point)
+        self._settle(bound)
+
+    def _branch(self, bound: float, children: list[Variables]) -> bool:
         self._open.extend(_Node(child, bound) for child in children)
-        if not children:
-            if not polished and len(self._form.factors):
-                self._offer_unpolished(point)
-            self._settle(bound)
-        return None
+        return bool(children)
 
     def _settle(self, bound: float) -> None:
         self._settled = min(self._settled, bound)
 
     def _solve(self, node: _Node) -> Solution:
         def report(incumbent: float, bound: float) -> None:
-            self._report(incumbent, max(node.bound, self._trusted(bound)))
+            self._report(incumbent, max(node.bound, self._floor.trusted(bound)))
 
         settings, program = self._settings, replace(self._program, variables=node.variables)
         self._report(self.value, node.bound)
@@ -177,39 +177,27 @@ class _Search:
             settings, gap=settings.gap / 2, deadline=settings.deadline - reserve, report=report
         )
         absolute = max(inner.gap * min(self._form.factor, 1.0), tolerances.RESOLUTION / 10)
-        floor = self._floor
-        if self._relaxed > -math.inf and program.objective.is_linear:
-            floor = -math.inf
+        needless = self._floor.is_proved and program.objective.is_linear
+        floor = -math.inf if needless else self._floor.level
         written = self._enforce(self._form.bounded(program))
-        return solve_form(written, floor, self._solver, inner, absolute)
-
-    def _trusted(self, bound: float) -> float:
-        """A bound that rests on a guessed floor bounds nothing."""
-        margin = 1e-3 * abs(self._floor)
-        return bound if self._relaxed > -math.inf or bound > self._floor + margin else -math.inf
+        solution = solve_form(written, floor, self._solver, inner, absolute)
+        if solution.status in (Status.FEASIBLE, Status.UNKNOWN):
+            self.notes.extend(inner.why_stopped or ["The solver stopped short of a proof."])
+        return solution
 
     def _go_lower(self, node: _Node, point: Floats, polished: bool) -> None:
         """The solver reached the floor: prove that there is no end, or try a lower one."""
         if polished and has_ray(self._program, point, self._settings):
             raise _Unbounded
-        children = [] if polished else _split(self._program, node.variables, point)
-        if children:
-            self._open.extend(_Node(child, node.bound) for child in children)
+        children = [] if polished else split_violation(self._program, node.variables, point)
+        if self._branch(node.bound, children):
             return
-        self._lower_floor()
-        if self._floor > -tolerances.LARGEST_BOUND:
+        self._floor = self._floor.lowered(self.value)
+        if self._floor.level > -tolerances.LARGEST_BOUND:
             self._open.append(node)
         else:
-            self._settle(-math.inf)
+            self._settle(node.bound)
             self.notes.append("The objective keeps improving, and may well be unbounded.")
-
-    def _lower_floor(self) -> None:
-        if self._relaxed > -math.inf:
-            self._floor = self._relaxed - 1e-3 * abs(self._relaxed) - 1.0
-            return
-        known = [abs(value) for value in (self.value, self._floor) if math.isfinite(value)]
-        constant = abs(self._program.objective.constant)
-        self._floor = -max(_FIRST_FLOOR, _FLOOR_STEP * max([constant, *known]))
 
     def _polish(self, point: Floats, settings: Settings) -> bool:
         piece = solve_piece(self._program, point, settings)
@@ -243,20 +231,3 @@ def _relaxation(program: Program) -> Program:
     lower, upper = rows.lower.copy(), rows.upper.copy()
     lower[rows.products.row], upper[rows.products.row] = -np.inf, np.inf
     return Program(program.variables, objective, Rows(rows.matrix, lower, upper, rows.names))
-
-
-def _split(program: Program, variables: Variables, point: Floats) -> list[Variables]:
-    """Two sets of bounds that part the worst violated pair or integer; none if all hold."""
-    pairs, point = program.pairs, np.clip(point, variables.lower, variables.upper)
-    overlap = point[pairs].min(axis=1)
-    fraction = np.abs(point - np.round(point)) * variables.integer
-    if max(overlap.max(initial=0.0), fraction.max(initial=0.0)) <= tolerances.ROUNDING:
-        return []
-    lower, first, second = variables.lower.copy(), variables.upper.copy(), variables.upper.copy()
-    if overlap.max(initial=0.0) > fraction.max():
-        slack, multiplier = pairs[overlap.argmax()]
-        first[slack] = second[multiplier] = 0.0
-    else:
-        column = fraction.argmax()
-        first[column], lower[column] = math.floor(point[column]), math.ceil(point[column])
-    return [replace(variables, upper=first), replace(variables, lower=lower, upper=second)]

@@ -1,0 +1,45 @@
+"""Make one follower of several that do not affect each other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.algebra import Quadratic, entry_rows, matrix_of
+from bilevel.problem import Level, Problem
+from bilevel.reductions.builder import RowBuilder
+from bilevel.scales import scale_of
+
+
+def merge_followers(problem: Problem) -> Problem:
+    """Such followers are each optimal exactly when the sum of their objectives is.
+
+    The problem is returned as it is if any is priced, or depends on another's decisions.
+    """
+    followers, width = problem.followers, len(problem.variables)
+    if len(followers) < 2 or any(len(f.dual_rows) or len(f.rows.products) for f in followers):
+        return problem
+    owner = np.full(width, -1)
+    for index, level in enumerate(followers):
+        owner[level.columns] = index
+    rows, linear, entries = RowBuilder(), np.zeros(width), []
+    for index, level in enumerate(followers):
+        hessian, own = level.objective.hessian, level.columns
+        row, column = entry_rows(hessian), hessian.indices
+        mine = (owner[row] == index) | (owner[column] == index)
+        seen = owner[np.concatenate([level.rows.matrix.indices, column[mine]])]
+        if ((seen >= 0) & (seen != index)).any():
+            return problem
+        # On one scale, so that no follower's costs drown another's.
+        factor = scale_of(level.objective.linear[own], hessian.data[mine])
+        linear[own] = factor * level.objective.linear[own]
+        entries.append((row[mine], column[mine], factor * hessian.data[mine]))
+        rows.extend(level.rows)
+    row, column, values = map(np.concatenate, zip(*entries, strict=True))
+    objective = Quadratic(0.0, linear, matrix_of(row, column, values, (width, width)))
+    none = np.zeros(0, np.intp)
+    merged = Level(
+        "followers", np.flatnonzero(owner >= 0), objective, rows.build(width), 1, none, none
+    )
+    return replace(problem, followers=(merged,))
