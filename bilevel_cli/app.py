@@ -1,17 +1,17 @@
 """The command line. Nothing heavy is imported until a command runs, so help comes at once."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from bilevel_cli import streams
 from bilevel_cli.commands import cases, markets, problems, studies
-from bilevel_cli.content import Exit
+from bilevel_cli.content import Exit, Reply
 from bilevel_cli.replying import refuse, replying
 
-_COMMANDS = {
+_COMMANDS: dict[str, Sequence[Callable[..., Reply]]] = {
     "Markets": (markets.compare, markets.clear, markets.strategic),
     "Studies": (studies.sweep, studies.backtest, studies.papers),
     "Cases": (cases.cases, cases.init),

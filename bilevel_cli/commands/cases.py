@@ -49,7 +49,7 @@ def init(
     regulation_share: Annotated[
         float | None,
         option(
-            "--regulation-share", "SHARE", "How much of its range a unit can move (0.2).", OFFERS
+            "--regulation-share", "SHARE", "The share of a unit's range that moves (0.2).", OFFERS
         ),
     ] = None,
     premium: Annotated[
@@ -58,7 +58,7 @@ def init(
     ] = None,
     shed_cost: Annotated[
         float | None,
-        option("--shed-cost", "PRICE", "The cost of shedding load (1000 or more).", OFFERS),
+        option("--shed-cost", "PRICE", "The cost of shedding load.", OFFERS),
     ] = None,
     dc_model: options.DcModel = None,
     snapshot: options.Snapshot = None,

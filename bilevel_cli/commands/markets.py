@@ -152,7 +152,7 @@ def clear(
         outcome = formulations.clear(
             case, design, forecast_bias=forecast_bias, progress=ticker.solving, **asked
         )
-    rule = payment.value if payment else None
+    rule: Any = payment and payment.value
     extras = Extras(settlement or bool(rule), audit, price_ranges, everything, rule)
     return Reply(
         lambda: extras.document(outcome),

@@ -157,9 +157,11 @@ def price_ranges(outcome: Outcome, everything: bool) -> Iterator[Block]:
         ends = outcome.price_ranges.assign(price=outcome.prices)
         yield _ranges("day-ahead", ends.rename_axis("bus"), everything)
     both = outcome.balancing_price_ranges
-    columns = {"price": outcome.balancing_prices, "low": both["low"], "high": both["high"]}
-    stacked = pd.DataFrame({name: table.stack() for name, table in columns.items()})
-    yield _ranges("balancing", stacked.rename_axis(["scenario", "bus"]), everything)
+    prices = outcome.balancing_prices
+    tables = {"price": prices, "low": both["low"], "high": both["high"]}
+    index = pd.MultiIndex.from_product([prices.index, prices.columns], names=["scenario", "bus"])
+    stacked = pd.DataFrame({name: np.ravel(table) for name, table in tables.items()}, index)
+    yield _ranges("balancing", stacked, everything)
 
 
 def _ranges(stage: str, ends: pd.DataFrame, everything: bool) -> Block:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bilevel_cli.content import Block, Table, Tone, Words
+from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import numerals, proof
 from bilevel_cli.views.comparison import featured, title
 from bilevel_cli.views.numerals import amount, counted, percent
@@ -89,7 +89,7 @@ def costs(backtest: Backtest) -> Table:
 
 
 def audit(backtest: Backtest) -> Table:
-    rows = [
+    rows: list[list[Cell]] = [
         [
             str(design),
             proof.kept(part["merit_order"]),

@@ -166,7 +166,7 @@ def margins(sweep: Sweep) -> Iterator[Table]:
     for _, part in accounts.groupby(_varied(sweep), sort=False):
         rows = [
             [
-                name if i == 0 else "",
+                str(name) if i == 0 else "",
                 row["design"],
                 amount(row["expected"]),
                 percent(row["loss_probability"]),
@@ -187,7 +187,7 @@ def audit(sweep: Sweep) -> Table:
         "revenue adequacy, every scenario": "revenue_adequacy",
         "revenue adequacy, on average": "revenue_adequacy_in_expectation",
     }
-    rows = [
+    rows: list[list[Cell]] = [
         [str(design), *(proof.kept(part[column]) for column in promises.values())]
         for design, part in sweep.table.groupby("design", sort=False)
     ]

@@ -112,9 +112,11 @@ def _draw_buses(axes: Axes, outcome: Outcome, points: Floats) -> PathCollection:
     buses.set(edgecolor=canvas.MUTED, linewidth=0.5 if area > 30 else 0.2)
     if len(points) > _MOST_LABELLED:
         return buses
+    low, high = buses.get_clim()
+    dark = low + 0.6 * (high - low)
     for bus, point, price in zip(outcome.prices.index, points, prices, strict=True):
         inside = len(bus) <= 3
-        colour = "white" if inside and scale(price) > 0.6 else canvas.INK
+        colour = "white" if inside and price > dark else canvas.INK
         _write(axes, canvas.literal(bus), point, 0 if inside else 19, colour)
         if len(points) <= _MOST_PRICED:
             _write(axes, f"{price:z,.2f}", point, -22, canvas.MUTED)

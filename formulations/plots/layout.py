@@ -40,7 +40,8 @@ def place(grid: Grid) -> Floats:
 def line_ends(grid: Grid) -> NDArray[np.intp]:
     """The positions in `grid.buses` of each line's two ends."""
     buses = pd.Index(grid.buses)
-    return np.column_stack([buses.get_indexer(grid.lines[end]) for end in ("from_bus", "to_bus")])
+    ends = (pd.Index(grid.lines[end]) for end in ("from_bus", "to_bus"))
+    return np.column_stack([buses.get_indexer(end) for end in ends])
 
 
 def _links(grid: Grid) -> sparse.csr_array:
@@ -55,7 +56,7 @@ def _pivots(links: sparse.csr_array) -> tuple[list[int], Floats]:
     rows, nearest = [], np.full(links.shape[0], np.inf)
     while len(pivots) < min(_PIVOTS, len(nearest)):
         pivots.append(int(nearest.argmax()))
-        rows.append(csgraph.dijkstra(links, unweighted=True, indices=pivots[-1]))
+        rows.append(csgraph.dijkstra(links, unweighted=True, indices=pivots[-1:])[0])
         nearest = np.minimum(nearest, rows[-1])
     hops = np.array(rows)
     between_islands = max(0.7 * hops[np.isfinite(hops)].max(), 2.5)

@@ -53,7 +53,7 @@ def profit_curve(strategy: Strategy) -> Figure:
 
 def _zoom(axes: Axes, quantity: pd.Series[float], curves: pd.DataFrame, *shown: float) -> None:
     """Cut off a cliff that would flatten the rest, as where a forced schedule sheds load."""
-    known = np.isfinite(curves).all(axis=1) & quantity.notna()
+    known = np.isfinite(np.column_stack([quantity, curves])).all(axis=1)
     if not known.any():
         return
     evenly = np.linspace(quantity.min(), quantity.max(), 200)

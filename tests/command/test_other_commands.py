@@ -116,10 +116,7 @@ def test_sweep(bilevel):
     assert run.row("1") == ["1", "3,720.00", "3,184.00", "3,520.00"]
     # 17 MW more from G2, at 30, leave the saving at 200.
     assert run.row("1.1")[1::2] == ["4,230.00", "4,030.00"]
-    assert (
-        "Improved dispatch saves from 4.7% to 5.4% on conventional dispatch, most at demand 1."
-        in run.words
-    )
+    assert "saves from 4.7% to 5.4% on conventional dispatch, most at demand 1." in run.words
     assert "stochastic 24.00 40.0% 200.00" in run.words
     saved = pd.read_csv("costs.csv")["expected_cost"].tolist()
     assert [row["expected_cost"] for row in bilevel(line, "--json").json["table"]] == approx(saved)
