@@ -49,8 +49,7 @@ class Pricing:
         return self._least.residual
 
     def duals(self, member: int, rows: Indices) -> Floats:
-        targeted = np.isin(rows[rows >= 0], self.members[member].targets).all()
-        chosen = self._least if targeted else self._least_of_all
+        chosen = self._least if self._targeted(member, rows) else self._least_of_all
         return chosen.value(self._table(chosen, member, rows))[
             self.members[member].conditions.label
         ]
@@ -71,7 +70,12 @@ class Pricing:
         every = OptimalSet(parts, self._joint)
         labelled = np.isin(np.arange(len(own.probability)), own.label)
         low, high = every.range(self._table(every, member, rows).scaled(labelled * 1.0))
-        return low[own.label], high[own.label]
+        low, high = low[own.label], high[own.label]
+        if not self._targeted(member, rows):
+            return low, high
+        # Rounding must not leave the chosen duals outside their own range.
+        chosen = self.duals(member, rows)
+        return np.minimum(low, chosen), np.maximum(high, chosen)
 
     @property
     def roughness(self) -> float:
@@ -96,6 +100,9 @@ class Pricing:
         every = [np.arange(len(part.wanted)) for part in parts]
         chosen.minimise([(k, self._table(chosen, k, rows)) for k, rows in enumerate(every)])
         return chosen
+
+    def _targeted(self, member: int, rows: Indices) -> bool:
+        return bool(np.isin(rows[rows >= 0], self.members[member].targets).all())
 
     def _with_least_targets(self, parts: Sequence[Part]) -> OptimalSet:
         chosen = OptimalSet(parts, self._joint)
