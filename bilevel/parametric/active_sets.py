@@ -57,17 +57,17 @@ class ActiveSets:
         costs = values @ form.cost + np.einsum("kn,nk->k", values, form.hessian @ values.T) / 2
         costs[~settled] = np.nan
         each, feasible = np.arange(count), np.ones(count, bool)
-        return Solved(costs, feasible, each, duals, piece, values.__getitem__, self._sides)
+        return Solved(costs, feasible, each, duals, piece, self._sides, values.__getitem__)
 
 
-def affine(form: Form, sides: Sides) -> tuple[Floats, Floats]:
+def affine(form: Form, sides: Sides, kkt: Kkt) -> tuple[Floats, Floats]:
     """For each active set, the matrices that take `[1 | ξ]` to its values and reduced costs."""
     high, terms = sides > 0, len(form.lower_slope) + 1
     resting, cost = np.zeros((len(sides), terms, form.width)), np.zeros((1, terms, form.width))
     resting[:, 0], cost[0, 0] = np.where(high, form.upper, form.lower), form.cost
     slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
     resting[:, 1:, form.moving] = slopes
-    return Kkt(form, sides).solve(resting, cost)
+    return kkt.solve(resting, cost)
 
 
 def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +80,7 @@ def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tupl
             resting = np.where(sides[piece] > 0, upper, lower)[:, None]
             values, duals = Kkt(form, sides[piece]).solve(resting, form.cost[None, None])
             return values[:, 0], duals[:, 0]
-        maps = np.concatenate(affine(form, sides[used]), axis=2)
+        maps = np.concatenate(affine(form, sides[used], Kkt(form, sides[used])), axis=2)
     except np.linalg.LinAlgError:
         return np.full((len(piece), form.width), np.nan), np.zeros((len(piece), form.width))
     groups = np.split(np.column_stack([np.ones(len(piece)), scenarios]), first[1:])

@@ -68,7 +68,7 @@ class Bunching:
             return used.take(label[which]).point(form, *form.bounds(scenarios[which]))
 
         labels = np.where(feasible, label, ray_label + len(used))
-        return Solved(costs, feasible, labels, np.vstack([duals, *rays]), label, primal)
+        return Solved(costs, feasible, labels, np.vstack([duals, *rays]), label, used.sides, primal)
 
     def _refresh(self, form: Form, count: int) -> None:
         """Forget the oldest bases once they cost more than they save, and take in new rows."""

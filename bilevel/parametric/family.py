@@ -63,7 +63,7 @@ class Family:
         limits = self.reduction.limits
         if (np.delete(limits.lower - limits.upper, limits.moving) > 0).any():
             raise Unsuited(f"{stage.name} has a variable whose bounds cross")
-        self._monitor(self.reduction.equalities)
+        self.monitor(self.reduction.equalities)
         own, objective = len(stage.variables), stage.objective
         first = slice(own, len(objective.linear) - len(least))
         self._linear, self._on_xi = objective.linear[first], objective.linear[first.stop :]
@@ -82,7 +82,7 @@ class Family:
             if np.isnan(solved.costs).any():
                 raise Unsuited(f"{self.stage.name} is too ill-conditioned for dense bases")
             if np.isinf(solved.costs).any() and len(self.reduction.ignored):
-                self._monitor(self.reduction.ignored)
+                self.monitor(self.reduction.ignored)
                 continue
             shared = self.stage.objective.constant + self._gradient(point / 2) @ point
             costs = solved.costs + shared + scenarios @ self._on_xi
@@ -155,10 +155,10 @@ class Family:
         ]
         if not any(len(rows) for rows in broken):
             return True
-        self._monitor(np.unique(np.concatenate(broken)))
+        self.monitor(np.unique(np.concatenate(broken)))
         return False
 
-    def _monitor(self, rows: Indices) -> None:
+    def monitor(self, rows: Indices) -> None:
         if len(self.reduction.monitored) + len(rows) > _TALLEST:
             raise Unsuited(f"more than {_TALLEST} rows of {self.stage.name} bind")
         self.reduction.monitor(rows)

@@ -61,6 +61,13 @@ class Form:
         return (duals * ~at_upper) @ self.lower_slope.T + (duals * at_upper) @ self.upper_slope.T
 
     @cached_property
+    def movable(self) -> Mask:
+        """The columns whose two bounds are not always the same."""
+        movable = self.upper > self.lower
+        movable[self.moving] |= (self.lower_slope != self.upper_slope).any(axis=0)
+        return movable
+
+    @cached_property
     def cost_scale(self) -> float:
         """The size of a small cost, by which reduced costs are judged."""
         costs = np.abs(self.cost[self.cost != 0])
@@ -73,7 +80,7 @@ class Solved:
 
     A positive reduced cost prices a column's lower bound and a negative one its upper. Where a
     scenario is not `feasible` they are a Farkas ray instead, and its cost is the violation that
-    the ray proves. Scenarios of one `piece` have the same active set. A cost is NaN where a
+    the ray proves. Scenarios of one `piece` have the same active set, `sides[piece]`, if it is known. A cost is NaN where a
     solver gave up, and minus infinity where there is no minimum.
     """
 
@@ -82,9 +89,8 @@ class Solved:
     label: Indices
     duals: Floats
     piece: Indices
+    sides: Sides
     primal: Callable[[Indices], Floats]
-    sides: Sides | None = None
-    """Each piece's active set, where the solver works with those."""
 
 
 def allowance(values: Floats) -> Floats:

@@ -22,8 +22,7 @@ def mend(form: Form, scenarios: Floats, solved: Solved) -> Solved:
         costs[k], feasible[k], values[i], duals[i] = _solve(form, lower, upper)
     label, piece = solved.label.copy(), solved.piece.copy()
     label[open_] = len(solved.duals) + np.arange(len(open_))
-    known = piece.max() + 1 if solved.sides is None else len(solved.sides)
-    piece[open_] = known + np.arange(len(open_))
+    piece[open_] = len(solved.sides) + np.arange(len(open_))
 
     def primal(which: Indices) -> Floats:
         found, mended = solved.primal(which).copy(), np.isin(which, open_)
@@ -31,7 +30,7 @@ def mend(form: Form, scenarios: Floats, solved: Solved) -> Solved:
         return found
 
     duals = np.vstack([solved.duals, duals])
-    return Solved(costs, feasible, label, duals, piece, primal, solved.sides)
+    return Solved(costs, feasible, label, duals, piece, solved.sides, primal)
 
 
 def _solve(form: Form, lower: Floats, upper: Floats) -> tuple[float, bool, Floats, Floats]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.form import Form, Sides, allowance, finite
 
 
@@ -108,19 +108,9 @@ def _step(form: Form, sides: Sides, path: _Path) -> Sides:
     crossing = np.where(wrong, -finite(slack[:, 0]) / np.maximum(slack[:, 1], 1e-100), 0.0)
     first = crossing.argmax(axis=1)
     t, (kind, column) = crossing[each, first], np.divmod(first, form.width)
-    releasing = kind == 2
-
-    # Force a free column away from the bound that it hit, or slide an active one off its own.
-    unit = np.zeros((len(sides), 1, form.width))
-    unit[each, 0, column] = np.where(releasing, -sides[each, column], np.where(kind, -1.0, 1.0))
-    slide = releasing[:, None, None]
-    motion, repricing = (part[:, 0] for part in kkt.solve(unit * slide, -unit * ~slide))
-    curve = max(float(np.abs(form.hessian.data).max(initial=0.0)), tolerances.PIVOT)
-    response = np.where(releasing, repricing[each, column] / curve, motion[each, column] * curve)
-    rigid = response * unit[each, 0, column] <= tolerances.PIVOT
+    rigid, fall = (part[:, 0] for part in pushes(form, kkt, sides, kind[:, None], column[:, None]))
 
     # With no curvature to stop it, the move goes on until it is blocked: an exchange.
-    fall = np.hstack([-motion * slide[:, 0], motion * slide[:, 0], sides * repricing * ~slide[:, 0]])
     room = np.maximum(slack[:, 0] + t[:, None] * slack[:, 1], 0.0)
     speed = np.where(fall > tolerances.PIVOT, fall, 0.0) / (room + 1e-200)
     block = speed.argmax(axis=1)
@@ -133,3 +123,21 @@ def _step(form: Form, sides: Sides, path: _Path) -> Sides:
     exchange = going & rigid
     changed[each[exchange], blocker[exchange]] = becomes[block_kind[exchange]]
     return changed
+
+
+def pushes(
+    form: Form, kkt: Kkt, sides: Sides, kind: Indices, column: Indices
+) -> tuple[Mask, Floats]:
+    """Force free columns off a bound that they hit (kinds 0 and 1), or slide active ones (2).
+
+    Gives, by active set and push, whether no curvature resists it, and how fast each slack falls.
+    """
+    slide = (kind == 2)[:, :, None]
+    away = np.where(kind == 2, -np.take_along_axis(sides, column, 1), np.where(kind, -1.0, 1.0))
+    unit = np.zeros((*kind.shape, form.width))
+    np.put_along_axis(unit, column[:, :, None], away[:, :, None], 2)
+    motion, repricing = kkt.solve(unit * slide, -unit * ~slide)
+    curve = max(float(np.abs(form.hessian.data).max(initial=0.0)), tolerances.PIVOT)
+    response = (np.where(slide, repricing / curve, motion * curve) * unit).sum(axis=2)
+    fall = np.concatenate([-motion * slide, motion * slide, sides[:, None] * repricing * ~slide], 2)
+    return response <= tolerances.PIVOT, fall

@@ -8,7 +8,8 @@ from scipy import sparse
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.elimination import Elimination
-from bilevel.parametric.form import Form, finite
+from bilevel.parametric.far import widened
+from bilevel.parametric.form import Form
 from bilevel.parametric.limits import find_limits, removable
 from bilevel.problem import Stage
 
@@ -61,10 +62,7 @@ class Reduction:
         left = self._elimination.rows
         self.equalities: Indices = left[self._lower[left] == self._upper[left]]
         self.ignored: Indices = left
-        largest = np.zeros(len(self.rows))
-        np.maximum.at(largest, matrix.tocoo().row, np.abs(matrix.data))
-        ends = np.maximum(np.abs(finite(self._lower)), np.abs(finite(self._upper)))
-        self._allowed = tolerances.MASTER * (ends + np.minimum(largest, 1.0))
+        self._allowed = widened(matrix, self._lower, self._upper)
 
     def monitor(self, rows: Indices) -> None:
         """Add rows to the form."""
@@ -103,18 +101,28 @@ class Reduction:
         cost[: len(self._cost)] = self._cost + self.cross @ point
         lower_slope, upper_slope = self._slopes
         return Form(
-            self._matrix, self._hessian, cost, lower, upper, self._all_moving, lower_slope, upper_slope
+            self._matrix,
+            self._hessian,
+            cost,
+            lower,
+            upper,
+            self._all_moving,
+            lower_slope,
+            upper_slope,
         )
 
     def broken(self, values: Floats, point: Floats, scenarios: Floats) -> Indices:
         """The ignored row that each scenario's `values` break worst, where they break any."""
         if not len(self.ignored) or not len(values):
             return np.zeros(0, np.intp)
+        excess = np.maximum(*self.excess(values, point, scenarios))
+        return np.unique(self.ignored[excess.argmax(axis=1)[excess.max(axis=1) > 0]])
+
+    def excess(self, values: Floats, point: Floats, scenarios: Floats) -> tuple[Floats, Floats]:
+        """How far each scenario's `values` lie under, and over, what each ignored row allows."""
         rows = self.ignored
         activity = self._elimination.activity(self._known(values, point, scenarios))[:, rows]
-        excess = np.maximum(self._lower[rows] - activity, activity - self._upper[rows])
-        excess -= self._allowed[rows]
-        return np.unique(rows[excess.argmax(axis=1)[excess.max(axis=1) > 0]])
+        return self._allowed[0][rows] - activity, activity - self._allowed[1][rows]
 
     def restore(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
         """The stage's own variables, from the form's."""

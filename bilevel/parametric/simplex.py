@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
-from bilevel.parametric.form import Form, allowance, finite, times
+from bilevel.parametric.form import Form, Sides, allowance, finite, times
 
 
 @dataclass(frozen=True)
@@ -24,28 +24,39 @@ class Bases:
         return len(self.columns)
 
     def take(self, which: Indices | Mask) -> Bases:
-        return Bases(*(getattr(self, part.name)[which] for part in fields(self)))
+        return Bases(
+            self.columns[which], self.inverse[which], self.duals[which], self.at_upper[which]
+        )
 
     def join(self, other: Bases) -> Bases:
         names = [part.name for part in fields(self)]
         return Bases(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
+    @property
+    def sides(self) -> Sides:
+        sides = np.where(self.at_upper, np.int8(1), np.int8(-1))
+        sides[self._basic] = 0
+        return sides
+
+    @property
+    def _basic(self) -> tuple[Indices, Indices]:
+        return np.arange(len(self.columns))[:, None], self.columns
+
     def reduced_costs(self, form: Form, cost: Floats) -> Floats:
         prices = np.einsum("ki,kij->kj", cost[self.columns], self.inverse)
         duals: Floats = cost - prices @ form.matrix
-        np.put_along_axis(duals, self.columns, 0.0, axis=1)
+        duals[self._basic] = 0.0
         return duals
 
     def nonbasic(self, lower: Floats, upper: Floats) -> Floats:
         """The nonbasic columns' values, with zeros for the basic ones."""
         values = np.where(self.at_upper, upper, lower)
-        np.put_along_axis(values, self.columns, 0.0, axis=1)
+        values[self._basic] = 0.0
         return values
 
     def point(self, form: Form, lower: Floats, upper: Floats) -> Floats:
         values = self.nonbasic(lower, upper)
-        basic = -times(self.inverse, values @ form.matrix.T)
-        np.put_along_axis(values, self.columns, basic, axis=1)
+        values[self._basic] = -times(self.inverse, values @ form.matrix.T)
         return values
 
 
@@ -119,7 +130,12 @@ def dual_simplex(form: Form, start: Bases, scenarios: Floats) -> Pivoted:
         ended.rays[live[stuck]] = -rise[stuck] * (np.abs(rise[stuck]) > tolerances.ROUNDING)
         ended.violation[live[stuck]] = violation[stuck]
         if not (going := able & (violation > 0)).all():
-            live, columns, inverse, duals = live[going], columns[going], inverse[going], duals[going]
+            live, columns, inverse, duals = (
+                live[going],
+                columns[going],
+                inverse[going],
+                duals[going],
+            )
             at_upper, values, movable = at_upper[going], values[going], movable[going]
             row, column, rise, too_high = row[going], column[going], rise[going], too_high[going]
             each = np.arange(len(live))

@@ -11,6 +11,7 @@ from bilevel.parametric.family import Batch, Family, Unsuited
 from bilevel.problem import Stage
 
 import os
+
 _GROUPS = int(os.environ.get("GROUPS_", 10))
 """More groups of scenarios mean fewer evaluations, but a larger master."""
 

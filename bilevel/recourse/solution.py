@@ -9,6 +9,7 @@ import numpy as np
 from bilevel import tolerances
 from bilevel.algebra import Floats, Mask, Quadratic
 from bilevel.parametric.family import Family, Unsuited
+from bilevel.parametric.far import near_stage
 from bilevel.problem import Stage
 from bilevel.program import Program, Status
 from bilevel.solvers import solve_convex
@@ -54,7 +55,7 @@ def solve_stage(stage: Stage, point: Floats) -> StageSolution:
 
 def _solve_together(stage: Stage, point: Floats, costs: Floats, values: Floats) -> None:
     scenarios = stage.scenarios
-    family = Family(stage, scenarios.min(axis=0), scenarios.max(axis=0))
+    family = Family(near_stage(stage), scenarios.min(axis=0), scenarios.max(axis=0))
     if family.crossed(point):
         costs[:] = np.inf
         return
@@ -93,7 +94,9 @@ def _solve_alone(stage: Stage, known: Floats) -> tuple[float, Floats]:
     own = len(stage.variables)
     start = np.concatenate([np.zeros(own), known])
     whole, shift = stage.objective, stage.rows.matrix @ start
-    objective = Quadratic(whole.value(start), whole.gradient(start)[:own], whole.hessian[:own, :own])
+    objective = Quadratic(
+        whole.value(start), whole.gradient(start)[:own], whole.hessian[:own, :own]
+    )
     rows = replace(
         stage.rows,
         matrix=stage.rows.matrix[:, :own],

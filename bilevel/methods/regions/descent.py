@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -13,8 +13,12 @@ from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
 
 import os
-STEADY = float(os.environ.get("STEP", 0.3))
+
+_STEADY = float(os.environ.get("STEP", 0.3))
 """The step for a descent in many dimensions."""
+
+SHARPENING = 40
+"""So many more steps are spent on the final point, once the gap is closed."""
 
 _OFFER_EVERY = 8
 """Confirming a point costs as much as a few evaluations, so not every better one is offered."""
@@ -27,7 +31,7 @@ def descend(
     *,
     step: float = 1.0,
     start: Evaluation | None = None,
-) -> Iterator[float]:
+) -> Generator[float, None, None]:
     """Yield rising bounds until one is within `gap` of the record, which gets the best point.
 
     The LP's minimiser jumps about while cuts are few. So each trial goes only `step` of the way
@@ -63,6 +67,7 @@ def descend(
             record.offer(best)
 
 
-def final(bounds: Iterator[float]) -> float:
-    """Run a descent to its end."""
-    return max(bounds)
+def relax(relaxation: Relaxation, free: Record, start: Evaluation, bounded: Record) -> None:
+    """Solve the problem in which the follower need only be feasible, and so bound the true one."""
+    for bound in descend(relaxation, free, free.settings.gap / 2, step=_STEADY, start=start):
+        bounded.prove(bound)

@@ -27,9 +27,11 @@ class Envelope:
         first, level = master.first, response.level
         own = np.isin(first.kept, level.columns)
         hessian = level.objective.hessian[first.kept][:, first.kept]
-        self._curvature = Curvature(hessian.multiply(np.outer(own, own)).tocsr() if response.quadratic else hessian * 0)
+        self._curvature = Curvature(
+            hessian.multiply(np.outer(own, own)).tocsr() if response.quadratic else hessian * 0
+        )
         self._terms = terms = len(self._curvature) if response.quadratic else 0
-        relaxation.lp.add_columns(np.zeros((terms, 0)), np.zeros(0, np.intp))
+        relaxation.lp.add_columns(np.zeros((terms, 0)), np.zeros(0, np.intp), np.inf)
         self._start, self._count = master.width + terms, 0
 
         cost = level.objective.linear[first.kept] * own
@@ -50,7 +52,7 @@ class Envelope:
         # The weights sum to one, so a shift of all columns only moves the rows' bounds.
         centre, middle = vertices.mean(axis=0), minima.mean() / self._unit
         chord = minima / self._unit - middle
-        lp.add_columns(np.column_stack([vertices - centre, np.ones(len(chord)), chord]), rows)
+        lp.add_columns(np.column_stack([vertices - centre, np.ones(len(chord)), chord]), rows, 1.0)
         for row, value in zip(rows.tolist(), centre.tolist(), strict=False):
             lp.set_row_bounds(row, -value, -value)
         lp.set_row_bounds(int(rows[-1]), -middle - tolerances.MASTER * abs(middle), np.inf)
@@ -67,8 +69,13 @@ class Envelope:
     def _refine(self, relaxed: Relaxed) -> bool:
         values, slopes = (part / self._unit for part in self._curvature.tangents(relaxed.kept))
         first = self._start - self._terms
-        short = np.flatnonzero(values - relaxed.columns[first : self._start] > tolerances.FEASIBILITY * (1 + values))
+        short = np.flatnonzero(
+            values - relaxed.columns[first : self._start] > tolerances.FEASIBILITY * (1 + values)
+        )
         matrix = np.zeros((len(short), self._start))
-        matrix[:, : slopes.shape[1]], matrix[np.arange(len(short)), first + short] = -slopes[short], 1.0
+        matrix[:, : slopes.shape[1]], matrix[np.arange(len(short)), first + short] = (
+            -slopes[short],
+            1.0,
+        )
         self.relaxation.add_cuts(matrix, -values[short])
         return bool(len(short))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import islice
 
 import numpy as np
 
-from bilevel.methods.regions.descent import descend
-from bilevel.methods.regions.master import Master
+from bilevel import tolerances
+from bilevel.methods.regions.descent import SHARPENING, descend
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
 from bilevel.methods.regions.response import Face
@@ -17,9 +18,8 @@ from bilevel.methods.regions.response import Face
 class Faces:
     """On a face the follower is optimal by construction, so what is left is convex."""
 
-    def __init__(self, master: Master, record: Record) -> None:
-        self._record = record
-        self._relaxation = Relaxation(master, record.settings)
+    def __init__(self, relaxation: Relaxation, record: Record) -> None:
+        self.master, self._relaxation, self._record = relaxation.master, relaxation, record
         self._bounds: dict[bytes, float] = {}
         self.best: Face | None = None
 
@@ -32,15 +32,20 @@ class Faces:
     def solve(self, face: Face) -> float:
         """A lower bound on a face. The record gets its best point if that beats it."""
         if (key := face.key) not in self._bounds:
-            self._bounds[key] = self.refine(face, self._record.settings.gap / 2)
+            self._bounds[key] = self._descend(face, self._record.settings.gap / 2, None)
         return self._bounds[key]
 
-    def refine(self, face: Face, gap: float) -> float:
+    def sharpen(self) -> None:
+        """Take the best face well past the gap, so that its point is a vertex, with true prices."""
+        if self.best is not None:
+            self._descend(self.best, tolerances.EXACT, SHARPENING)
+
+    def _descend(self, face: Face, gap: float, steps: int | None) -> float:
         record = self._record
         before = record.value
         try:
-            with self._restricted(face):
-                return max(descend(self._relaxation, record, gap))
+            with self._restricted(face), closing(descend(self._relaxation, record, gap)) as bounds:
+                return max(islice(bounds, steps))
         finally:
             if record.value < before:
                 self.best = face

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask, Matrix
 from bilevel.parametric.elimination import Elimination
-from bilevel.parametric.form import finite
+from bilevel.parametric.far import largest_entries, widened
 from bilevel.problem import Problem
 
 
@@ -34,8 +33,7 @@ class FirstStage:
         rows = elimination.rows
         lazy = elimination.dense[rows] & (self._lower[rows] < self._upper[rows])
         self.eager, self.lazy = rows[~lazy], rows[lazy]
-        ends = np.maximum(np.abs(finite(self._lower)), np.abs(finite(self._upper)))
-        self._allowed = tolerances.MASTER * (ends + np.minimum(largest_entries(matrix), 1.0))
+        self._allowed = [ends[self.lazy] for ends in widened(matrix, self._lower, self._upper)]
 
     def place(self, columns: Indices) -> Indices:
         """Where these of the problem's columns stand among the kept ones."""
@@ -55,8 +53,8 @@ class FirstStage:
         if not len(rows := self.lazy):
             return rows
         activity = self._elimination.activity(kept[None])[0, rows]
-        excess = np.maximum(self._lower[rows] - activity, activity - self._upper[rows])
-        over = np.flatnonzero(excess > self._allowed[rows])
+        excess = np.maximum(self._allowed[0] - activity, activity - self._allowed[1])
+        over = np.flatnonzero(excess > 0)
         return rows[over[np.argsort(-excess[over])]]
 
     def point(self, kept: Floats) -> Floats:
@@ -65,13 +63,6 @@ class FirstStage:
         point[self.kept] = kept
         point[self._elimination.gone] = self._elimination.complete(kept[None])[0]
         return point
-
-
-def largest_entries(matrix: Matrix) -> Floats:
-    largest = np.zeros(matrix.shape[0])
-    rows = np.repeat(np.arange(len(largest)), np.diff(matrix.indptr))
-    np.maximum.at(largest, rows, np.abs(matrix.data))
-    return largest
 
 
 def _priced(problem: Problem) -> Mask:

@@ -51,9 +51,7 @@ class Partition:
         vertices = cell.polytope.vertices
         weights = self._random.uniform(0.5, 1.5, len(vertices))
         point = near + _INWARD * (weights @ vertices / weights.sum() - near)
-        batch = self._response.solve(point[None])
-        if not batch.feasible[0]:
-            raise Unsuited("the follower is feasible on too thin a set")
+        batch = self._response.solve_feasible(point)
         return batch, self._response.face(batch, 0, vertices)
 
     def split(self, cell: Cell, probed: Batch) -> list[Cell]:
@@ -70,7 +68,9 @@ class Partition:
             raise Unsuited("the follower is feasible on too thin a set")
         slopes = self._response.slopes(new)
         return [
-            Cell(part, np.append(cell.minima[old], new.costs), np.vstack([cell.slopes[old], slopes]))
+            Cell(
+                part, np.append(cell.minima[old], new.costs), np.vstack([cell.slopes[old], slopes])
+            )
             for part, old in zip(parts, (height <= 0, height >= 0), strict=True)
         ]
 
@@ -85,11 +85,13 @@ class Partition:
             batch = response.solve(vertices)
             excess, slopes = _misfit(response.priced(probed, 0), batch), response.slopes(batch)
         k = int(excess.argmax())
-        return self._heights(cell.polytope, k, excess[k], slopes[k] - slope) if excess[k] > 0 else None
+        return (
+            self._heights(cell.polytope, k, excess[k], slopes[k] - slope) if excess[k] > 0 else None
+        )
 
     def _curved_wall(self, cell: Cell, probed: Batch) -> Floats | None:
         """The wall of the probed active set that a vertex lies farthest beyond."""
-        walls, vertices = self._response.walls(probed, 0), cell.polytope.vertices
+        walls, vertices = self._response.region(probed, 0).walls, cell.polytope.vertices
         height = walls[0] + vertices @ walls[1:]
         steepness = np.abs(walls[1:]).T @ self._span
         crossed = height.max(axis=0) > np.maximum(1.0, tolerances.ON_PLANE * steepness)

@@ -36,7 +36,9 @@ class Polytope:
         low, high = self._edges(np.flatnonzero(height < 0), np.flatnonzero(height > 0))
         share = (height[low] / (height[low] - height[high]))[:, None]
         new = self.vertices[low] + share * (self.vertices[high] - self.vertices[low])
-        new_touches = np.column_stack([self.touches[low] & self.touches[high], np.ones(len(low), bool)])
+        new_touches = np.column_stack(
+            [self.touches[low] & self.touches[high], np.ones(len(low), bool)]
+        )
         old_touches = np.column_stack([self.touches, height == 0])
 
         def part(side: Mask) -> Polytope:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bilevel import tolerances
 from bilevel.methods.regions.master import Evaluation, Master
 from bilevel.methods.regions.relaxation import OutOfTime
 from bilevel.settings import Settings
@@ -41,6 +42,13 @@ class Record:
             self.best, self.value = evaluation, evaluation.value
             self.prove(self.bound)
         return evaluation
+
+    def replace(self, evaluation: Evaluation) -> None:
+        """Take a more exact form of the best point, unless it is worse by more than rounding."""
+        evaluation = self._master.confirm(evaluation)
+        if self.within(evaluation.value, tolerances.EXACT) <= self.value:
+            self.best, self.value = evaluation, evaluation.value
+            self.prove(self.bound)
 
     def prove(self, bound: float) -> None:
         self.bound = min(max(self.bound, bound), self.value)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Matrix
 from bilevel.methods.regions.master import Master
 from bilevel.parametric.family import Unsuited
@@ -15,6 +16,7 @@ from bilevel.settings import Settings
 from bilevel.solvers.hot_start import HotStart
 
 import os
+
 _PATIENCE = int(os.environ.get("PAT", 20))
 """A cut that has been slack in so many solves leaves the LP. It stays in the pool."""
 
@@ -122,6 +124,8 @@ class Relaxation:
                 raise Unsuited(f"the master problem is {found.status}")
             self._used[found.duals != 0] = self.solves
             kept = found.point[: len(self.master.first.kept)]
+            if np.abs(kept).max(initial=0.0) > tolerances.LARGE:
+                raise Unsuited("the variables take values too large for it")
             relaxed = Relaxed(self.master.objective(found.bound), kept, found.point, found.duals)
             if relaxed.bound >= cutoff:
                 return relaxed

@@ -8,10 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Quadratic, Variables
-from bilevel.parametric.active_sets import affine
+from bilevel.algebra import Floats, Indices, Quadratic, Variables
 from bilevel.parametric.family import Batch, Family, Unsuited
+from bilevel.parametric.form import spread
+from bilevel.parametric.region import Region, highest
 from bilevel.problem import Level, Problem, Stage
+
+_OVERHEAD = 20
+"""A call takes about as long as this many more points would."""
 
 
 @dataclass(frozen=True)
@@ -53,12 +57,27 @@ class Response:
         self._stage = _as_stage(problem, self.level, self.parameters)
         self.family = Family(self._stage, least, most)
         self.quadratic = not self._stage.objective.is_linear
+        self.varying = int(np.count_nonzero(most > least))
+        self.work = 0
+        """The effort so far, in points solved: a clock that runs alike on every machine."""
 
     def solve(self, points: Floats) -> Batch:
         """Solve at each row of `points`. The batch's `solved.costs` are φ, where it is feasible."""
         batch = self.family.solve(np.zeros(0), points, exact=True)
         if (batch.costs == -np.inf).any():
             raise Unsuited(f"{self.level.name} is unbounded")
+        if (
+            np.abs(batch.solved.primal(spread(np.flatnonzero(batch.feasible), 64))).max(initial=0.0)
+            > tolerances.LARGE
+        ):
+            raise Unsuited("the variables take values too large for it")
+        self.work += len(points) + _OVERHEAD
+        return batch
+
+    def solve_feasible(self, point: Floats) -> Batch:
+        """Solve at one point, which is known to be feasible."""
+        if not (batch := self.solve(point[None])).feasible[0]:
+            raise Unsuited(f"{self.level.name} is feasible on too thin a set")
         return batch
 
     def slopes(self, batch: Batch) -> Floats:
@@ -74,59 +93,54 @@ class Response:
 
     def priced(self, batch: Batch, k: int) -> Floats:
         """The reduced costs at point k, with zeros for ties and for columns that cannot move."""
-        form = batch.form
-        duals = batch.solved.duals[batch.solved.label[k]]
-        return np.where((np.abs(duals) > tolerances.PRICED * form.cost_scale) & _movable(batch), duals, 0.0)
+        form, duals = batch.form, batch.solved.duals[batch.solved.label[k]]
+        return duals * (np.abs(duals) > tolerances.PRICED * form.cost_scale) * form.movable
 
-    def face(self, batch: Batch, k: int, around: Floats) -> Face:
-        """The face of point k's solution, as it stands within the hull of the points `around`."""
+    def region(self, batch: Batch, k: int) -> Region:
+        """The region of point k's active set."""
+        known, piece = batch.solved.sides, batch.solved.piece[k]
+        if piece >= len(known):
+            raise Unsuited(f"{self.level.name} has a degenerate active set")
+        return Region(batch.form, known[piece])
+
+    def face(self, batch: Batch, k: int, around: Floats | None = None) -> Face:
+        """The face of point k's solution, within the hull of `around`, or else within the box."""
+        if self.quadratic:
+            return self.region_face(self.region(batch, k), around)
+        return self._linear_face(-np.sign(self.priced(batch, k)))
+
+    def region_face(self, region: Region, around: Floats | None = None) -> Face:
+        duals, form = region.duals, region.form
+        if around is None:
+            reach = np.maximum(*(highest(way * duals, self.least, self.most) for way in (1, -1)))
+        else:
+            reach = np.abs(duals[0] + around @ duals[1:]).max(axis=0)
+        side = region.sides * (reach > tolerances.PRICED * form.cost_scale) * form.movable
         if not self.quadratic:
-            none = np.zeros(0)
-            side = -np.sign(self.priced(batch, k))
-            return Face(*self._pins(batch, side), np.zeros((0, self._width)), none, none)
-        sides, values, duals = self._affine(batch, k)
-        reach = np.abs(duals[0] + around @ duals[1:]).max(axis=0)
-        side = sides * (reach > tolerances.PRICED * batch.form.cost_scale) * _movable(batch)
+            return self._linear_face(side)
+        return Face(*self._pins(side), *self._gradient_rows(region, side))
 
-        # The gradient must be that of the affine solution, whose reduced costs keep their signs.
+    def _linear_face(self, side: Floats) -> Face:
+        return Face(*self._pins(side), np.zeros((0, self._width)), np.zeros(0), np.zeros(0))
+
+    def _gradient_rows(self, region: Region, side: Floats) -> tuple[Floats, Floats, Floats]:
+        """The gradient is that of the region's solution, whose reduced costs keep their signs."""
         reduction, hessian = self.family.reduction, self._stage.objective.hessian
         curved = np.flatnonzero(np.diff(hessian.indptr))
-        own = np.zeros((len(values), len(self.level.columns)))
-        np.add.at(own.T, reduction.columns, (values[:, : len(reduction.signs)] * reduction.signs).T)
-        block = hessian[curved][:, : own.shape[1]].toarray()
-        gradient, signed = block @ own.T, (duals * side)[:, side != 0].T
-        signed = signed[np.abs(signed[:, 1:]).max(axis=1, initial=0.0) > 0]
+        block = hessian[curved][:, : len(self.level.columns)].toarray()
+        own = region.values[:, : len(reduction.signs)] * reduction.signs
+        gradient = block[:, reduction.columns] @ own.T
+        signed = (region.duals * side)[:, side != 0].T
+        signed = signed[signed[:, 1:].any(axis=1)]
         matrix = np.zeros((len(curved) + len(signed), self._width))
         matrix[: len(curved), self.level.columns] = block
         matrix[:, self.parameters] = np.vstack([-gradient[:, 1:], signed[:, 1:]])
         upper = np.concatenate([gradient[:, 0], -signed[:, 0]])
         lower = np.concatenate([gradient[:, 0], np.full(len(signed), -np.inf)])
-        scale = np.abs(matrix).max(axis=1)
-        scale[len(curved) :] = np.maximum(scale[len(curved) :], np.abs(hessian.data).min())
-        return Face(*self._pins(batch, side), matrix / scale[:, None], lower / scale, upper / scale)
+        scale = np.maximum(np.abs(matrix).max(axis=1), np.abs(hessian.data).min())
+        return matrix / scale[:, None], lower / scale, upper / scale
 
-    def walls(self, batch: Batch, k: int) -> Floats:
-        """Planes over `[1 | w]`, one a column, all at most zero in a quadratic follower's region.
-
-        Each is measured in its own tolerance.
-        """
-        form = batch.form
-        sides, values, duals = self._affine(batch, k)
-        lower, upper = np.zeros((2, *values.shape))
-        lower[0], lower[1:, form.moving] = form.lower, form.lower_slope
-        upper[0], upper[1:, form.moving] = form.upper, form.upper_slope
-        primal = np.hstack([lower - values, values - upper])[:, np.tile(sides == 0, 2)]
-        dual = (duals * sides)[:, _movable(batch)] / form.cost_scale
-        return np.hstack([primal[:, np.isfinite(primal[0])], dual]) / tolerances.BASIC
-
-    def _affine(self, batch: Batch, k: int) -> tuple[Floats, Floats, Floats]:
-        known, piece = batch.solved.sides, batch.solved.piece[k]
-        if known is None or piece >= len(known):
-            raise Unsuited(f"{self.level.name} has a degenerate active set")
-        values, duals = affine(batch.form, known[piece][None])
-        return known[piece].astype(float), values[0], duals[0]
-
-    def _pins(self, batch: Batch, side: Floats) -> tuple[Indices, Floats, Indices, Indices]:
+    def _pins(self, side: Floats) -> tuple[Indices, Floats, Indices, Indices]:
         """The form's columns at the bounds that `side` names, in the problem's own terms."""
         reduction, count = self.family.reduction, len(self.family.reduction.columns)
         limits = reduction.limits
@@ -141,13 +155,6 @@ class Response:
         origin_sides = np.where(np.isfinite(self.level.rows.upper[origins]), 1, -1)
         sides = np.concatenate([origin_sides, side[count:][tight]]).astype(np.intp)
         return self.level.columns[columns], values, rows, sides
-
-
-def _movable(batch: Batch) -> Mask:
-    form = batch.form
-    movable = form.upper > form.lower
-    movable[form.moving] |= (form.lower_slope != form.upper_slope).any(axis=0)
-    return movable
 
 
 def _as_stage(problem: Problem, level: Level, parameters: Indices) -> Stage:

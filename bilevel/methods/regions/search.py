@@ -3,72 +3,80 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
+from itertools import islice
 
 import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices
 from bilevel.methods.answer import Answer
-from bilevel.methods.regions.descent import STEADY, descend
-from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.descent import SHARPENING, descend, relax
+from bilevel.methods.regions.exploration import STATS, explore
 from bilevel.methods.regions.master import Evaluation, Master
+from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import OutOfTime, Relaxation
 from bilevel.methods.regions.response import Response, parameters_of
-from bilevel.methods.regions.tree import Tree
 from bilevel.parametric.family import Unsuited
+from bilevel.parametric.far import near_problem
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.settings import Settings
 
-STATS = {}
+_ROOMY = 1e5
+"""A parameter's bound beyond this is worth an LP to tighten it."""
+
+_WRITTEN_OUT = 500_000
+"""With more entries over all scenarios, no other method would find as good a point."""
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    """Solve a problem that `refusal` lets through. Raises `Unsuited` if it must give up."""
+    """Solve a problem that `refusal` lets through. Raises `Unsuited` if others would do better."""
     parameters = parameters_of(problem.followers[0]) if problem.followers else np.zeros(0, np.intp)
-    master = Master(problem, parameters)
-    record = Record(master, settings)
+    master = Master(near_problem(problem), parameters)
+    record, obstacle = Record(master, settings), "the cuts stopped making progress"
     try:
         _search(master, record, parameters)
     except OutOfTime:
         pass
+    except (Unsuited, OverflowError, np.linalg.LinAlgError) as reason:
+        obstacle = str(reason)
     STATS["evals"] = master.work
-    if record.best is not None:
-        status = Status.OPTIMAL if record.closed else Status.FEASIBLE
-        return Answer(status, "highs", record.best.point, record.bound)
-    if record.bound == math.inf:
-        return Answer(Status.INFEASIBLE, "highs", bound=math.inf)
-    if not settings.expired:
-        raise Unsuited("the cuts stopped making progress")
-    return Answer(Status.UNKNOWN, "highs", bound=record.bound)
+    point = None if record.best is None else record.best.point
+    if record.closed:
+        return Answer(
+            Status.INFEASIBLE if point is None else Status.OPTIMAL, "highs", point, record.bound
+        )
+    if settings.expired:
+        return Answer(
+            Status.UNKNOWN if point is None else Status.FEASIBLE, "highs", point, record.bound
+        )
+    if (
+        point is None
+        or sum(len(s.scenarios) * s.rows.matrix.nnz for s in problem.stages) < _WRITTEN_OUT
+    ):
+        raise Unsuited(obstacle)
+    return Answer(
+        Status.FEASIBLE, "highs", point, record.bound, (f"The search ended early: {obstacle}.",)
+    )
 
 
 def _search(master: Master, record: Record, parameters: Indices) -> None:
     relaxation = Relaxation(master, record.settings)
-    start = _first_point(relaxation, record)
-    if start is None:
+    if (start := _first_point(relaxation, record)) is None:
         record.prove(math.inf)
         return
-    if not master.problem.followers:
-        relaxation.lp.set_costs(master.cost)
-        relaxation.prime()
-        for bound in descend(relaxation, record, tolerances.EXACT, step=STEADY, start=start):
-            record.prove(bound)
+    ranges = _ranges(relaxation, parameters)
+    relaxation.lp.set_costs(master.cost)
+    relaxation.prime()
+    if master.problem.followers:
+        explore(relaxation, record, Response(master.problem, *ranges), start)
         return
-    response = Response(master.problem, *_ranges(relaxation, parameters))
-    faces = Faces(master, record)
-    tree = Tree(master, response, faces, record)
-    try:
-        while not tree.finished:
-            record.check_time()
-            tree.step()
-            record.prove(tree.bound)
-    finally:
-        STATS.update(nodes=tree.nodes, faces=len(faces))
-    record.prove(tree.bound)
-    if faces.best is not None:
-        faces.refine(faces.best, tolerances.EXACT)
+    relax(relaxation, record, record.offer(start), record)
+    with closing(descend(relaxation, record, tolerances.EXACT, start=record.best)) as bounds:
+        record.prove(max(islice(bounds, SHARPENING)))
+    polish(master, record, None)
 
 
 def _first_point(relaxation: Relaxation, record: Record) -> Evaluation | None:
@@ -86,13 +94,15 @@ def _first_point(relaxation: Relaxation, record: Record) -> Evaluation | None:
 
 
 def _ranges(relaxation: Relaxation, parameters: Indices) -> tuple[Floats, Floats]:
-    """The parameters' bounds. Those that are not stated are found from the rows."""
+    """The parameters' bounds. Those that say little are found from the rows."""
     master = relaxation.master
     columns = master.first.place(parameters)
     ends = np.array([master.first.lower[columns], master.first.upper[columns]])
-    for side, j in np.argwhere(np.isinf(ends)):
+    for side, j in np.argwhere(np.abs(ends) > _ROOMY):
         cost = np.zeros(master.width)
         cost[columns[j]] = -1.0 if side else 1.0
         relaxation.lp.set_costs(cost)
-        ends[side, j] = relaxation.solve().kept[columns[j]]
-    return ends[0], ends[1]
+        if (relaxed := relaxation.solve()).bound == math.inf:
+            raise Unsuited("the first stage is feasible on too thin a set")
+        ends[side, j] = relaxed.kept[columns[j]]
+    return ends.min(axis=0), ends.max(axis=0)

@@ -15,10 +15,15 @@ from bilevel.methods.regions.partition import Cell, Partition
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxed
 from bilevel.methods.regions.response import Response
+from bilevel.parametric.family import Unsuited
 
 import os
+
 _ROUNDS = int(os.environ.get("ROUNDS", 1))
 _KAPPA = float(os.environ.get("KAPPA", 0.5))
+
+_MOST_VERTICES = 4_000_000
+"""About a gigabyte."""
 
 
 class Tree:
@@ -29,7 +34,7 @@ class Tree:
         self._serial = itertools.count()
         self._open: list[tuple[float, int, Cell]] = []
         self._closed = math.inf
-        self.nodes = 0
+        self._stored = 0
         if (root := self._partition.root()) is not None:
             self._open.append((-math.inf, next(self._serial), root))
 
@@ -57,7 +62,9 @@ class Tree:
             heapq.heappush(self._open, (bound, next(self._serial), part))
         if not parts:
             self._closed = min(self._closed, bound)
-        self.nodes += 1
+        self._stored += sum(len(part.minima) for part in parts) - len(cell.minima)
+        if self._stored > _MOST_VERTICES:
+            raise Unsuited("its open cells would fill the memory")
 
     def _bound(self, cell: Cell) -> Relaxed:
         self._envelope.cover(cell.polytope.vertices, cell.minima)

@@ -1,0 +1,90 @@
+"""Cover all of a follower's regions: by a walk while they are few, and with more help if not."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.methods.regions.descent import relax
+from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.master import Evaluation
+from bilevel.methods.regions.polish import polish
+from bilevel.methods.regions.record import Record
+from bilevel.methods.regions.relaxation import Relaxation
+from bilevel.methods.regions.response import Response
+from bilevel.methods.regions.scout import Scout
+from bilevel.methods.regions.tree import Tree
+from bilevel.methods.regions.walk import Walk
+
+import os
+
+_FEW = int(os.environ.get("FEW", 100))
+"""So many regions are soon walked. Beyond that, a good point and a bound are wanted early."""
+
+_MOST_CORNERED = int(os.environ.get("CORNER", 8))
+"""With more parameters that vary, the tree's cells have too many vertices."""
+
+_ROUGH = 1e-5
+"""The gap to which the problem without the follower's optimality is solved, for its bound."""
+
+_PATIENCE = 40_000
+"""The scout goes on for this much of the follower's work after it was last of use, and more."""
+
+
+def explore(relaxation: Relaxation, record: Record, response: Response, start: Evaluation) -> None:
+    """Find the best face, and prove it. `start` is feasible in all but the follower's optimality."""
+    master, faces = relaxation.master, Faces(relaxation, record)
+    inside = np.clip(start.point[response.parameters], response.least, response.most)
+    if not response.varying:
+        record.prove(faces.solve(response.face(response.solve_feasible(inside), 0)))
+    else:
+        walk = Walk(response, faces, record, inside)
+        _run(walk, record, _FEW)
+        if not (walk.finished or record.closed):
+            gap = max(record.settings.gap, _ROUGH)
+            free = Record(master, replace(record.settings, gap=gap, report=lambda *_: None))
+            relax(relaxation, free, start, record)
+            _run_long(walk, Scout(master, response, faces), response, faces, record)
+    faces.sharpen()
+    polish(master, record, faces.best)
+
+
+def _run(walk: Walk, record: Record, most: int) -> None:
+    while not (walk.finished or record.closed) and len(walk) <= most:
+        record.check_time()
+        walk.step()
+        record.prove(walk.bound)
+
+
+def _run_long(walk: Walk, scout: Scout, response: Response, faces: Faces, record: Record) -> None:
+    """Share the work between the scout and the proof. The tree takes over from a long walk."""
+    cover: Walk | Tree = walk
+    longest = (
+        _FEW * 2 ** (response.varying / 2 - 1) if response.varying <= _MOST_CORNERED else math.inf
+    )
+    scouted, allowance, best = 0, 0, math.inf
+    while not (cover.finished or record.closed):
+        record.check_time()
+        if record.value < best:
+            best, allowance = record.value, 2 * scouted + _PATIENCE
+        before = response.work
+        if scouted < min(allowance, scout.share * (before - scouted)):
+            scout.step()
+            scouted += response.work - before
+        elif cover is walk and len(walk) > longest:
+            cover = Tree(faces.master, response, faces, record)
+        else:
+            cover.step()
+            record.prove(cover.bound)
+        STATS.update(
+            scouted=scouted,
+            work=response.work,
+            seen=len(walk),
+            faces=len(faces),
+            tree=cover is not walk,
+        )
+
+
+STATS = {}

@@ -1,0 +1,85 @@
+"""Land on the exact minimiser of a quadratic problem, which cuts only creep toward.
+
+Scenarios with one active set act as a single scenario at their mean. So the problem over those
+few is a relaxation, by Jensen's inequality, that is exact wherever the active sets stay as they are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bilevel import tolerances
+from bilevel.algebra import Indices, Rows
+from bilevel.methods.regions.master import Master
+from bilevel.methods.regions.record import Record
+from bilevel.methods.regions.response import Face
+from bilevel.names import joined
+from bilevel.problem import Problem, Stage
+from bilevel.program import Program
+from bilevel.reductions.scenarios import write_scenarios
+from bilevel.solvers import solve_convex
+
+_ROUNDS = 4
+
+_MOST_ENTRIES = 40_000
+"""A larger program would take longer than the search, for a gain far below the gap."""
+
+
+def polish(master: Master, record: Record, face: Face | None) -> None:
+    """Improve the record's point on its face. With no face, the bound rises too."""
+    problem = master.problem
+    if all(part.objective.is_linear for part in (problem, *problem.stages)):
+        return
+    found, program = record.best, _first_stage(problem, face)
+    groups = [np.zeros(len(stage.scenarios), np.intp) for stage in problem.stages]
+    for _ in range(_ROUNDS):
+        if found is None or found.value == np.inf:
+            return
+        pieces = [batch.solved.piece for batch in found.batches]
+        groups = [_refined(*both) for both in zip(groups, pieces, strict=True)]
+        stages = [_merged(*both) for both in zip(problem.stages, groups, strict=True)]
+        if sum(len(each.scenarios) * each.rows.matrix.nnz for each in stages) > _MOST_ENTRIES:
+            return
+        solution = solve_convex(write_scenarios(program, stages), record.settings)
+        if solution.point is None:
+            return
+        record.replace(found := master.evaluate(solution.point[master.first.kept]))
+        if face is None:
+            record.prove(solution.bound)
+        if record.within(found.value, tolerances.EXACT) <= solution.bound:
+            return
+
+
+def _refined(groups: Indices, pieces: Indices) -> Indices:
+    return np.unique(groups * (pieces.max() + 1) + pieces, return_inverse=True)[1]
+
+
+def _merged(stage: Stage, groups: Indices) -> Stage:
+    """The stage with each group as one scenario."""
+    mass = np.bincount(groups, stage.probabilities)
+    weights = np.where(mass[groups] > 0, stage.probabilities, 1.0)
+    sums = sparse.csr_array((weights, (groups, np.arange(len(groups))))) @ stage.scenarios
+    means = sums / np.bincount(groups, weights)[:, None]
+    return replace(stage, scenarios=means, probabilities=mass, scenario_names=[""] * len(mass))
+
+
+def _first_stage(problem: Problem, face: Face | None) -> Program:
+    if face is None:
+        return Program(problem.variables, problem.objective, problem.rows)
+    variables, own, leaders = problem.variables, problem.followers[0].rows, problem.rows
+    least, most = variables.lower.copy(), variables.upper.copy()
+    least[face.columns] = most[face.columns] = face.values
+    lower, upper = own.lower.copy(), own.upper.copy()
+    lower[face.rows] = upper[face.rows] = np.where(
+        face.sides > 0, upper[face.rows], lower[face.rows]
+    )
+    rows = Rows(
+        sparse.vstack([own.matrix, leaders.matrix, sparse.csr_array(face.matrix)], format="csr"),
+        np.concatenate([lower, leaders.lower, face.lower]),
+        np.concatenate([upper, leaders.upper, face.upper]),
+        joined([own.names, leaders.names, [""] * len(face.lower)]),
+    )
+    return Program(replace(variables, lower=least, upper=most), problem.objective, rows)
