@@ -25,9 +25,12 @@ def test_every_difference_from_a_paper_has_its_reason(figures):
 
 def test_the_manual_shows_what_is_computed(figures):
     rows = (line.split("|") for line in PAGE.read_text(encoding="utf-8").splitlines())
-    shown = {cells[1].strip(): cells[3] for cells in rows if len(cells) == 6}
-    for row in figures.itertuples():
-        ours = float(shown[row.figure])
+    shown = [
+        cells for cells in rows if len(cells) == 6 and cells[3].strip() not in ("ours", "---:")
+    ]
+    for cells, row in zip(shown, figures.itertuples(), strict=True):
+        assert cells[1].strip() == row.figure
+        ours = float(cells[3])
         # A unit's margin jumps between schedules whose costs agree within the gap.
         if "not a reproduction" not in row.note:
             assert ours == approx(row.ours, rel=1e-3, abs=0.006), row.figure
