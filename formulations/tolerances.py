@@ -40,4 +40,10 @@ SAME_PROFIT = 1e-6
 """Two profits or costs within this share of the sums behind them agree: it is the default gap."""
 
 SAME_PROBABILITY = 1e-6
-"""Probabilities may miss their sum by this much, and a best report is sought no more finely."""
+"""Probabilities may miss their sum by this much, as those rounded for a file do."""
+
+SAME_REPORT = 1e-4
+"""A best report is sought until the probabilities left in doubt add up to less than this."""
+
+NOISE = 1e-10
+"""Traced profits, costs or duals that differ by this share are equal but for rounding."""

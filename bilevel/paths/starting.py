@@ -22,7 +22,7 @@ _THINNING = 8
 def start(
     program: TwoStage, limits: Limits, settings: Settings, guess: Floats | None = None
 ) -> Walk | Ending:
-    """A solution within the first stage's `limits`, or why there is none. `guess` is of the links."""
+    """A solution within the first stage's `limits`, or why there is none, from links guessed."""
     count, typical = len(program.scenarios), None
     if count > 1:
         fewer = max(count // _THINNING, 1) if guess is None else 1

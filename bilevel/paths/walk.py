@@ -24,6 +24,9 @@ from bilevel.settings import Settings
 _BATCH = 16
 """Fewer changes of piece than this are quicker made one by one."""
 
+_PRECEDENCE = 1e6
+"""A scenario's guard wins a tie with the first stage's only if it falls this many times faster."""
+
 _STALL = 200
 """Pivots that a walk may take, for each row and scenario, without time reaching a new height."""
 
@@ -168,6 +171,8 @@ class Walk:
         merit = np.where(slack <= reach * fall, fall, 0.0)
         if erratic:
             merit *= self._random.uniform(0.001, 1.0, len(merit)) ** 2
+        # Scenarios often imply a first-stage bound, which only the first stage can enforce.
+        merit[falling < len(self._members[0].guards)] *= _PRECEDENCE
         return int(falling[merit.argmax()])
 
     def _allowance(self, edge: Floats) -> float:

@@ -41,7 +41,7 @@ class _Priced(Solved):
         return self.duals
 
 
-def priced(case: Case, position: Position, solve: diagnosis.Solve) -> Outcome:
+def priced(case: Case, position: Position) -> Outcome:
     """The outcome at the equilibrium prices nearest zero. Raises `NoEquilibrium` if it has none.
 
     Let the day-ahead market trade with bidders who close their extra bids in balancing, while the

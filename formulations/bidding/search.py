@@ -48,7 +48,7 @@ def virtual(
     for reach in _REACHES:
         game = _Game(case, chosen, limits, reach, settings)
         try:
-            outcome = game.equilibrium(0.0, solve)
+            outcome = game.equilibrium(0.0)
         except (NoEquilibrium, PathError) as error:
             cause = str(error)
             continue
@@ -90,7 +90,7 @@ class _Game:
             self._bids,
         )
 
-    def equilibrium(self, foresight: float, solve: diagnosis.Solve) -> Outcome:
+    def equilibrium(self, foresight: float) -> Outcome:
         """A bid saves the day-ahead market its price, and costs the expected balancing price."""
         links = len(self._program.columns)
         response = np.zeros_like(self._program.response)
@@ -108,14 +108,14 @@ class _Game:
             self._compiled.variables[column].set_value(float(value), skip_validation=True)
         bids = tuple(virtual_bid(bus, bid.value + 0.0) for bus, bid in self._model.bid.items())
         position = Position.of(self._model.day_ahead, replace(self._offers, virtual=bids))
-        return priced(self._case, position, solve)
+        return priced(self._case, position)
 
     def _least_bids(self, found: Path) -> Path:
-        """Bids at several buses can cancel. Take the least that keep the schedule and its prices."""
+        """Bids at several buses can cancel. Take the least that keep the schedule and prices."""
         alone, duals = self._program.alone(), found.duals[0]
         pull, limits = np.zeros_like(alone.first.pull), alone.first.start
         pull[len(pull) - len(alone.columns) + self._bids, 1 + self._bids] = 1.0
-        binding = np.abs(duals) > tolerances.SCORE * np.abs(duals).max(initial=1.0) * 100
+        binding = np.abs(duals) > tolerances.NOISE * np.abs(duals).max(initial=1.0)
         limits = limits.holding(binding, np.where(duals > 0, limits.lower, limits.upper)[binding])
         others = np.delete(np.arange(len(alone.columns)), self._bids)
         limits = limits.holding(alone.rows[others], found.links[0, others])
@@ -151,7 +151,7 @@ def _with_ties_broken(game: _Game, plain: Outcome, solve: diagnosis.Solve) -> Ou
         yield plain
         for foresight in _FORESIGHTS:
             try:
-                yield game.equilibrium(foresight, solve)
+                yield game.equilibrium(foresight)
             except (NoEquilibrium, PathError):
                 continue
 

@@ -99,7 +99,7 @@ class Curve:
         return replace(self, quantity=quantity, schedule=schedule, cost=cost)
 
     def table(self, reach: float) -> pd.DataFrame:
-        """Points to be joined by lines, with a row of NaN in each gap that is wider than `reach`."""
+        """Points to be joined by lines, with a row of NaN in each gap wider than `reach`."""
         bent = ~np.isclose(self.profit[:, ::2].mean(axis=1), self.profit[:, 1], rtol=1e-9)
         bent |= ~np.isclose(self.cost[:, ::2].mean(axis=1), self.cost[:, 1], rtol=1e-9)
         steps = 1 + bent * (_DRAWN_POINTS * self.length / max(np.ptp(self.quantity), reach)).astype(

@@ -106,7 +106,8 @@ class Offering(ABC):
         cost = solve_stage(
             self._compiled.problem.stages[0], self._point(path.links[middle])
         ).expected
-        return replace(curve, cost=curve.cost + cost - curve.cost[middle, 0])
+        quantity = np.clip(curve.quantity, 0.0, self.capacity)
+        return replace(curve, quantity=quantity, cost=curve.cost + cost - curve.cost[middle, 0])
 
     def _left_out(self, low: float, high: float, curves: list[Curve]) -> float | None:
         """A quantity from `low` to `high` that is on none of the curves."""

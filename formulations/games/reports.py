@@ -21,14 +21,14 @@ from formulations.outcomes.summary import plain
 from networks import Case
 from networks.errors import listed, quoted
 
-_SCANNED = 33
+_SCANNED = 21
 _REFINED = 3
 """So many evenly spaced reports are cleared, and the best few peaks among them then narrowed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Misreport:
-    """The `outcome` of clearing on reported probabilities, and what comes of it under the `true`."""
+    """The `outcome` of clearing on reported probabilities, and its worth under the `true` ones."""
 
     outcome: Outcome
     true: pd.Series[float]
@@ -130,7 +130,10 @@ def best_report(
     around = np.pad(profits, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((profits >= around[:-2]) & (profits >= around[2:]))
     for peak in peaks[np.argsort(-profits[peaks], kind="stable")[:_REFINED]]:
-        search.narrow(steps[max(peak - 1, 0)], steps[peak], steps[min(peak + 1, len(steps) - 1)])
+        near = np.clip(peak + np.array([-1, 0, 1]), 0, len(steps) - 1)
+        # A peak is worth narrowing if it would be the best with twice its rise over a neighbour.
+        if profits[peak] > -np.inf and profits[peak] + 2 * np.ptp(profits[near]) >= search.most:
+            search.narrow(*steps[near])
     late = time.perf_counter() >= deadline
     return BestReport(
         farm=farm,
@@ -162,6 +165,10 @@ class _Search:
         self.truthful = self.best
         self._record(0.0, self.best)
 
+    @property
+    def most(self) -> float:
+        return self.rows[self.step]["profit"]
+
     def profit(self, step: float) -> float:
         """Minus infinity if there is no time left, or the report could not be cleared."""
         if step not in self.rows and time.perf_counter() < self._deadline:
@@ -173,7 +180,7 @@ class _Search:
 
     def narrow(self, low: float, middle: float, high: float) -> None:
         """Halve the longer side of a peak in turn. Profit may jump, so no slope is trusted."""
-        while (high - low) * np.abs(self._direction).sum() > 10 * tolerances.SAME_PROBABILITY:
+        while (high - low) * np.abs(self._direction).sum() > tolerances.SAME_REPORT:
             trial = (middle + (high if high - middle > middle - low else low)) / 2
             if self.profit(trial) > self.profit(middle):
                 middle, trial = trial, middle
@@ -188,9 +195,7 @@ class _Search:
             "balancing_price": float(found.true @ found.outcome.balancing_prices[bus]),
             "surplus": -found.expected_cost,
         }
-        if profit > self.rows[self.step]["profit"] + tolerances.SCORE * 1000 * max(
-            abs(profit), 1.0
-        ):
+        if profit > self.most + tolerances.NOISE * max(abs(profit), 1.0):
             self.step, self.best = step, found
 
 

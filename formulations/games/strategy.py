@@ -171,7 +171,7 @@ def _highest(curve: Curve) -> _Choice:
         points.profit[:, 0],
         np.append(np.ptp(curve.profit, axis=1), np.zeros(len(curve))),
     )
-    rounding = tolerances.SCORE * np.abs(profit).max(initial=1.0)
+    rounding = tolerances.NOISE * np.abs(profit).max(initial=1.0)
     equal = (profit >= profit.max() - rounding) & (flat <= rounding)
     place = np.where(equal, np.append(curve.length, np.zeros(len(curve))), -1.0).argmax()
     return _Choice(float(points.quantity[place, 0]) + 0.0, float(profit[place]) + 0.0)
@@ -207,7 +207,7 @@ def _cheapest(offering: Offering) -> Curve:
     ends = [exact.points(np.full(len(exact), share)) for share in (0.0, 1.0)]
     points = Curve.joined([points, *ends])
     cost = points.cost[:, 0]
-    equal = cost <= cost.min() + tolerances.SCORE * np.abs(cost).max(initial=1.0)
+    equal = cost <= cost.min() + tolerances.NOISE * np.abs(cost).max(initial=1.0)
     return points[np.where(equal, np.abs(points.quantity[:, 0] - expected), np.inf).argmin()[None]]
 
 
