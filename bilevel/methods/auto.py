@@ -22,6 +22,12 @@ from bilevel.settings import Settings
 _WRITABLE = 20_000
 """Beyond this many columns with the scenarios written out, branching will not better regions."""
 
+_MERGEABLE = 100
+"""Regions treats a follower's rows as dense, so followers with more in all are not merged."""
+
+_CROWD = 20
+"""With more followers, big-Ms give so weak a relaxation that SOS1 is faster."""
+
 
 def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answer]:
     """The answers of a method by name, each to be tried if the one before was not conclusive."""
@@ -29,7 +35,7 @@ def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answ
         yield from _choose(problem, settings)
     elif method == "regions":
         try:
-            yield _solve_regions(problem, settings)
+            yield _solve_regions(merge_followers(problem), settings)
         except regions.Unsuited as reason:
             cause = str(reason).rstrip(".")
             raise ModelError(f"The method regions cannot solve this: {cause}. Use auto.") from None
@@ -42,8 +48,9 @@ def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answ
 def _choose(problem: Problem, settings: Settings) -> Iterator[Answer]:
     obstacle, notes = _asked_otherwise(settings), []
     if obstacle is None and (problem.followers or problem.stages):
+        small = sum(len(level.rows) for level in problem.followers) <= _MERGEABLE
         try:
-            answer = _solve_regions(problem, settings)
+            answer = _solve_regions(merge_followers(problem) if small else problem, settings)
         except regions.Unsuited as reason:
             obstacle = str(reason)
         else:
@@ -66,10 +73,9 @@ def _asked_otherwise(settings: Settings) -> str | None:
 
 
 def _solve_regions(problem: Problem, settings: Settings) -> Answer:
-    merged = merge_followers(problem)
-    if reason := regions.refusal(merged):
+    if reason := regions.refusal(problem):
         raise regions.Unsuited(reason)
-    return replace(regions.solve(merged, settings), method="regions")
+    return replace(regions.solve(problem, settings), method="regions")
 
 
 def _solve_conditions(problem: Problem, settings: Settings) -> Answer:
@@ -80,6 +86,8 @@ def _solve_conditions(problem: Problem, settings: Settings) -> Answer:
     if settings.solver == "highs" or settings.big_m is not None:
         why = "HiGHS has no SOS1 constraints" if settings.big_m is None else "big_m was given"
         return _chosen("big-m", why, big_m.solve_reformulation(form, settings))
+    if len(problem.followers) > _CROWD:
+        return _chosen("sos1", "there are many followers", sos1.solve_reformulation(form, settings))
     limits = np.where(form.limits <= tolerances.SAFE_BIG_M, form.limits, np.inf)
     loose = int((np.isinf(limits).any(axis=1) & (limits != 0).all(axis=1)).sum())
     if not loose:

@@ -12,4 +12,8 @@ from bilevel.settings import Settings
 def solve(problem: Problem, settings: Settings) -> Answer:
     if settings.solver == "highs":
         raise ModelError("HiGHS has no SOS1 constraints. Use solver='scip', or method='big-m'.")
-    return search(Reformulation(problem, settings), lambda program: program, "scip", settings)
+    return solve_reformulation(Reformulation(problem, settings), settings)
+
+
+def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
+    return search(form, lambda program: program, "scip", settings)

@@ -48,9 +48,9 @@ def test_a_follower_takes_anothers_price(method, solver):
     assert m.buyer.amount.value == approx(5)
 
 
-def test_a_hundred_followers():
+def test_hundreds_of_followers():
     """Each customer buys a unit if the price is at most its value."""
-    values = np.random.default_rng(0).uniform(1, 100, 100).round(2)
+    values = np.random.default_rng(0).uniform(1, 100, 200).round(2)
 
     def customer(f, i):
         f.buys = pyo.Var(bounds=(0, 1))
