@@ -49,7 +49,7 @@ def bilevel(
 
 
 def run(arguments: Sequence[str] | None) -> int:
-    streams.tolerate_any_text()
+    streams.prepare()
     given = list(sys.argv[1:] if arguments is None else arguments)
     try:
         return int(app(given or ["--help"], prog_name="bilevel", standalone_mode=False))

@@ -45,7 +45,7 @@ def saving(path: Path | None, write: Callable[[Path], object]) -> list[Callable[
         return []
 
     def save() -> None:
-        with ticking("saving"):
+        with ticking("writing"):
             write(path)
         terminal.tell(f"Wrote {path}")
 

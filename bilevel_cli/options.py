@@ -1,25 +1,23 @@
-"""The options that several commands share, and the reading of their values."""
+"""The options that several commands share. Those that go together are the fields of a class."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from enum import StrEnum
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bilevel_cli.content import UsageError
+from bilevel_cli import values
 
 if TYPE_CHECKING:
     import networks
 
-CASE, SOLVING, OUTPUT = "The case", "Solving", "Output"
+DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = "conventional,stochastic,improved"
 DESIGN_NAMES = "conventional, stochastic, improved, crps, virtual, setpoint"
-DEFAULT_GAP = 1e-6
-_MOST_STEPS = 10_000
 
 
 class Methods(StrEnum):
@@ -38,7 +36,7 @@ def option(flag: str, metavar: str, text: str, panel: str | None = None, **more:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
 
 
-def positive(value: float | None) -> float | None:
+def _positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter(f"it must be a number above 0, not {value:g}.")
     return value
@@ -70,31 +68,7 @@ Designs = Annotated[
 ScenarioFile = Annotated[
     Path | None, option("--scenarios", "FILE", "Use this table of scenarios.", CASE)
 ]
-Samples = Annotated[int | None, option("--samples", "N", "Draw this many scenarios.", CASE)]
 Seed = Annotated[int | None, option("--seed", "N", "Draw the scenarios with this seed.", CASE)]
-ForecastBias = Annotated[
-    float | None,
-    option("--forecast-bias", "FACTOR", "The reported mean wind over the true one.", CASE),
-]
-DcModel = Annotated[
-    DcModels | None,
-    option("--dc-model", "NAME", "For a MATPOWER file: matpower (default) or powermodels.", CASE),
-]
-Snapshot = Annotated[
-    str | None, option("--snapshot", "NAME", "For a PyPSA network: the snapshot to clear.", CASE)
-]
-Drop = Annotated[
-    list[str] | None,
-    option("--drop", "A,B,...", "For a PyPSA network: components to leave out.", CASE),
-]
-
-Method = Annotated[Methods, option("--method", "NAME", "auto, regions, big-m or sos1.", SOLVING)]
-Solver = Annotated[
-    str | None, option("--solver", "NAME", "highs or scip. By default, what suits.", SOLVING)
-]
-Gap = Annotated[
-    float, option("--gap", "G", "The relative gap that counts as proved.", SOLVING, callback=_share)
-]
 TimeLimit = Annotated[
     float | None,
     option(
@@ -102,7 +76,7 @@ TimeLimit = Annotated[
         "SECONDS",
         "Stop each solve then, with the best verified answer.",
         SOLVING,
-        callback=positive,
+        callback=_positive,
     ),
 ]
 
@@ -114,98 +88,75 @@ Overwrite = Annotated[bool, option("--overwrite", "", "Replace files that exist.
 Everything = Annotated[bool, option("--all", "", "Show every row of long tables.", OUTPUT)]
 
 
-def load(
-    source: str,
-    scenarios: Path | None,
-    samples: int | None,
-    seed: int | None,
-    dc_model: DcModels | None,
-    snapshot: str | None,
-    drop: list[str] | None,
-) -> networks.Case:
-    import networks
-
-    return networks.load_case(
-        source,
-        scenarios=scenarios,
-        samples=samples,
-        seed=seed,
-        dc_model=dc_model and dc_model.value,
-        snapshot=snapshot,
-        drop=items(drop),
-    )
+@dataclass(frozen=True)
+class Drawing:
+    scenarios: ScenarioFile = None
+    samples: Annotated[int | None, option("--samples", "N", "Draw so many scenarios.", CASE)] = None
+    seed: Seed = None
 
 
-def solving(
-    method: Methods, solver: str | None, gap: float, time_limit: float | None
-) -> dict[str, Any]:
-    """The keywords that everything which solves takes."""
-    return {"method": method.value, "solver": solver, "gap": gap, "time_limit": time_limit}
+@dataclass(frozen=True)
+class Reading:
+    dc_model: Annotated[
+        DcModels | None,
+        option("--dc-model", "NAME", "For MATPOWER: matpower (default) or powermodels.", CASE),
+    ] = None
+    snapshot: Annotated[
+        str | None, option("--snapshot", "NAME", "For PyPSA: the snapshot to clear.", CASE)
+    ] = None
+    drop: Annotated[
+        list[str] | None, option("--drop", "A,B,...", "Parts of a grid file to leave out.", CASE)
+    ] = None
+
+    def load(self, source: str, drawing: Drawing) -> networks.Case:
+        import networks
+
+        return networks.load_case(
+            source,
+            **vars(drawing),
+            dc_model=self.dc_model.value if self.dc_model else None,
+            snapshot=self.snapshot,
+            drop=values.items(self.drop),
+        )
 
 
-def items(given: str | list[str] | None) -> list[str]:
-    """The parts of a list, whether written with commas or by repeating the option."""
-    texts = [given] if isinstance(given, str) else given or []
-    return [part.strip() for text in texts for part in text.split(",") if part.strip()]
+@dataclass(frozen=True)
+class Solving:
+    method: Annotated[
+        Methods, option("--method", "NAME", "auto, regions, big-m or sos1.", SOLVING)
+    ] = Methods.AUTO
+    solver: Annotated[
+        str | None, option("--solver", "NAME", "highs or scip. By default, what suits.", SOLVING)
+    ] = None
+    gap: Annotated[
+        float,
+        option("--gap", "G", "The relative gap that counts as proved.", SOLVING, callback=_share),
+    ] = 1e-6
+    time_limit: TimeLimit = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"method": self.method.value}
 
 
-def pairs(given: list[str] | None, flag: str, shape: str) -> dict[str, str]:
-    """NAME=VALUE, several times. A name may hold commas, since a value never does."""
-    found: dict[str, str] = {}
-    for text in given or []:
-        waiting: list[str] = []
-        for part in text.rstrip(", ").split(","):
-            waiting.append(part)
-            # A leading "=" belongs to the name.
-            name, _, value = (side.strip() for side in ",".join(waiting).rpartition("="))
-            if "=" not in part or not name or not value:
-                continue
-            if name in found:
-                raise UsageError(f"{flag} names {name!r} twice.")
-            found[name], waiting = value, []
-        if waiting:
-            raise UsageError(f"{flag} takes {shape}, and {','.join(waiting)!r} is not that.")
-    return found
+@dataclass(frozen=True)
+class Rules:
+    caps: Annotated[
+        list[str] | None,
+        option("--caps", "FARM=MW,...", "For conventional: caps, in place of the mean.", DESIGN),
+    ] = None
+    record: Annotated[
+        Path | None, option("--record", "FILE", "For crps: past forecasts and outcomes.", DESIGN)
+    ] = None
+    buses: Annotated[
+        list[str] | None, option("--buses", "A,B,...", "For virtual: where bidders trade.", DESIGN)
+    ] = None
+    forecast_bias: Annotated[
+        float | None,
+        option("--forecast-bias", "FACTOR", "The reported mean wind over the true one.", CASE),
+    ] = None
 
-
-def megawatts(given: list[str] | None, flag: str, name: str) -> dict[str, float]:
-    found = pairs(given, flag, f"{name}=MW")
-    return {key: number(value, f"{flag} {key}") for key, value in found.items()}
-
-
-def values(text: str | None, flag: str) -> list[float] | None:
-    """A list such as 0.2,38% or 0.1:0.6:0.1, which is from, to and step."""
-    if text is None:
-        return None
-    found = []
-    for item in items(text):
-        ends = [_fraction(part.strip(), flag) for part in item.split(":")]
-        found += ends if len(ends) == 1 else _steps(ends, f"{flag} {item}")
-    if not found:
-        raise UsageError(f"{flag} needs at least one value.")
-    return [float(value) for value in found]
-
-
-def _fraction(text: str, flag: str) -> Fraction:
-    # Exact, so that steps of 0.1 reach 0.3 and not 0.30000000000000004.
-    return Fraction(repr(number(text.removesuffix("%"), flag))) / (100 if "%" in text else 1)
-
-
-def _steps(ends: list[Fraction], place: str) -> list[Fraction]:
-    if len(ends) != 3 or ends[2] <= 0 or ends[1] < ends[0]:
-        raise UsageError(f"{place}: a range is FROM:TO:STEP, and rises, as 0.1:0.6:0.1 does.")
-    first, last, step = ends
-    count = (last - first) // step + 1
-    if count > _MOST_STEPS:
-        raise UsageError(f"{place}: that is more than {_MOST_STEPS:,} values. Take longer steps.")
-    return [first + i * step for i in range(count)]
-
-
-def number(text: str, place: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise UsageError(f"{place}: {text!r} is not a number.")
-    return value
+    @property
+    def keywords(self) -> dict[str, Any]:
+        caps = values.megawatts(self.caps, "--caps", "FARM")
+        return vars(self) | {"caps": caps or None, "buses": values.items(self.buses) or None}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import os
 import sys
@@ -10,10 +9,12 @@ import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict
+from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
-from bilevel_cli import streams, terminal
+from bilevel_cli import signatures, streams, terminal
 from bilevel_cli.content import Exit, Reply, Tone, UsageError
+from bilevel_cli.options import Json
 from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
@@ -23,15 +24,14 @@ _DEBUG = "BILEVEL_DEBUG"
 
 
 def replying(command: Callable[..., Reply]) -> Callable[..., Exit]:
-    """Make a function that gives a `Reply`, and has the option `as_json`, into a command."""
+    """Make a function that gives a `Reply` into a command, which also has the option --json."""
 
-    @functools.wraps(command)
-    def run(**options: Any) -> Exit:
-        unanswered = options["as_json"]
+    def run(as_json: bool, **options: Any) -> Exit:
+        unanswered = as_json
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             try:
-                reply = _answer(functools.partial(command, **options), options["as_json"])
+                reply = _answer(lambda: signatures.call(command, options), as_json)
                 unanswered = False
                 with streams.stdout_diverted():
                     for save in reply.save:
@@ -40,6 +40,11 @@ def replying(command: Callable[..., Reply]) -> Callable[..., Exit]:
                 return _failed(error, unanswered)
         return reply.code
 
+    flag = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=Json)
+    parameters = [*signatures.parameters(command), flag]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     return run
 
 

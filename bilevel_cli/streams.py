@@ -11,9 +11,13 @@ from typing import TextIO
 _STDOUT, _STDERR = 1, 2
 
 
-def tolerate_any_text() -> None:
-    """Spell out the characters that the console's encoding lacks, instead of failing on them."""
-    for stream in (sys.stdout, sys.stderr):
+def prepare() -> None:
+    """Make both streams take any text, whatever their encoding, and even if they are shut."""
+    for name, descriptor in (("stdout", _STDOUT), ("stderr", _STDERR)):
+        if getattr(sys, name) is None:
+            _discard(descriptor)
+            setattr(sys, name, os.fdopen(descriptor, "w", encoding="utf-8", closefd=False))
+        stream = getattr(sys, name)
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
 
@@ -25,11 +29,14 @@ def write(stream: TextIO, text: str) -> None:
         stream.flush()
     except OSError as error:
         # What is still buffered would fail again, noisily, when Python exits.
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), stream.fileno())
+        _discard(stream.fileno())
         # Windows reports a closed pipe as an invalid argument.
         if error.errno not in (errno.EPIPE, errno.EINVAL):
             raise
+
+
+def _discard(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 @contextlib.contextmanager

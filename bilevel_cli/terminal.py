@@ -7,6 +7,7 @@ from typing import TextIO
 
 import rich.table
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -23,7 +24,8 @@ _STYLES = {
 }
 _LONGEST_LINE = 100
 _ANY_WIDTH = 10_000
-_NARROWEST_WORDS = 12
+_LONGEST_WORD = 30
+_PLAIN_SIGNS = str.maketrans({"±": "+-", "…": "...", "−": "-"})
 _GUTTER = 2
 _RULE = box.Box("    \n    \n────\n    \n    \n    \n    \n    \n")
 _ASCII_RULE = box.Box(str(_RULE).replace("─", "-"), ascii=True)
@@ -74,14 +76,14 @@ def _grid(table: Table, screen: Console) -> rich.table.Table:
 
 
 def _widths(header: list[Text], rows: list[list[Text]], table: Table, room: int) -> list[int]:
-    """Fit the screen by wrapping headers, then words. A number is never cut or wrapped."""
+    """Fit the screen by wrapping headers, then text. A number is never cut or wrapped."""
     cells = [max((row[i].cell_len for row in rows), default=1) for i in range(len(header))]
     widths = [max(cell, title.cell_len) for cell, title in zip(cells, header, strict=True)]
-    words = [max(word.cell_len for word in title.split(" ")) for title in header]
+    words = [_longest_word([title]) for title in header]
     unwrapped = [max(pair) for pair in zip(cells, words, strict=True)]
     wrapped = [
-        max(min(cells[i], _NARROWEST_WORDS), words[i]) if i in table.left else unwrapped[i]
-        for i in range(len(header))
+        _longest_word([title, *(row[i] for row in rows)]) if i in table.left else unwrapped[i]
+        for i, title in enumerate(header)
     ]
     room -= _GUTTER * (len(header) - 1)
     for least in (unwrapped, wrapped):
@@ -90,9 +92,17 @@ def _widths(header: list[Text], rows: list[list[Text]], table: Table, room: int)
     return widths
 
 
+def _longest_word(texts: list[Text]) -> int:
+    longest = max(cell_len(word) for text in texts for word in text.plain.split(" "))
+    return min(max(longest, 1), _LONGEST_WORD)
+
+
 def _text(words: Words, screen: Console) -> Text:
+    shown = printable(words.text)
+    if screen.options.ascii_only:
+        shown = shown.translate(_PLAIN_SIGNS)
     # Escaping before the layout keeps the columns aligned.
-    encoded = printable(words.text).encode(screen.encoding, "backslashreplace")
+    encoded = shown.encode(screen.encoding, "backslashreplace")
     text = Text()
     return text.append(encoded.decode(screen.encoding), _STYLES[words.tone])
 

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from bilevel_cli import destinations, options
+from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Reply, Table, UsageError
 from bilevel_cli.options import option
 
 WIND, OFFERS = "The wind", "Offers that a grid file lacks"
 
 
-def cases(as_json: options.Json = False) -> Reply:
+def cases() -> Reply:
     """List the cases that come with the package."""
     import networks
 
@@ -28,6 +28,7 @@ def cases(as_json: options.Json = False) -> Reply:
 
 
 def init(
+    *,
     grid: Annotated[
         str, typer.Argument(metavar="GRID", help="A MATPOWER or PyPSA file, or any other case.")
     ],
@@ -60,25 +61,22 @@ def init(
         float | None,
         option("--shed-cost", "PRICE", "The cost of shedding load.", OFFERS),
     ] = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
+    reading: options.Reading,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Turn a grid file into a case folder that you can edit, with wind farms."""
     import networks
     from bilevel_cli.views import cases as view
 
     destinations.check(folder, overwrite, folder=folder.suffix.lower() != ".xlsx")
-    added = options.megawatts(farms, "--farm", "BUS")
+    added = values.megawatts(farms, "--farm", "BUS")
     wind = _given(mean=mean, std=std, correlation=correlation)
     terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
     if not added and (wind or terms):
         flag = next(iter(wind | terms)).replace("_", "-")
         raise UsageError(f"--{flag} applies when farms are added. Add one with --farm BUS=MW.")
     offers = networks.DefaultOffers(**terms)
-    case = options.load(grid, None, None, None, dc_model, snapshot, drop)
+    case = reading.load(grid, options.Drawing())
     if added:
         case = networks.add_wind(case, added, offers=offers, **wind)
     networks.save_case(case, folder, overwrite=overwrite)

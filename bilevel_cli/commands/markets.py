@@ -6,16 +6,14 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from bilevel_cli import destinations, options
-from bilevel_cli.content import Exit, Reply
-from bilevel_cli.options import OUTPUT, option
+from bilevel_cli import destinations, options, values
+from bilevel_cli.content import Exit, Reply, UsageError
+from bilevel_cli.options import DESIGN, OUTPUT, option
 from bilevel_cli.progress import ticking
 from bilevel_cli.replying import no_solution
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
-
-DESIGN = "The design"
 
 
 class Markets(StrEnum):
@@ -29,17 +27,6 @@ class Payments(StrEnum):
     DISCRIMINATORY = "discriminatory"
 
 
-Caps = Annotated[
-    list[str] | None,
-    option("--caps", "FARM=MW,...", "For conventional: caps in place of expected wind.", DESIGN),
-]
-Record = Annotated[
-    Path | None, option("--record", "FILE", "For crps: past forecasts and outcomes.", DESIGN)
-]
-Buses = Annotated[
-    list[str] | None,
-    option("--buses", "A,B,...", "For virtual: where bidders trade. By default, all.", DESIGN),
-]
 Payment = Annotated[
     Payments | None,
     option("--payment", "RULE", "Settle by two-stage, uniform or discriminatory payments.", DESIGN),
@@ -56,28 +43,18 @@ PriceRanges = Annotated[
 
 
 def compare(
+    *,
     source: options.Source,
     designs: options.Designs = options.MAIN_DESIGNS,
-    caps: Caps = None,
-    record: Record = None,
-    buses: Buses = None,
-    scenarios: options.ScenarioFile = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
-    forecast_bias: options.ForecastBias = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
-    method: options.Method = options.Methods.AUTO,
-    solver: options.Solver = None,
-    gap: options.Gap = options.DEFAULT_GAP,
-    time_limit: options.TimeLimit = None,
+    rules: options.Rules,
+    drawing: options.Drawing,
+    reading: options.Reading,
+    solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
     everything: options.Everything = False,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Clear a case under several designs, side by side."""
     import formulations
@@ -85,13 +62,12 @@ def compare(
     from bilevel_cli.views.extras import Extras
 
     destinations.check_report(report, overwrite)
-    asked = _design_options(caps, record, buses) | options.solving(method, solver, gap, time_limit)
-    case = options.load(source, scenarios, samples, seed, dc_model, snapshot, drop)
+    asked = rules.keywords | solving.keywords
+    case = reading.load(source, drawing)
     with ticking("compare") as ticker:
         compared = formulations.compare(
             case,
-            options.items(designs),
-            forecast_bias=forecast_bias,
+            values.items(designs),
             starting=ticker.start,
             progress=ticker.solving,
             **asked,
@@ -113,23 +89,14 @@ def compare(
 
 
 def clear(
+    *,
     source: options.Source,
     design: Annotated[str, option("--design", "NAME", f"One of {options.DESIGN_NAMES}.")],
-    caps: Caps = None,
-    record: Record = None,
-    buses: Buses = None,
+    rules: options.Rules,
     payment: Payment = None,
-    scenarios: options.ScenarioFile = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
-    forecast_bias: options.ForecastBias = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
-    method: options.Method = options.Methods.AUTO,
-    solver: options.Solver = None,
-    gap: options.Gap = options.DEFAULT_GAP,
-    time_limit: options.TimeLimit = None,
+    drawing: options.Drawing,
+    reading: options.Reading,
+    solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
     price_ranges: PriceRanges = False,
@@ -138,7 +105,6 @@ def clear(
         Path | None, option("--out", "DIR", "Save every table, and the case, as CSV.", OUTPUT)
     ] = None,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Clear a case under one design: its schedule, prices and profits."""
     import formulations
@@ -146,12 +112,11 @@ def clear(
     from bilevel_cli.views.extras import Extras
 
     destinations.check(out, overwrite, folder=True)
-    asked = _design_options(caps, record, buses) | options.solving(method, solver, gap, time_limit)
-    case = options.load(source, scenarios, samples, seed, dc_model, snapshot, drop)
+    _check_payment(payment, design)
+    asked = rules.keywords | solving.keywords
+    case = reading.load(source, drawing)
     with ticking(design) as ticker:
-        outcome = formulations.clear(
-            case, design, forecast_bias=forecast_bias, progress=ticker.solving, **asked
-        )
+        outcome = formulations.clear(case, design, progress=ticker.solving, **asked)
     rule: Any = payment and payment.value
     extras = Extras(settlement or bool(rule), audit, price_ranges, everything, rule)
     return Reply(
@@ -162,24 +127,20 @@ def clear(
 
 
 def strategic(
+    *,
     source: options.Source,
     farm: Annotated[str, option("--farm", "NAME", "The farm that chooses its quantity.")],
     market: Annotated[
         Markets, option("--market", "NAME", "conventional or stochastic.")
     ] = Markets.CONVENTIONAL,
-    scenarios: options.ScenarioFile = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
+    drawing: options.Drawing,
+    reading: options.Reading,
     time_limit: options.TimeLimit = None,
     settlement: Settlement = False,
     audit: Audit = False,
     everything: options.Everything = False,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Find the day-ahead quantity that pays a wind farm best."""
     import formulations
@@ -187,7 +148,7 @@ def strategic(
     from bilevel_cli.views.extras import Extras
 
     destinations.check_report(report, overwrite)
-    case = options.load(source, scenarios, samples, seed, dc_model, snapshot, drop)
+    case = reading.load(source, drawing)
     try:
         with ticking("strategic") as ticker:
             strategy = formulations.strategic(
@@ -210,11 +171,8 @@ def strategic(
     )
 
 
-def _design_options(
-    caps: list[str] | None, record: Path | None, buses: list[str] | None
-) -> dict[str, Any]:
-    return {
-        "caps": options.megawatts(caps, "--caps", "FARM") or None,
-        "record": record,
-        "buses": options.items(buses) or None,
-    }
+def _check_payment(payment: Payments | None, design: str) -> None:
+    if payment is Payments.DISCRIMINATORY and design != "setpoint":
+        raise UsageError("--payment discriminatory is only for the setpoint design.")
+    if payment is Payments.TWO_STAGE and design == "setpoint":
+        raise UsageError("Setpoints have no day-ahead price. Choose uniform or discriminatory.")

@@ -13,17 +13,14 @@ from bilevel_cli.progress import ticking
 
 
 def solve(
+    *,
     mps: Annotated[Path, typer.Argument(metavar="FILE.mps", help="Both levels' rows and columns.")],
     aux: Annotated[
         Path | None,
         typer.Argument(metavar="AUX", help="What is the follower's. By default, FILE.aux."),
     ] = None,
-    method: options.Method = options.Methods.AUTO,
-    solver: options.Solver = None,
-    gap: options.Gap = options.DEFAULT_GAP,
-    time_limit: options.TimeLimit = None,
+    solving: options.Solving,
     everything: options.Everything = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Solve a bilevel problem given as an MPS file and its auxiliary file."""
     import bilevel
@@ -31,9 +28,7 @@ def solve(
 
     model = bilevel.read_mps(mps, aux)
     with ticking("solve") as ticker:
-        result = bilevel.solve(
-            model, progress=ticker.solving, **options.solving(method, solver, gap, time_limit)
-        )
+        result = bilevel.solve(model, progress=ticker.solving, **solving.keywords)
     return Reply(
         lambda: view.document(result),
         lambda: view.blocks(result, everything),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bilevel_cli import destinations, options
+from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Exit, Reply, UsageError
 from bilevel_cli.options import CASE, OUTPUT, option
 from bilevel_cli.progress import Ticker, ticking
@@ -35,17 +36,23 @@ def _swept(flag: str, text: str) -> Any:
     return option(flag, "VALUES", text, SWEPT)
 
 
-Workers = Annotated[
-    int | None, option("--workers", "N", "Local processes. By default, one a core.", RUNNING)
-]
-Cluster = Annotated[
-    str | None, option("--cluster", "ADDRESS", "Run on this Dask scheduler instead.", RUNNING)
-]
-Checkpoint = Annotated[
-    Path | None,
-    option("--checkpoint", "FILE", "Keep finished points here, and resume from it.", RUNNING),
-]
-Confidence = Annotated[float, option("--confidence", "LEVEL", "The level of intervals.", OUTPUT)]
+@dataclass(frozen=True)
+class Running:
+    workers: Annotated[
+        int | None, option("--workers", "N", "Local processes. By default, one a core.", RUNNING)
+    ] = None
+    cluster: Annotated[
+        str | None, option("--cluster", "ADDRESS", "Run on this Dask scheduler instead.", RUNNING)
+    ] = None
+    checkpoint: Annotated[
+        Path | None,
+        option("--checkpoint", "FILE", "Keep finished points here, and resume from it.", RUNNING),
+    ] = None
+    confidence: Annotated[
+        float, option("--confidence", "LEVEL", "The level of the intervals.", OUTPUT)
+    ] = 0.95
+
+
 Out = Annotated[
     Path | None,
     option(
@@ -55,6 +62,7 @@ Out = Annotated[
 
 
 def sweep(
+    *,
     source: options.Source,
     designs: options.Designs = options.MAIN_DESIGNS,
     penetration: Annotated[
@@ -74,50 +82,38 @@ def sweep(
         option("--test-scenarios", "N|FILE", "For costs out of sample. 0 leaves them out.", CASE),
     ] = "5000",
     seed: options.Seed = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
-    method: options.Method = options.Methods.AUTO,
-    solver: options.Solver = None,
-    gap: options.Gap = options.DEFAULT_GAP,
-    time_limit: options.TimeLimit = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    checkpoint: Checkpoint = None,
-    confidence: Confidence = 0.95,
+    reading: options.Reading,
+    solving: options.Solving,
+    running: Running,
     settlement: Annotated[
         bool, option("--settlement", "", "Show flexible units' profits and losses.", OUTPUT)
     ] = False,
     out: Out = None,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Compare designs as the wind, its forecast or the demand changes."""
     import formulations
     from bilevel_cli.views import sweep as view
 
-    _check_destinations(out, report, checkpoint, overwrite)
+    _check_destinations(out, report, running.checkpoint, overwrite)
     swept: dict[str, Any] = {
-        "penetration": options.values(penetration, "--penetration"),
-        "correlation": options.values(correlation, "--correlation"),
-        "forecast_bias": options.values(forecast_bias, "--forecast-bias"),
-        "demand": options.values(demand, "--demand"),
-        "samples": options.values(samples, "--samples"),
+        "penetration": values.numbers(penetration, "--penetration"),
+        "correlation": values.numbers(correlation, "--correlation"),
+        "forecast_bias": values.numbers(forecast_bias, "--forecast-bias"),
+        "demand": values.numbers(demand, "--demand"),
+        "samples": values.numbers(samples, "--samples"),
     }
-    case = options.load(source, scenarios, None, seed, dc_model, snapshot, drop)
-    with _studying("sweep", checkpoint) as ticker:
+    case = reading.load(source, options.Drawing(scenarios, seed=seed))
+    with _studying("sweep", running.checkpoint) as ticker:
         study = formulations.sweep(
             case,
-            options.items(designs),
+            values.items(designs),
             test_scenarios=int(test_scenarios) if test_scenarios.isdecimal() else test_scenarios,
-            confidence=confidence,
-            workers=workers,
-            cluster=cluster,
-            checkpoint=checkpoint,
             progress=ticker.studying,
+            **vars(running),
             **swept,
-            **options.solving(method, solver, gap, time_limit),
+            **solving.keywords,
         )
 
     def page() -> Page:
@@ -134,6 +130,7 @@ def sweep(
 
 
 def backtest(
+    *,
     source: options.Source,
     series: Annotated[
         str,
@@ -171,17 +168,9 @@ def backtest(
     ] = None,
     samples: Annotated[int, option("--samples", "N", "Scenarios for each hour.", CASE)] = 100,
     seed: options.Seed = None,
-    dc_model: options.DcModel = None,
-    snapshot: options.Snapshot = None,
-    drop: options.Drop = None,
-    method: options.Method = options.Methods.AUTO,
-    solver: options.Solver = None,
-    gap: options.Gap = options.DEFAULT_GAP,
-    time_limit: options.TimeLimit = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    checkpoint: Checkpoint = None,
-    confidence: Confidence = 0.95,
+    reading: options.Reading,
+    solving: options.Solving,
+    running: Running,
     block_days: Annotated[
         int | None, option("--block-days", "N", "Days in each block of the bootstrap.", OUTPUT)
     ] = None,
@@ -191,20 +180,19 @@ def backtest(
     out: Out = None,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
 ) -> Reply:
     """Clear each hour of a time series, and settle it on what happened."""
     import formulations
     from bilevel_cli.views import backtest as view
 
-    _check_destinations(out, report, checkpoint, overwrite)
-    placed = options.pairs(place, "--place", "FARM=BUS")
-    case = options.load(source, None, None, seed, dc_model, snapshot, drop)
-    with _studying("backtest", checkpoint) as ticker:
+    _check_destinations(out, report, running.checkpoint, overwrite)
+    placed = values.pairs(place, "--place", "FARM=BUS")
+    case = reading.load(source, options.Drawing(seed=seed))
+    with _studying("backtest", running.checkpoint) as ticker:
         study = formulations.backtest(
             case,
             series,
-            options.items(designs),
+            values.items(designs),
             farms=farms,
             place=placed or None,
             wind_capacity=wind_capacity,
@@ -216,12 +204,9 @@ def backtest(
             timezone=timezone,
             date_order=date_order.value if date_order else None,
             block_days=block_days,
-            confidence=confidence,
-            workers=workers,
-            cluster=cluster,
-            checkpoint=checkpoint,
             progress=ticker.studying,
-            **options.solving(method, solver, gap, time_limit),
+            **vars(running),
+            **solving.keywords,
         )
 
     def page() -> Page:
@@ -245,14 +230,13 @@ def papers(
             help="pineda, bjorndal, morales, papakonstantinou or cory-wright. By default, all.",
         ),
     ] = None,
-    as_json: options.Json = False,
 ) -> Reply:
     """Compute each paper's figures afresh, and print them beside the published ones."""
     import formulations
     from bilevel_cli.views import papers as view
 
     with ticking("papers"):
-        figures = formulations.paper_figures(options.items(names) or None)
+        figures = formulations.paper_figures(values.items(names) or None)
     return Reply(lambda: view.document(figures), lambda: view.blocks(figures))
 
 

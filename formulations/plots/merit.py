@@ -15,10 +15,11 @@ from formulations.offers import Kind, Offer, Offers
 from formulations.outcomes.outcome import Outcome
 from formulations.plots import canvas
 
+_AGAINST = "scheduled against its offer"
 _COLOURS = {
     "wind scheduled": canvas.GREEN,
     "unit scheduled": "#41658a",
-    "scheduled against its offer": canvas.RED,
+    _AGAINST: canvas.RED,
     "not scheduled": "#dde2e8",
 }
 _CHARACTERS_ACROSS = 115
@@ -71,7 +72,7 @@ def _draw_offers(
     start, total = 0.0, sum(offer.maximum for offer in stack)
     for offer in stack:
         taken = max(outcome.schedule[offer.name], 0.0)
-        meaning = "scheduled against its offer" if offer.name in unwilling else ""
+        meaning = _AGAINST if offer.name in unwilling else ""
         shapes["not scheduled"].append(_bar(offer, start, offer.maximum, floor))
         shapes[meaning or f"{offer.kind} scheduled"].append(_bar(offer, start, taken, floor))
         _name(axes, offer, start, total)
@@ -79,7 +80,9 @@ def _draw_offers(
     edge = 0.8 if len(stack) <= _MOST_OUTLINED else 0.15
     for meaning in reversed(_COLOURS):
         bars = PolyCollection(shapes[meaning], facecolors=_COLOURS[meaning], label=meaning)
-        axes.add_collection(bars).set(edgecolor="white", linewidth=edge)
+        # Among many offers, a white edge would hide the sliver that is scheduled against one.
+        sliver = meaning == _AGAINST and len(stack) > _MOST_OUTLINED
+        axes.add_collection(bars).set(edgecolor="face" if sliver else "white", linewidth=edge)
     return {meaning: Patch(color=_COLOURS[meaning]) for meaning in shapes if shapes[meaning]}
 
 

@@ -1,5 +1,6 @@
 """What only a real process shows: its imports, streams, encodings and signals."""
 
+import io
 import json
 import os
 import signal
@@ -46,11 +47,14 @@ def test_json_is_alone_whatever_a_solver_prints_and_plots_stay_unloaded():
     assert "from Python" in run.stderr
 
 
-def test_an_ascii_console(edited, awkward_names):
-    line = [*COMMAND, "clear", edited(awkward_names), "--design", "improved"]
-    run = subprocess.run(line, **PIPES, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True)
-    assert r"_\u98a8&" in run.stdout.decode("ascii")
-    assert b"-----" in run.stdout
+def test_an_ascii_console(bilevel, edited, awkward_names, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "ascii")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        assert bilevel("clear --design improved", edited(awkward_names)).code == 0
+    shown = console.buffer.getvalue().decode("ascii")
+    assert r"_\u98a8&" in shown
+    assert "-----" in shown
 
 
 def test_a_closed_pipe_is_quiet_and_the_files_are_still_written(tmp_path):
@@ -59,7 +63,7 @@ def test_a_closed_pipe_is_quiet_and_the_files_are_still_written(tmp_path):
         process.stdout.close()
         said = process.stderr.read()
     assert process.returncode == 0
-    assert "pipe" not in said.lower()
+    assert "Error" not in said
     assert (tmp_path / "saved" / "schedule.csv").exists()
 
 

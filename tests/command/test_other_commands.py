@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import networks
-from bilevel_cli import options
+from bilevel_cli import values
 
 # The leader minimises x - 4y. The follower minimises y, with y >= 3 - x, y <= 2x, 2x + y <= 12 and
 # 3x - 2y <= 4: Bard's textbook example, whose optimum is x = y = 4.
@@ -147,15 +147,15 @@ def test_backtest(bilevel):
 
 
 @pytest.mark.parametrize(
-    ("text", "values"),
+    ("text", "numbers"),
     [
         ("0.2, 38%", [0.2, 0.38]),
         ("0.1:0.35:0.1", [0.1, 0.2, 0.3]),
         ("10%:30%:10%,1", [0.1, 0.2, 0.3, 1]),
     ],
 )
-def test_lists_of_values_are_exact(text, values):
-    assert options.values(text, "--demand") == values
+def test_lists_of_values_are_exact(text, numbers):
+    assert values.numbers(text, "--demand") == numbers
 
 
 @pytest.mark.parametrize(
@@ -167,4 +167,4 @@ def test_lists_of_values_are_exact(text, values):
     ],
 )
 def test_names_in_pairs_may_hold_commas_and_signs(given, pairs):
-    assert options.pairs(given, "--caps", "FARM=MW") == pairs
+    assert values.pairs(given, "--caps", "FARM=MW") == pairs

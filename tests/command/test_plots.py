@@ -1,5 +1,6 @@
 """The plots draw the results' own numbers."""
 
+import dataclasses
 import io
 
 import matplotlib
@@ -86,9 +87,19 @@ def test_islands_leaves_and_lone_buses_do_not_overlap():
 
 def test_the_profit_curve_peaks_at_the_best_quantity():
     strategy = formulations.strategic(networks.load_case("three_node"), "wind", "conventional")
-    quantity, profit = plots.profit_curve(strategy).axes[0].lines[0].get_data()
-    assert np.nanmax(profit) == approx(541_494, abs=1)
-    assert quantity[np.nanargmax(profit)] == approx(3904, abs=1)
+    curve, *_, best = plots.profit_curve(strategy).axes[0].lines
+    assert best.get_xydata().tolist() == [approx([3904, 541_494], abs=0.5)]
+    assert curve.get_xydata().tolist() == strategy.curves[["quantity", "profit"]].values.tolist()
+
+
+def test_a_cliff_does_not_flatten_the_profit_curve():
+    strategy = formulations.strategic(networks.load_case("two_bus"), "WP", "conventional")
+    cliff = strategy.curves.tail(1).assign(quantity=50.1, profit=-1e7)
+    steep = dataclasses.replace(strategy, curves=pd.concat([strategy.curves, cliff]))
+    axes = plots.profit_curve(steep).axes[0]
+    low, high = axes.get_ylim()
+    assert -1e5 < low < strategy.profit < high
+    assert "-10,000,000" in axes.get_title("right")
 
 
 def test_ex_ante_and_ex_post_costs():
