@@ -18,6 +18,7 @@ from formulations.clearing import clear, find, takes
 from formulations.designs import Design
 from formulations.errors import DesignError, NoSolution
 from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.summary import plain
 from networks import Case
 from networks.errors import listed
 
@@ -129,6 +130,11 @@ class InformationValue:
     def perfect_information(self) -> float:
         """The expected value of perfect information: the most that a better forecast can save."""
         return self.stochastic_cost - self.perfect_information_cost
+
+    def to_dict(self) -> dict[str, float | None]:
+        """The three costs and the two values, for strict JSON: None for what is not finite."""
+        keys = (*vars(self), "stochastic_solution", "perfect_information")
+        return {key: plain(getattr(self, key)) for key in keys}
 
 
 def value_of_information(case: Case) -> InformationValue:

@@ -98,6 +98,9 @@ class Settlement:
     def __repr__(self) -> str:
         return f"Settlement, in expectation:\n{self.expected}"
 
+    def _repr_html_(self) -> str:
+        return self.expected.to_html(max_rows=60, float_format="{:,.2f}".format, escape=True)
+
     @cached_property
     def _rounding(self) -> Floats:
         """The largest loss, by participant, that is only the rounding of its turnover."""

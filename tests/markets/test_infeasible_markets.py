@@ -121,4 +121,5 @@ def test_a_comparison_keeps_the_designs_that_clear():
     assert sum(each["shortfall"] for each in document["imbalances"]) == approx(4)
     error = outcomes.failures["conventional"]
     assert pickle.loads(pickle.dumps(error)).to_dict() == error.to_dict()
-    assert formulations.value_of_information(case).stochastic_solution == math.inf
+    value = formulations.value_of_information(case)
+    assert (value.stochastic_solution, value.to_dict()["stochastic_solution"]) == (math.inf, None)

@@ -2,6 +2,7 @@
 
 import pickle
 import runpy
+import signal
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -77,3 +78,16 @@ def test_ties_respect_a_users_rule():
 def test_a_design_without_the_two_blocks_is_refused():
     with pytest.raises(formulations.DesignError, match="block day_ahead"):
         formulations.clear(tied_market(), lambda case: pyo.ConcreteModel())
+
+
+def test_a_comparison_stops_after_ctrl_c():
+    def press(_):
+        signal.raise_signal(signal.SIGINT)
+
+    started = []
+    outcomes = formulations.compare(
+        random_market(0), ["improved", "stochastic"], starting=started.append, progress=press
+    )
+    assert started == ["improved"]
+    assert outcomes.results["improved"].interrupted
+    assert "was not cleared" in str(outcomes.failures["stochastic"])

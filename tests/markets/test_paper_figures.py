@@ -25,9 +25,7 @@ def test_every_difference_from_a_paper_has_its_reason(figures):
 
 def test_the_manual_shows_what_is_computed(figures):
     rows = (line.split("|") for line in PAGE.read_text(encoding="utf-8").splitlines())
-    shown = [
-        cells for cells in rows if len(cells) == 6 and cells[3].strip() not in ("ours", "---:")
-    ]
+    shown = [cells for cells in rows if len(cells) == 6 and cells[3].strip()[-1].isdigit()]
     for cells, row in zip(shown, figures.itertuples(), strict=True):
         assert cells[1].strip() == row.figure
         ours = float(cells[3])

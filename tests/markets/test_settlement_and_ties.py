@@ -185,9 +185,10 @@ def test_names_are_escaped_in_a_notebook():
     case = market(
         units="name,bus,capacity,cost\n<b>unit,<i>,9,1", loads="name,bus,demand\ntown,<i>,5"
     )
-    page = clear(case.replace(name="<u>"), "conventional")._repr_html_()
-    assert "&lt;b&gt;unit" in page
-    assert not any(tag in page for tag in ("<b>", "<i>", "<u>"))
+    outcome = clear(case.replace(name="<u>"), "conventional")
+    for page in (outcome._repr_html_(), outcome.settlement._repr_html_()):
+        assert "&lt;b&gt;unit" in page
+        assert not any(tag in page for tag in ("<b>", "<i>", "<u>"))
 
 
 def test_phase_shifts_links_islands_and_negative_demand():
