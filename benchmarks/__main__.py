@@ -26,7 +26,7 @@ _SHORT = 3.0
 
 
 def main(arguments: list[str]) -> int:
-    """Exits with 1 if answers disagree or a run crashes, or if a quick run does not finish."""
+    """Gives 1 for a disagreement, a crash or an unfinished quick run, and 2 for bad input."""
     if arguments[:1] == ["pglib"]:
         return subprocess.call([sys.executable, "-m", "benchmarks.pglib", *arguments[1:]])
     parser = _parser()
@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> int:
     report.plot_scaling(records.values(), folder / "scaling.png")
     print(table, end="")
     print(f"Written to {folder}", file=sys.stderr)
-    return 130 if interrupted else int(_failed(list(records.values()), options.suite == "quick"))
+    return 130 if interrupted else _exit_code(list(records.values()), options.suite == "quick")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -90,8 +90,13 @@ def _runs(parser: argparse.ArgumentParser, options: argparse.Namespace) -> dict[
     if options.cases and options.suite:
         parser.error("give a suite or --cases, not both")
     if options.cases:
-        defaults = [None], ["auto"], [None], ["improved"]
-        runs = cross(options.cases, *(a or b for a, b in zip(crossed, defaults, strict=True)))
+        runs = cross(
+            options.cases,
+            options.scenarios or [None],
+            options.contenders or ["auto"],
+            options.solvers or [None],
+            options.designs or ["improved"],
+        )
     elif any(crossed):
         parser.error("--scenarios, --contenders, --solvers and --designs need --cases")
     else:
@@ -127,14 +132,12 @@ def _median(run: Run, repeats: int) -> Record:
     return sorted(records, key=lambda record: record.seconds or 0.0)[len(records) // 2]
 
 
-def _failed(records: Sequence[Record], must_finish: bool) -> bool:
-    """An assumed big-M finishes as `feasible`, and a peer that is not installed is skipped."""
+def _exit_code(records: Sequence[Record], must_finish: bool) -> int:
     statuses = {record.claim.status for record in records}
-    unfinished = any(
-        r.claim.status != "skipped" and (r.seconds is None or r.seconds >= r.run.time_limit)
-        for r in records
-    ) or bool(statuses & {"unknown", "infeasible", "unbounded"})
-    return "crashed" in statuses or bool(disagreements(records)) or (must_finish and unfinished)
+    if "refused" in statuses:
+        return 2
+    unfinished = must_finish and statuses - {"optimal", "skipped"}
+    return 1 if "crashed" in statuses or unfinished or disagreements(records) else 0
 
 
 def _write(path: Path, text: str) -> None:

@@ -41,7 +41,7 @@ def make_case(
     """
     parts = _SPEC.fullmatch(spec)
     assert parts is not None
-    source, farms = parts["source"], parts["farms"] and int(parts["farms"])
+    source, farms = parts["source"], int(parts["farms"]) if parts["farms"] else None
     if library is not None and (library / source).is_dir():
         source = str(library / source)
     random = np.random.default_rng(seed or 0)

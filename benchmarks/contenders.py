@@ -8,14 +8,18 @@ from functools import partial
 
 from benchmarks.cases import make_case
 from benchmarks.peers import pao, plain_lp, textbook
-from benchmarks.records import Claim, Run
+from benchmarks.records import Claim, Refused, Run, Unsupported
+from bilevel import ModelError
 from formulations import NoSolution, Outcome, clear
-from networks import Case, load_case
+from networks import Case, CaseError, load_case
 
 
 def prepare(run: Run) -> tuple[int, Callable[[], Claim]]:
     """The run's number of scenarios, and the work to time. No import is left for it to do."""
-    case = make_case(run.case, run.scenarios, run.seed, run.library)
+    try:
+        case = make_case(run.case, run.scenarios, run.seed, run.library)
+    except CaseError as error:
+        raise Refused(error) from None
     _work(load_case("two_bus"), replace(run, time_limit=Run.time_limit))()
     return len(case.scenarios.probability), _work(case, run)
 
@@ -50,6 +54,8 @@ def _ours(case: Case, run: Run) -> Claim:
         )
     except NoSolution as failure:
         return Claim(str(failure.status))
+    except ModelError as refusal:
+        raise Unsupported(refusal) from None
     note = f"{outcome.method} on {outcome.solver}"
     if run.settle:
         note += f"; operator's surplus up to {outcome.settlement.operator_surplus.max():.0f}"

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.machine import peak_megabytes
-from benchmarks.records import Claim, Record, Run, Unsupported
+from benchmarks.records import Claim, Record, Refused, Run, Unsupported
 
 Prepare = Callable[[Run], tuple[int, Callable[[], Claim]]]
 
@@ -64,6 +64,8 @@ def _child(run: Run, prepare: Prepare, sender: Any) -> None:
         seconds = time.perf_counter() - started
     except Unsupported as reason:
         claim = Claim("skipped", note=str(reason))
+    except Refused as reason:
+        claim = Claim("refused", note=str(reason))
     except Exception as error:
         claim = Claim("crashed", note=f"{type(error).__name__}: {error}")
     except KeyboardInterrupt:

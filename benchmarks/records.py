@@ -15,7 +15,11 @@ AGREEMENT = 1e-6
 
 
 class Unsupported(Exception):
-    """A peer cannot take this case, or is not installed."""
+    """A contender cannot take this case, or is not installed."""
+
+
+class Refused(Exception):
+    """The case cannot be made."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Claim:
-    """A contender's answer. Besides the engine's statuses: `timeout`, `crashed` and `skipped`."""
+    """An answer. Its status is the engine's, or `timeout`, `crashed`, `skipped` or `refused`."""
 
     status: str
     cost: float | None = None

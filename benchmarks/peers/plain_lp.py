@@ -14,7 +14,9 @@ from networks import Case
 def evaluate(case: Case, schedule: Mapping[str, float]) -> float | None:
     """The expected cost, or None if some scenario has no optimum."""
     market, zeros = Market(case), np.zeros(len(case.wind))
-    output = [market.whole.column(*[schedule[u.Index]] * 2, u.cost) for u in market.units]
+    output = [
+        market.whole.column(schedule[u.Index], schedule[u.Index], u.cost) for u in market.units
+    ]
     wind = np.array(market.balancing(output, 1.0, zeros.tolist()), np.int32)
     highs, cost = market.whole.highs(), 0.0
     scenarios = case.scenarios

@@ -39,7 +39,7 @@ class Affine:
 
     def times(self, matrix: Matrix, offset: Floats | float = 0.0) -> Affine:
         """The table times `matrix`, plus `offset`."""
-        constant = self.constant @ matrix + offset
+        constant = np.asarray(self.constant @ matrix) + offset
         return replace(self, constant=constant, slopes=product(self.slopes, matrix))
 
     def scaled(self, factors: Floats) -> Affine:
@@ -66,7 +66,7 @@ class Affine:
             return self
         dense = slopes.toarray()
         dense /= np.abs(dense).max(axis=1, keepdims=True)
-        triangle = np.linalg.qr(dense, mode="r")
+        triangle = np.asarray(np.linalg.qr(dense, mode="r"))
         return self.times(sparse.csr_array(linalg.orth(triangle.T, tolerances.ROUNDING)))
 
 
@@ -75,6 +75,8 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
     Such an entry would turn a direction in which duals are free into one in which they are not.
     """
+    if not left.nnz:
+        return sparse.csr_array((left.shape[0], right.shape[1]))
     result = sparse.csr_array(left @ right)
     terms = largest(sparse.csr_array(abs(left) @ abs(right)))
     result.data[np.abs(result.data) <= tolerances.CANCELLATION * terms[entry_rows(result)]] = 0.0

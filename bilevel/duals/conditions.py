@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bilevel import tolerances
@@ -132,14 +133,14 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
         gradient,
         *binding.unpacked(packed[first]),
         label=label,
-        probability=np.bincount(label, stage.probabilities),
+        probability=np.bincount(label, stage.probabilities).astype(float),
         linked=linked,
         link=stage.rows.matrix[:, own + linked],
         link_gradient=link_gradient,
     )
 
 
-def distinct(*tables: Floats | Indices | Mask) -> tuple[Indices, Indices]:
+def distinct(*tables: NDArray[np.generic]) -> tuple[Indices, Indices]:
     """The first of each kind of row of the tables side by side, and every row's kind."""
     parts = [np.ascontiguousarray(table).view(np.uint8) for table in tables if table.size]
     joined = np.hstack([np.zeros((len(tables[0]), 1), np.uint8), *parts])
@@ -161,15 +162,15 @@ class _Binding:
         sizes = np.concatenate([size, np.abs(point), np.abs(stage.scenarios).max(axis=0)])
         self._row_room, self._column_room = _room(matrix, sizes), _room(_identity(own), size)
 
-    def packed(self, part: slice) -> Mask:
+    def packed(self, part: slice) -> NDArray[np.uint8]:
         stage, values = self._stage, self._values[part]
         activity = (self._on_own @ values.T + self._on_uncertain @ stage.scenarios[part].T).T
-        rows = _signs(activity + self._level, stage.rows, self._row_room)
+        rows = _signs(np.asarray(activity + self._level), stage.rows, self._row_room)
         columns = _signs(values, stage.variables, self._column_room)
         bits = np.hstack([rows.positive, columns.positive, rows.negative, columns.negative])
         return np.asarray(np.packbits(bits, axis=1))
 
-    def unpacked(self, packed: Mask) -> tuple[Signs, Signs]:
+    def unpacked(self, packed: NDArray[np.uint8]) -> tuple[Signs, Signs]:
         height = len(self._row_room)
         bits = np.unpackbits(packed, axis=1, count=2 * (height + len(self._column_room)))
         positive, negative = np.hsplit(bits.view(bool), 2)
@@ -186,7 +187,7 @@ def _signs(levels: Floats, bounds: Rows | Variables, room: Floats) -> Signs:
 
 def _room(matrix: Matrix, sizes: Floats) -> Floats:
     """The slack up to which each row binds. A row of small coefficients has less."""
-    scale = np.minimum(abs(matrix) @ np.ones(len(sizes)), 1.0)
+    scale = np.minimum(np.asarray(abs(matrix).sum(axis=1)), 1.0)
     scale[scale == 0] = 1.0
     return np.asarray(tolerances.BINDING * scale + tolerances.PIVOT * (abs(matrix) @ sizes))
 

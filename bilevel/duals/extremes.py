@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Matrix, Rows, Variables, linear_function
+from bilevel.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    Rows,
+    Variables,
+    entry_rows,
+    linear_function,
+)
 from bilevel.duals.conditions import distinct
 from bilevel.duals.least_squares import Limits
 from bilevel.errors import ModelError
@@ -24,14 +31,12 @@ def extremes(limits: Limits, point: Floats, functions: Matrix) -> tuple[Floats, 
     around = Limits(
         limits.matrix, np.minimum(limits.lower - levels, 0), np.maximum(limits.upper - levels, 0)
     )
-    by_column, pattern = sparse.csc_array(functions), abs(limits.matrix)
-    graph = sparse.block_array([[None, pattern.T], [pattern, None]])
-    part = csgraph.connected_components(graph, directed=False)[1]
-    column_part, row_part = part[: len(point)], part[len(point) :]
+    by_column, (column_part, row_part) = sparse.csc_array(functions), _independent(limits.matrix)
     alone = np.bincount(column_part)[column_part] == 1
     low, high = _over_intervals(around, functions, alone)
 
-    for columns, rows in _parts(column_part, row_part, np.unique(functions.indices), alone):
+    for part in np.unique(column_part[(np.diff(by_column.indptr) > 0) & ~alone]):
+        columns, rows = np.flatnonzero(column_part == part), np.flatnonzero(row_part == part)
         costs = sparse.csr_array(by_column[:, columns])
         moved = np.flatnonzero(np.diff(costs.indptr))
         own = Limits(around.matrix[rows][:, columns], around.lower[rows], around.upper[rows])
@@ -41,15 +46,16 @@ def extremes(limits: Limits, point: Floats, functions: Matrix) -> tuple[Floats, 
     return low, high
 
 
-def _parts(
-    column_part: Indices, row_part: Indices, used: Indices, alone: Indices
-) -> Iterator[tuple[Indices, Indices]]:
-    """The columns and rows of each independent part that has several columns, one of them used."""
-    for part in np.unique(column_part[used[~alone[used]]]):
-        yield np.flatnonzero(column_part == part), np.flatnonzero(row_part == part)
+def _independent(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Number the parts of a matrix that no row ties together, by column and by row."""
+    height, width = matrix.shape
+    edges = np.ones(matrix.nnz), (width + entry_rows(matrix), matrix.indices)
+    graph = sparse.csr_array(edges, shape=(width + height, width + height))
+    part = csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
+    return part[:width], part[width:]
 
 
-def _over_intervals(limits: Limits, functions: Matrix, alone: Indices) -> tuple[Floats, Floats]:
+def _over_intervals(limits: Limits, functions: Matrix, alone: Mask) -> tuple[Floats, Floats]:
     """The changes due to the columns that are `alone` in their rows."""
     entries = sparse.coo_array(limits.matrix[:, alone])
     ends = np.sort(np.stack([limits.lower, limits.upper])[:, entries.row] / entries.data, axis=0)
@@ -67,7 +73,7 @@ def _by_simplex(limits: Limits, functions: Matrix) -> tuple[Floats, Floats]:
 
     It is flat in most directions, so that many functions are constant on it, or proportional.
     """
-    used = np.unique(functions.indices)
+    used = np.unique(functions.indices).astype(np.intp)
     dense = functions[:, used].toarray()
     sizes = np.abs(dense).max(axis=1)
     dense /= sizes[:, None]

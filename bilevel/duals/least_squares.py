@@ -64,13 +64,16 @@ class Limits:
     def normalised(self) -> Limits:
         return self.scaled(1 / largest(self.matrix))
 
+    def levels(self, point: Floats) -> Floats:
+        return np.asarray(self.matrix @ point)
+
     def misses(self, levels: Floats) -> Floats:
         """How far each row's level is above its limits, or below them if negative."""
         return np.asarray(levels - np.clip(levels, self.lower, self.upper))
 
     def admitting(self, point: Floats) -> Limits:
         """These limits, each moved by as much as `point` misses it."""
-        shift = self.misses(self.matrix @ point)
+        shift = self.misses(self.levels(point))
         return Limits(self.matrix, self.lower + shift, self.upper + shift)
 
 
@@ -82,17 +85,17 @@ def nearest(hard: Limits, soft: Limits, start: Floats) -> Floats:
     scale = np.abs(soft.matrix.data).max(initial=0.0) or 1.0
     limits = hard + soft.scaled(np.full(len(soft.lower), 1 / scale))
     is_hard = np.arange(len(limits.lower)) < len(hard.lower)
-    size = np.abs(limits.misses(limits.matrix @ start)).max(initial=0.0)
+    size = np.abs(limits.misses(limits.levels(start))).max(initial=0.0)
     if size <= tolerances.SETTLED * np.abs(start).max(initial=0.0):
         return start
     # With rows of one kind only, the start decides the answer, and should not be left far behind.
     guess = _interior(limits, is_hard, start, size) if 0 < is_hard.sum() < len(is_hard) else None
     point, multipliers = guess or (start, np.zeros(len(is_hard)))
-    misses = limits.misses(limits.matrix @ point)
+    misses = limits.misses(limits.levels(point))
     for penalty, pull in _FINISH if guess else _APPROACH + _FINISH:
         weights = np.where(is_hard, penalty, 1.0)
         point = _Penalised(limits, weights, multipliers / weights, point, pull).minimise()
-        levels, before = limits.matrix @ point, misses
+        levels, before = limits.levels(point), misses
         multipliers = is_hard * weights * limits.misses(levels + multipliers / weights)
         misses = limits.misses(levels)
         if np.abs(misses - before).max() <= tolerances.SETTLED * max(size, np.abs(point).max()):
@@ -106,7 +109,7 @@ def _interior(
     """A nearly optimal point and the hard rows' multipliers. Steps are in units of `size`."""
     width, soft = len(start), np.flatnonzero(~is_hard)
     matrix = sparse.hstack([limits.matrix, selection(soft, len(is_hard))], format="csr")
-    levels, free = limits.matrix @ start, np.full(matrix.shape[1], np.inf)
+    levels, free = limits.levels(start), np.full(matrix.shape[1], np.inf)
     # A slight pull to the start keeps the point from drifting off where that costs nothing.
     curvature = np.append(np.full(width, tolerances.REGULARISATION), np.ones(len(soft)))
     program = Program(
@@ -138,11 +141,11 @@ class _Penalised:
     def minimise(self) -> Floats:
         point, limits = self.centre, self.limits
         for _ in range(_NEWTON_STEPS):
-            levels = limits.matrix @ point + self.shift
+            levels = limits.levels(point) + self.shift
             misses = limits.misses(levels)
             active = (misses != 0) | (limits.lower == limits.upper)
             step = self._newton(point, misses, active)
-            change = limits.matrix @ step
+            change = limits.levels(step)
             expected = active * (misses + change)
             noise = tolerances.SETTLED * max(np.abs(point).max(), np.abs(step).max())
             if np.abs(limits.misses(levels + change) - expected).max() <= noise:

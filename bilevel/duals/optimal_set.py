@@ -75,6 +75,8 @@ class OptimalSet:
 
     def minimise(self, tables: Sequence[tuple[int, Affine]]) -> None:
         """Keep only the duals at which these parts' tables have the least sum of squares."""
+        if not self._width:
+            return
         squares = [self._within(table.scaled(self._roots[k]).narrowed()) for k, table in tables]
         self._approach(reduce(add, squares))
 
@@ -117,13 +119,13 @@ class OptimalSet:
         start, nothing = np.zeros(self._width), Limits.none(self._width)
         point = nearest(limits.normalised(), nothing, start)
         noise = tolerances.PIVOT * self._cost_scale
-        if np.abs(limits.misses(limits.matrix @ point)).max(initial=0.0) > noise:
+        if np.abs(limits.misses(limits.levels(point))).max(initial=0.0) > noise:
             firsts = np.cumsum([0, *map(len, self._roots)])
             blocks = np.concatenate([firsts[k] + o.duals.block for k, o in enumerate(self._owners)])
             block = blocks[limits.matrix.indices[limits.matrix.indptr[:-1]]]
             point = nearest(nothing, limits.scaled(np.concatenate(self._roots)[block]), point)
             room = np.zeros(firsts[-1])
-            np.maximum.at(room, block, 2 * np.abs(limits.misses(limits.matrix @ point)))
+            np.maximum.at(room, block, 2 * np.abs(limits.misses(limits.levels(point))))
             limits = Limits(limits.matrix, limits.lower - room[block], limits.upper + room[block])
         return limits.normalised().admitting(point), point
 

@@ -69,7 +69,7 @@ class Pricing:
         parts[member] = Part(own, wanted, parts[member].weight)
         every = OptimalSet(parts, self._joint)
         labelled = np.isin(np.arange(len(own.probability)), own.label)
-        low, high = every.range(self._table(every, member, rows).scaled(labelled * 1.0))
+        low, high = every.range(self._table(every, member, rows).scaled(labelled.astype(float)))
         low, high = low[own.label], high[own.label]
         if not self._targeted(member, rows):
             return low, high
@@ -168,7 +168,7 @@ def price_stages(
 def held_columns(problem: Problem) -> Mask:
     """The columns that the first stage cannot move freely: integers, and all a follower sees."""
     variables = problem.variables
-    held = variables.integer | (variables.lower == variables.upper)
+    held: Mask = variables.integer | (variables.lower == variables.upper)
     for level in problem.followers:
         terms, rows = level.rows.products, level.rows.matrix
         costs = level.objective.hessian[level.columns].indices

@@ -27,7 +27,7 @@ class Stationarity:
         matrix.eliminate_zeros()
         sides = np.where(conditions.equal, 0.0, np.inf)
         elimination = Elimination(matrix, -sides, sides, conditions.free)
-        binds = signs.binding.any(axis=0)
+        binds = np.asarray(signs.binding.any(axis=0))
         binds[elimination.pivots] = False
         single = (np.diff(matrix.indptr) == 1) & ~elimination.dense
         bounds, rows = binds & single & ~wanted, np.flatnonzero(binds & (wanted | ~single))

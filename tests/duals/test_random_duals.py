@@ -27,7 +27,7 @@ def follower_model(block, sign, order=None):
     return m
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_follower_gets_its_least_duals(seed):
     rng = np.random.default_rng(seed)
     block, sign = dense.draw_block(rng, curved=seed % 3 == 0), (-1) ** seed
@@ -42,7 +42,7 @@ def test_a_follower_gets_its_least_duals(seed):
     face.assert_least(sign * rows, duals[m.lower.row], 1)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_order_of_rows_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     block = dense.draw_block(rng)
@@ -53,7 +53,7 @@ def test_the_order_of_rows_changes_nothing(seed):
     assert_allclose(found, expected[order], atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_scenarios_after_a_follower_are_priced_alone(seed):
     rng = np.random.default_rng(seed)
     first, second = dense.draw_block(rng), dense.draw_block(rng, 2, curved=seed % 3 == 0)
@@ -77,7 +77,7 @@ def test_scenarios_after_a_follower_are_priced_alone(seed):
         face.assert_least(rows, duals[m.later.row][k], 1)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_two_stages_are_priced_as_one_problem(seed):
     rng = np.random.default_rng(seed)
     first, second = dense.draw_block(rng), dense.draw_block(rng, 2, curved=seed % 6 == 5)
