@@ -152,7 +152,7 @@ def _inputs(
 
 def _notes(case: Case, history: History, period: Period) -> list[str]:
     notes = ["Hours are cleared independently: nothing ramps, starts up or is stored between them."]
-    if replaced := case.wind.index.difference(history.placed.case.wind.index).tolist():
+    if replaced := case.wind.index.difference(history.placed.case.wind.index, sort=False).tolist():
         notes.append(f"The series' farms take the place of {listed(replaced)}.")
     if period.warm_up:
         notes.append(f"Early hours that only supply forecast errors: {period.warm_up:,}.")

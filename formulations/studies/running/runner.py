@@ -76,6 +76,6 @@ def _lost(checkpoint: Checkpoint, done: int) -> StudyError:
         else f"They are in {checkpoint.path}: run the study again to resume."
     )
     return StudyError(
-        f"The study lost its workers, perhaps for lack of memory, after {done:,} of "
-        f"{checkpoint.header.total:,} points. {kept}"
+        "The study lost its workers, as happens when memory runs out or a cluster goes down. "
+        f"{done:,} of {checkpoint.header.total:,} points were finished. {kept}"
     )
