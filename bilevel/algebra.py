@@ -44,7 +44,7 @@ class Quadratic:
         return not self.hessian.nnz
 
     def value(self, point: Floats) -> float:
-        return float(self.constant + self.linear @ point + point @ (self.hessian @ point) / 2)
+        return float(self.constant + (self.linear + times(self.hessian, point) / 2) @ point)
 
     def gradient(self, point: Floats) -> Floats:
         return np.asarray(self.linear + self.hessian @ point)
@@ -117,6 +117,10 @@ class Rows:
         rows, columns = np.tile(terms.row, 2), np.concatenate([terms.left, terms.right])
         slopes = np.tile(terms.coefficient, 2) * point[np.concatenate([terms.right, terms.left])]
         return self.matrix + matrix_of(rows, columns, slopes, self.matrix.shape)
+
+
+def times(matrix: Matrix, vector: Floats) -> Floats:
+    return np.asarray(matrix @ vector)
 
 
 def entry_rows(matrix: Matrix) -> Indices:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.methods.answer import Answer
+from bilevel.names import listed
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.settings import Settings
@@ -37,7 +38,25 @@ def judge(
         bound = answer.bound
         if answer.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired:
             break
+    if answer.status == Status.OPTIMAL and (blurred := _unresolved(problem)):
+        note = (
+            f"The costs of {listed(blurred)} span more orders of magnitude than solvers resolve, "
+            "so the smallest may have been taken for zero."
+        )
+        answer = _demoted(answer, Status.FEASIBLE, note)
     return answer, best
+
+
+def _unresolved(problem: Problem) -> list[str]:
+    """The followers with a cost too small to be seen beside their largest, yet no mere noise."""
+    names = []
+    for level in problem.followers:
+        costs = np.abs(level.objective.linear[level.columns])
+        spread = tolerances.COST_SPREAD if level.objective.is_linear else 1 / tolerances.PIVOT
+        largest = costs.max(initial=0.0)
+        if ((costs < largest / spread) & (costs > np.spacing(largest))).any():
+            names.append(level.name)
+    return names
 
 
 def _reconciled(answer: Answer, value: float, rounding: float, gap: float) -> Answer:

@@ -44,7 +44,7 @@ def joined(parts: Sequence[Sequence[str]]) -> Names:
 
     def name(index: int) -> str:
         part = int(np.searchsorted(starts, index, side="right")) - 1
-        return parts[part][index - starts[part]]
+        return parts[part][index - int(starts[part])]
 
     return Names(int(starts[-1]), name)
 

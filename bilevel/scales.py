@@ -13,21 +13,21 @@ _SPREAD = 1e8
 """A coefficient this many times below the largest of its group has no more say in the scale."""
 
 
-def group_scales(group: Indices, values: Floats, count: int) -> Floats:
+def group_scales(group: Indices, values: Floats, count: int, spread: float = _SPREAD) -> Floats:
     """For each group, the factor that centres its values' sizes on 1; 1 if it has none."""
     size = np.abs(values)
     largest, least = np.zeros(count), np.full(count, np.inf)
     np.maximum.at(largest, group, size)
     np.minimum.at(least, group, np.where(size > 0, size, np.inf))
     largest[largest == 0] = 1.0
-    middle = np.log2(largest) + np.log2(np.clip(least, largest / _SPREAD, largest))
+    middle = np.log2(largest) + np.log2(np.clip(least, largest / spread, largest))
     return np.asarray(np.exp2(-np.round(middle / 2)))
 
 
-def scale_of(*values: Floats) -> float:
+def scale_of(*values: Floats, spread: float = _SPREAD) -> float:
     """The factor that centres all of these on 1."""
     together = np.concatenate(values)
-    return float(group_scales(np.zeros(len(together), np.intp), together, 1)[0])
+    return float(group_scales(np.zeros(len(together), np.intp), together, 1, spread)[0])
 
 
 def row_scales(rows: Rows) -> Floats:

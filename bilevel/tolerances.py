@@ -98,3 +98,6 @@ FAR = 1e8
 
 LARGE = 1e7
 """The region search gives up on values beyond this, where its absolute tolerances mean nothing."""
+
+COST_SPREAD = 1e12
+"""Costs that span this, centred on 1, still leave the least a hundred times `SOLVER`."""

@@ -94,12 +94,11 @@ def _check_follower(level: Level, variables: Variables, point: Floats) -> Floats
     best = solve_convex(program)
     if best.point is None or best.duals is None:
         raise Rejected(f"the follower {level.name} is {best.status} when it is solved afresh")
-    loss = program.objective.value(own) - best.bound
     # Only what moved counts, so that a large cost elsewhere cannot hide a wrong decision.
     size = np.maximum(np.maximum(np.abs(own), np.abs(best.point)), 1.0)
-    terms = _gradient_terms(level, point) * size
     moved = np.abs(own - best.point) > tolerances.ROUNDING * size
-    if loss > tolerances.OPTIMALITY * terms[moved].sum() + tolerances.ROUNDING * terms.sum():
+    loss = (program.objective.gradient((own + best.point) / 2) * (own - best.point))[moved].sum()
+    if loss > tolerances.OPTIMALITY * (_gradient_terms(level, point) * size)[moved].sum():
         raise Rejected(f"the follower {level.name} could do better by {loss:.3g}")
     if not len(level.dual_rows):
         return level.sign * best.duals + 0.0

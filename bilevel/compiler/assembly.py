@@ -118,7 +118,7 @@ class _Assembly:
 
     def _priced_rows(self, part: Part, duals: Indices) -> Indices:
         rows = {id(c): row for row, c in enumerate(part.constraints)} if len(duals) else {}
-        priced = [columns.priced_constraint(self.numbering.variables[n]) for n in duals]
+        priced: list[Any] = [columns.priced_constraint(self.numbering.variables[n]) for n in duals]
         for constraint in priced:
             if id(constraint) not in rows:
                 raise ModelError(

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
 from pyomo.repn import generate_standard_repn
-from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of
+from bilevel.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of, matrix_of
 from bilevel.errors import ModelError
 from bilevel.names import Names
 
@@ -63,9 +62,7 @@ class Terms:
     def rows(self, column: Indices, width: int, lower: Floats, upper: Floats) -> Rows:
         """As constraints, where variable number i is `column[i]`."""
         count, components, products = len(self.constant), self.components, self.products
-        starts = np.searchsorted(self.row, np.arange(count + 1))
-        matrix = sparse.csr_array((self.coefficient, column[self.number], starts), (count, width))
-        matrix = matrix.sorted_indices()
+        matrix = matrix_of(self.row, column[self.number], self.coefficient, (count, width))
         return Rows(
             matrix,
             lower - self.constant,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bilevel.algebra import Floats
 from bilevel.program import Status
@@ -22,3 +22,8 @@ class Answer:
     """The constraints whose big-M was assumed."""
     method: str = ""
     """The method's name, which whoever chose it fills in."""
+
+    def unproved(self) -> Answer:
+        """The point alone, with no claim about it."""
+        status = Status.UNKNOWN if self.point is None else Status.FEASIBLE
+        return replace(self, status=status, bound=-math.inf)

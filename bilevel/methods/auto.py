@@ -16,11 +16,15 @@ from bilevel.methods.branching import Reformulation, search
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.reductions.merging import merge_followers
+from bilevel.reductions.scenarios import mean_scenario
 from bilevel.reductions.switches import with_switches
 from bilevel.settings import Settings
 
 _WRITABLE = 20_000
 """Beyond this many columns with the scenarios written out, branching will not better regions."""
+
+_MEAN_SHARE, _MEAN_GAP = 0.2, 1e-2
+"""The share of the time, and the gap, for a first answer from the mean scenario."""
 
 _MERGEABLE = 100
 """Regions treats a follower's rows as dense, so followers with more in all are not merged."""
@@ -41,7 +45,7 @@ def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answ
             raise ModelError(f"The method regions cannot solve this: {cause}. Use auto.") from None
     else:
         solve = {"big-m": big_m.solve, "sos1": sos1.solve}[method]
-        for answer in distant.attempts(solve, problem, settings):
+        for answer in _branching(solve, problem, settings):
             yield replace(answer, method=method)
 
 
@@ -56,14 +60,26 @@ def _choose(problem: Problem, settings: Settings) -> Iterator[Answer]:
         else:
             why = "the leader enters only right-hand sides, and all is continuous and convex"
             yield _chosen("regions", why, answer)
-            written = sum(len(s.variables) * len(s.probabilities) for s in problem.stages)
-            if answer.status != Status.UNKNOWN and written > _WRITABLE:
+            if answer.status != Status.UNKNOWN and _is_large(problem):
                 return
             obstacle = "it was tried first, and proved nothing"
     if obstacle is not None:
         notes.append(f"The method regions was not used: {obstacle.rstrip('.')}.")
-    for answer in distant.attempts(_solve_conditions, problem, settings):
+    for answer in _branching(_solve_conditions, problem, settings):
         yield replace(answer, notes=(*answer.notes, *notes))
+
+
+def _branching(solve: distant.Method, problem: Problem, settings: Settings) -> Iterator[Answer]:
+    """Many scenarios may leave no time even for the relaxation, so their mean is solved first."""
+    if _is_large(problem):
+        mean = replace(problem, stages=tuple(map(mean_scenario, problem.stages)))
+        quick = replace(settings.within(_MEAN_SHARE).silent, gap=max(settings.gap, _MEAN_GAP))
+        yield replace(solve(mean, quick).unproved(), notes=())
+    yield from distant.attempts(solve, problem, settings)
+
+
+def _is_large(problem: Problem) -> bool:
+    return sum(len(s.variables) * len(s.probabilities) for s in problem.stages) > _WRITABLE
 
 
 def _asked_otherwise(settings: Settings) -> str | None:

@@ -55,7 +55,8 @@ def guessed_limits(form: Reformulation) -> Floats:
     sides = [np.ones(1), *(follower.sides.lower for follower in form.kkt.followers)]
     costs = [np.ones(1), *(follower.level.objective.linear for follower in form.kkt.followers)]
     sizes = [np.abs(np.concatenate(values)).max() for values in (sides, costs)]
-    return np.clip(_GUESS * np.array(sizes), tolerances.SAFE_BIG_M / 10, tolerances.LARGEST_BIG_M)
+    guess: Floats = _GUESS * np.array(sizes)
+    return np.clip(guess, tolerances.SAFE_BIG_M / 10, tolerances.LARGEST_BIG_M)
 
 
 def _given_limits(form: Reformulation, settings: Settings) -> Floats:

@@ -7,7 +7,6 @@ and a convex follower does not feel a bound that it does not touch.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -35,20 +34,15 @@ def attempts(method: Method, problem: Problem, settings: Settings) -> Iterator[A
         return
     out_of_reach = _out_of_reach(problem, settings)
     near = method(_without_distant(problem), settings if out_of_reach else settings.silent)
-    yield near if out_of_reach and near.status != Status.UNBOUNDED else _unproved(near)
+    yield near if out_of_reach and near.status != Status.UNBOUNDED else near.unproved()
     whole = method(problem, settings)
     if farthest > tolerances.FARTHEST and whole.status != Status.UNBOUNDED:
         note = (
             f"A bound of size {farthest:.3g} may bind, and no solver's proof holds among numbers "
             "so large. Remove such bounds, or tighten them."
         )
-        whole = replace(_unproved(whole), notes=(*whole.notes, note))
+        whole = replace(whole.unproved(), notes=(*whole.notes, note))
     yield whole
-
-
-def _unproved(answer: Answer) -> Answer:
-    status = Status.UNKNOWN if answer.point is None else Status.FEASIBLE
-    return replace(answer, status=status, bound=-math.inf)
 
 
 def _farthest(problem: Problem) -> float:

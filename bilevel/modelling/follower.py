@@ -98,7 +98,7 @@ def claimed_variables(follower: FollowerData) -> list[VarData]:
 
 def scalar_variables(given: Any, where: str) -> list[VarData]:
     """Every variable in a variable, an indexed variable or a list of them."""
-    found = []
+    found: list[VarData] = []
     for item in _each(given):
         if getattr(item, "ctype", None) is not pyo.Var:
             raise ModelError(f"{where} must list Pyomo variables, and {item} is not one.")

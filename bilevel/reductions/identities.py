@@ -18,9 +18,9 @@ from bilevel.reductions.kkt import Kkt
 
 def add_multiples(target: RowBuilder, into: Indices, forms: Rows, columns: Indices) -> None:
     """Add `(forms[k] − its lower bound) × columns[k]` to row `into[k]` of `target`."""
-    row = entry_rows(forms.matrix)
+    row, factor = entry_rows(forms.matrix), forms.matrix.indices.astype(np.intp)
     target.put(into, columns, -forms.lower)
-    target.put_products(into[row], forms.matrix.indices, columns[row], forms.matrix.data)
+    target.put_products(into[row], factor, columns[row], forms.matrix.data)
 
 
 def optimality_identities(kkt: Kkt) -> tuple[Rows, Indices]:

@@ -36,8 +36,8 @@ def merge_followers(problem: Problem) -> Problem:
         linear[own] = factor * level.objective.linear[own]
         entries.append((row[mine], column[mine], factor * hessian.data[mine]))
         rows.extend(level.rows)
-    row, column, values = map(np.concatenate, zip(*entries, strict=True))
-    objective = Quadratic(0.0, linear, matrix_of(row, column, values, (width, width)))
+    left, right, values = map(np.concatenate, zip(*entries, strict=True))
+    objective = Quadratic(0.0, linear, matrix_of(left, right, values, (width, width)))
     none = np.zeros(0, np.intp)
     merged = Level(
         "followers", np.flatnonzero(owner >= 0), objective, rows.build(width), 1, none, none

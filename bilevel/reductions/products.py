@@ -25,6 +25,7 @@ from bilevel.algebra import (
     linear_function,
     matrix_of,
     products_of,
+    times,
 )
 from bilevel.convexity import is_convex
 from bilevel.names import Names
@@ -107,14 +108,12 @@ class _Rewriter:
         weights = self._weights(table, square, kept)
         if weights is None:
             return None
-        coefficient, size = table @ weights, abs(table) @ np.abs(weights)
-        remains = np.abs(coefficient) > tolerances.PIVOT * size
+        coefficient = times(table, weights)
+        remains = np.abs(coefficient) > tolerances.PIVOT * times(abs(table), np.abs(weights))
         if (remains & ~kept).any():
             return None
-        linear, size = (
-            weights[:-1] @ identities.matrix,
-            np.abs(weights[:-1]) @ abs(identities.matrix),
-        )
+        by_column = identities.matrix.T.tocsr()
+        linear, size = times(by_column, weights[:-1]), times(abs(by_column), np.abs(weights[:-1]))
         linear[np.abs(linear) <= tolerances.ROUNDING * size] = 0.0
         rest = Products(np.zeros_like(left), left, right, coefficient).take(remains)
         return Quadratic(0.0, linear / factor, hessian_of(rest, self._width, 1 / factor))

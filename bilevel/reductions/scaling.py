@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bilevel import tolerances
 from bilevel.algebra import Floats, Rows, entry_rows
 from bilevel.problem import Level, Problem, Stage
 from bilevel.scales import group_scales, row_scales, scale_of, scaled_function, scaled_rows
@@ -65,7 +66,7 @@ def _factors(level: Level) -> tuple[Floats, float]:
     counted = mine | ~np.isin(row, row[mine])
     rows = group_scales(row[counted], values[counted], len(level.rows) + len(level.columns))
     curvature = objective.hessian.data[own[objective.hessian.indices]]
-    return rows, scale_of(objective.linear[own], curvature)
+    return rows, scale_of(objective.linear[own], curvature, spread=tolerances.COST_SPREAD)
 
 
 def _centred(rows: Rows, units: Floats) -> Rows:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,12 @@ def write_scenarios(program: Program, stages: Sequence[Stage]) -> Program:
         )
     variables, rows = builder.build()
     return Program(variables, total, rows, program.pairs)
+
+
+def mean_scenario(stage: Stage) -> Stage:
+    """An easier stage that is not equivalent: it has only the mean of the scenarios."""
+    mean = (stage.probabilities @ stage.scenarios)[None]
+    return replace(stage, scenarios=mean, probabilities=np.ones(1), scenario_names=["mean"])
 
 
 def _copy(builder: Builder, stage: Stage) -> Indices:

@@ -28,7 +28,11 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     settings = settings or Settings()
     objective = program.objective
     factors = row_scales(program.rows)
-    factor = scale_of(objective.linear, objective.hessian.data)
+    factor = (
+        scale_of(objective.linear, spread=tolerances.COST_SPREAD)
+        if objective.is_linear
+        else scale_of(objective.linear, objective.hessian.data)
+    )
     scaled = Program(
         program.variables, scaled_function(objective, factor), scaled_rows(program.rows, factors)
     )

@@ -58,8 +58,9 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
             "limits/absgap": absolute_gap,
             "limits/time": min(settings.remaining, model.infinity()),
             "numerics/feastol": tolerances.MIXED_INTEGER,
-            # Any less, and the LP solver prints that it cannot go so low.
+            # Otherwise the LP solver is asked for more than it can do, and prints so.
             "propagating/obbt/dualfeastol": tolerances.MIXED_INTEGER,
+            "constraints/nonlinear/tightenlpfeastol": False,
             # These reductions drop optimal points of programs with disjunctions.
             "misc/allowstrongdualreds": False,
             # SCIP's own handler would write to standard output.

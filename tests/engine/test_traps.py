@@ -201,3 +201,29 @@ def test_nothing_is_proved_beside_a_bound_too_vast_for_the_solvers():
     result = bilevel.solve(m, "sos1")
     assert result.status in ("feasible", "unknown")
     assert any("1e+15" in note for note in result.notes)
+
+
+def penalised(large, small):
+    """The follower keeps both as low as it may: a = 1 and b = 3 at x = 3."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 3))
+    m.f = bilevel.Follower()
+    m.f.a, m.f.b = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+    m.f.first = pyo.Constraint(expr=m.f.a >= m.x - 2)
+    m.f.second = pyo.Constraint(expr=m.f.b >= m.x)
+    m.f.cost = pyo.Objective(expr=large * m.f.a + small * m.f.b)
+    m.gain = pyo.Objective(expr=m.f.a + m.f.b, sense=pyo.maximize)
+    return m
+
+
+@every_way
+@pytest.mark.parametrize(("large", "small"), [(1e6, 1e-4), (1e9, 1e-3), (1, 1e-11)])
+def test_a_small_cost_beside_a_large_penalty_is_no_tie(large, small, method, solver):
+    assert solved(penalised(large, small), method, solver) == approx(4)
+
+
+def test_costs_too_far_apart_are_never_optimal():
+    assert bilevel.solve(penalised(1e9, 1e-6)).status in ("feasible", "unknown")
+    result = bilevel.solve(penalised(1e9, 2e-4))
+    assert result.status == "feasible"
+    assert "orders of magnitude" in result.notes[-1]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph
 
-from bilevel.algebra import Floats, Indices, entry_rows, linear_function
+from bilevel.algebra import Floats, Indices, entry_rows, linear_function, times
 from bilevel.methods.branching.pieces import solve_piece
 from bilevel.names import Names
 from bilevel.program import Program, Solution, Status
@@ -73,7 +73,7 @@ def _tangents(program: Program, points: list[Floats]) -> Program:
     builder = Builder(program.variables, program.rows)
     heights = builder.add_columns(names, 0.0, np.inf)
     for point in points:
-        slope = (hessian @ point)[curved]
+        slope = times(hessian, point)[curved]
         rows = builder.rows.add(names, -np.inf, np.bincount(block, slope * point[curved]) / 2)
         builder.rows.put(rows[block], curved, slope)
         builder.rows.put(rows, heights, -1.0)

@@ -103,7 +103,7 @@ def _convex_slice(program: Program, point: Floats, choose: np.ufunc) -> Program:
     return Program(
         program.variables,
         Quadratic(
-            objective.value(point) - gradient @ point,
+            objective.value(point) - float(gradient @ point),
             gradient,
             matrix_of(row[free], column[free], hessian.data[free], hessian.shape),
         ),

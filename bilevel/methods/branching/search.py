@@ -117,7 +117,7 @@ class _Search:
         started, program = time.perf_counter(), self._program
         relaxation = _relaxation(program)
         relaxed = solve_convex(relaxation, self._settings)
-        self._reserve = 3 * (time.perf_counter() - started)
+        self._reserve = 2 * (time.perf_counter() - started)
         whole = relaxation.objective is program.objective
         if whole or relaxed.status == Status.INFEASIBLE:
             self._relaxed = relaxed.bound
