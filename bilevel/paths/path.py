@@ -124,7 +124,7 @@ class TwoStage:
         )
         bounds = first.coupling[len(rows) :, 1 : 1 + len(links)]
         # A scenario that cannot happen must still be feasible, so its duals need some weight.
-        chance = stage.weight * np.maximum(stage.probabilities, tolerances.PATH)
+        chance = stage.weight * np.maximum(stage.probabilities, tolerances.ROUNDING)
         factors = np.column_stack([np.ones((len(chance), len(links))), *weights.values()])
         return cls(
             first,

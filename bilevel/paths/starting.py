@@ -33,20 +33,14 @@ def start(
         elif program.optimises:
             return rough
     if guess is None:
-        guess = (
-            program.first.start.lower[program.rows] / 2
-            + program.first.start.upper[program.rows] / 2
-        )
+        own = program.first.start
+        guess = np.clip(0.0, own.lower[program.rows], own.upper[program.rows])
 
     # The scenarios move fastest while the links stand still, but may be infeasible there.
     walk = _distorted(program, limits, guess, typical)
-    if walk.move(walk.limits, settings).ending is Ending.REACHED:
-        walk.adopt(Atlas(program.recourse))
-        ending = walk.move(limits, settings).ending
-    else:
+    if walk.move(walk.limits, settings).ending is Ending.BLOCKED:
         walk = _distorted(program, limits, guess, typical)
-        if (ending := walk.move(limits, settings).ending) is Ending.REACHED:
-            walk.adopt(Atlas(program.recourse))
+    ending = Ending.STOPPED if settings.expired else walk.move(limits, settings).ending
     return walk if ending is Ending.REACHED else ending
 
 

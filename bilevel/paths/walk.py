@@ -27,6 +27,12 @@ _BATCH = 16
 _PRECEDENCE = 1e6
 """A scenario's guard wins a tie with the first stage's only if it falls this many times faster."""
 
+_REACH = 300.0
+"""In a leg, a bound recedes by at most this many times the largest link or right-hand side."""
+
+_LEGS = 10
+"""A solution that follows a receding bound for this many legs is unbounded."""
+
 _STALL = 200
 """Pivots that a walk may take, for each row and scenario, without time reaching a new height."""
 
@@ -65,21 +71,27 @@ class Walk:
         return twin
 
     def move(self, limits: Limits, settings: Settings) -> Path:
-        """Take the first stage's limits in a straight line to new ones.
+        """Take the first stage's limits to new ones. Rows held at a value go in a straight line."""
+        legs: list[Path] = []
+        for _ in range(_LEGS):
+            start, end = self._leg(limits)
+            self._rebound(start, end)
+            legs.append(self._follow(settings))
+            if legs[-1].ending is not Ending.REACHED:
+                return Path.joined(legs)
+            if self.crowd.atlas.block is not self.program.recourse:
+                self._restore()
+            sides = self._members[0].piece.sides
+            low, high = end.lower != limits.lower, end.upper != limits.upper
+            if not (low & (sides < 0) | high & (sides > 0)).any():
+                if (low | high).any():
+                    self._rebound(limits, limits)
+                return Path.joined(legs)
+        raise PathError("The solution follows a bound that is being removed.")
 
-        A bound that becomes infinite only backs away by 1, which the solution must not follow.
-        """
-        start, end = self._leg(limits)
-        self._rebound(start, end)
-        path = self._follow(settings)
-        provisional = (limits.lower != end.lower) | (limits.upper != end.upper)
-        if path.ending is Ending.REACHED and provisional.any():
-            self._rebound(limits, limits)
-        return path
-
-    def adopt(self, atlas: Atlas) -> None:
-        """Go on with a recourse that begins as the present one ends."""
-        crowd = self.crowd
+    def _restore(self) -> None:
+        """A first leg undoes the distortion of the recourse. Go on with the program's own."""
+        crowd, atlas = self.crowd, Atlas(self.program.recourse)
         pieces = [atlas.piece(piece.base, piece.sides) for piece in crowd.pieces]
         self.crowd = Crowd(atlas, crowd.values, crowd.weights, pieces, crowd.slot)
         self._members[1:] = [
@@ -100,14 +112,21 @@ class Walk:
         return Member.of(scenario, piece, self.crowd.values[scenario], self.crowd.weights[scenario])
 
     def _leg(self, limits: Limits) -> tuple[Limits, Limits]:
-        """Ends that are finite in the same places, so that there is a line between them."""
+        """The ends of a leg. Bounds that are far off move only part of the way, to keep precision.
+
+        A slack bound can start nearer, and one that recedes need only leave the solution behind.
+        """
         now, piece = self.limits, self._members[0].piece
-        value = piece.activity @ self._core().at_time(self._time)[: piece.activity.shape[1], 0]
-        lower = np.where(np.isinf(now.lower), np.minimum(limits.lower, value), now.lower)
-        upper = np.where(np.isinf(now.upper), np.maximum(limits.upper, value), now.upper)
+        point = self._core().at_time(self._time)[: piece.activity.shape[1], 0]
+        value, own = piece.activity @ point, self.program.first
+        reach = _REACH * np.abs(np.concatenate([point, own.end.lower[own.fixed]])).max(
+            initial=_REACH
+        )
+        lower = np.maximum(now.lower, np.minimum(limits.lower, value - 1))
+        upper = np.minimum(now.upper, np.maximum(limits.upper, value + 1))
         return Limits(lower, upper), Limits(
-            np.where(np.isinf(limits.lower), lower - 1, limits.lower),
-            np.where(np.isinf(limits.upper), upper + 1, limits.upper),
+            np.maximum(limits.lower, np.minimum(lower - reach, limits.upper)),
+            np.minimum(limits.upper, np.maximum(upper + reach, limits.lower)),
         )
 
     def _rebound(self, start: Limits, end: Limits) -> None:
@@ -118,8 +137,6 @@ class Walk:
         pressure = core.guards(core.at_time(self._time))[: len(row), 0]
         closed = (old.end.lower == old.end.upper)[row]
         sides[row[closed & (sides[row] == side) & (pressure < 0)]] *= -1
-        if np.isinf(np.where(sides < 0, start.lower, start.upper)[sides != 0]).any():
-            raise PathError("The solution followed a bound that was being removed.")
         self._first, self._time = self._first.moving(start, end), 0.0
         self._members[0] = self._member(FIRST_STAGE, self._first.piece(member.piece.base, sides))
 

@@ -24,7 +24,7 @@ from formulations.outcomes.position import Position
 from networks import Case
 
 _REACHES = (10.0, 1000.0)
-"""Bids are sought within these multiples of all capacity, and prices of the dearest offer."""
+"""Bids are sought within these multiples of all demand and wind, prices of the dearest offer."""
 
 _FORESIGHTS = (1e-5, 1e-7, 1e-3)
 """Weights on expected cost in the day-ahead market, one of which should only break its ties."""
@@ -63,7 +63,8 @@ class _Game:
         self, case: Case, buses: list[str], caps: dict[str, float], reach: float, settings: Settings
     ) -> None:
         self._case, self._settings, self._offers = case, settings, Offers.of(case)
-        most = reach * sum((max(offer.maximum, -offer.minimum) for offer in self._offers), 1.0)
+        traded = [-offer.minimum for offer in self._offers] + list(case.wind["capacity"])
+        most = reach * (1 + np.abs(traded).sum())
         self._model = m = pyo.ConcreteModel()
         m.bid = pyo.Var(buses, bounds=(-most, most))
         m.day_ahead = bilevel.Follower()
