@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -28,14 +29,14 @@ def page(case: Case, compared: Comparison) -> Page:
         subject=cases.heading(case),
         finding=[*comparison.finding(compared), *accounts.verdicts(compared)],
         tiles=[_tile(design, costs) for design in compared],
-        caveats=[*failures, *doubts, *comparison.caveats(compared)],
+        caveats=[*failures, *doubts, *comparison.caveats(compared), *accounts.caveats(compared)],
         sections=sections,
     )
 
 
 def _tile(design: str, costs: comparison.Costs) -> Tile:
-    detail = "expected cost an hour"
-    if design != costs.baseline and percent(share := costs.share(design)) != "-":
+    detail = f"{'ex post' if costs.biased else 'expected'} cost an hour"
+    if design != costs.baseline and math.isfinite(share := costs.share(design)):
         change = f"{percent(abs(share))} {'less' if share > 0 else 'more'} than"
         detail = f"{change if share else 'the same as'} {costs.baseline}"
     return Tile(comparison.title(design), amount(costs.by_design[design]), detail)

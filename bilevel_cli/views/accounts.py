@@ -18,10 +18,10 @@ from formulations import Audit, Guarantee, Outcome, Settlement
 from formulations.outcomes.settlement import Payment
 
 
-def promise(always: bool, on_average: bool) -> Words:
-    if always:
-        return Words("every scenario", Tone.GOOD)
-    return Words("on average", Tone.DOUBTFUL) if on_average else Words("no", Tone.BAD)
+def caveats(outcomes: Mapping[str, Outcome]) -> Iterator[Words]:
+    if any(outcome.true_scenarios is not None for outcome in outcomes.values()):
+        text = "The accounts are ex ante: they take the biased forecast for the truth."
+        yield Words(text, Tone.DOUBTFUL)
 
 
 def audit(outcomes: Mapping[str, Outcome], payment: Payment | None = None) -> Table:
@@ -49,7 +49,9 @@ def audited(outcome: Outcome, payment: Payment | None) -> Audit:
 
 
 def _kept(guarantee: Guarantee) -> Words:
-    return promise(guarantee.in_every_scenario, guarantee.in_expectation)
+    if guarantee.in_every_scenario:
+        return Words("every scenario", Tone.GOOD)
+    return Words("on average", Tone.DOUBTFUL) if guarantee.in_expectation else Words("no", Tone.BAD)
 
 
 def overruled(outcome: Outcome, everything: bool) -> Iterator[Block]:

@@ -22,6 +22,8 @@ class Extras:
     payment: Payment | None = None
 
     def blocks(self, outcomes: Mapping[str, Outcome]) -> Iterator[Block]:
+        if self.settlement or self.audit:
+            yield from accounts.caveats(outcomes)
         if self.settlement and len(outcomes) > 1:
             yield accounts.money_by_group(outcomes)
         for outcome in outcomes.values():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -109,17 +110,17 @@ def _trend(sweep: Sweep) -> list[str]:
     return [f"More wind can raise the expected cost of {numerals.series(rising)} dispatch{never}."]
 
 
-def costs(sweep: Sweep) -> Iterator[Table]:
+def costs(sweep: Sweep) -> list[Table]:
     biased = "forecast_bias" in sweep.parameters
     name = "Expected cost ex ante, on the biased forecast" if biased else "Expected cost, in sample"
-    yield _by_design(sweep, name, _in_sample)
+    tables = [_by_design(sweep, name, _in_sample)]
     if biased:
         name = "Expected cost ex post, in the true wind"
-        yield _by_design(sweep, name, lambda row: amount(row["ex_post_cost"]))
+        tables.append(_by_design(sweep, name, lambda row: amount(row["ex_post_cost"])))
     if sweep.table["out_of_sample_cost"].notna().any():
         name = f"Expected cost out of sample, with its {sweep.confidence:.0%} interval"
-        note = " ".join(sweep.notes)
-        yield _by_design(sweep, name, lambda row: _estimate(row, "out_of_sample_cost"), note)
+        tables.append(_by_design(sweep, name, lambda row: _estimate(row, "out_of_sample_cost")))
+    return [*tables[:-1], replace(tables[-1], note=" ".join(sweep.notes))]
 
 
 def savings(sweep: Sweep) -> Iterator[Table]:
@@ -146,9 +147,7 @@ def _estimate(row: Row, column: str) -> str:
     return f"{amount(value, digits)} ± {amount(reach, digits)}"
 
 
-def _by_design(
-    sweep: Sweep, name: str, cell: Callable[[Row], Cell], note: str = "", without: str = ""
-) -> Table:
+def _by_design(sweep: Sweep, name: str, cell: Callable[[Row], Cell], without: str = "") -> Table:
     varied, designs = _varied(sweep), [design for design in sweep.designs if design != without]
     rows = []
     for _, part in sweep.table.groupby(varied, sort=False):
@@ -156,7 +155,7 @@ def _by_design(
         labels = [_value(parameter, found[sweep.baseline]) for parameter in varied]
         rows.append([*labels, *(cell(found[design]) for design in designs)])
     header = [*(parameter.replace("_", " ") for parameter in varied), *designs]
-    return Table(name, header, rows, left=range(len(varied)), note=note)
+    return Table(name, header, rows, left=range(len(varied)))
 
 
 def margins(sweep: Sweep) -> Iterator[Table]:

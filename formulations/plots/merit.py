@@ -39,7 +39,7 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
         raise DesignError("There is no merit order to plot: the case has no supply.")
     low, high = min(0.0, *asked), max(1.0, *asked)
     # Bars stand on a floor below zero, or free wind would have no height to fill.
-    floor, ceiling = low - 0.2 * (high - low), high + 0.08 * (high - low)
+    floor, ceiling = low - 0.2 * (high - low), high + 0.16 * (high - low)
     height = 2.8 if len(chosen) == 1 else 1.75
     figure, grid = canvas.panels(len(chosen), 1, height, sharex=True, sharey=True)
     keys: dict[str, Artist] = {}

@@ -140,4 +140,5 @@ def _mark(axes: Axes, parameter: str, values: Sequence[float]) -> None:
     if parameter == "samples" and values[-1] > 10 * values[0]:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.set_xticks(values[:: 1 + len(values) // 8])
+        axes.minorticks_off()
