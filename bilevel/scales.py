@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Matrix, Quadratic, Rows, entry_rows
 
 _SPREAD = 1e8
@@ -34,6 +35,26 @@ def row_scales(rows: Rows) -> Floats:
     group = np.concatenate([entry_rows(rows.matrix), rows.products.row])
     values = np.concatenate([rows.matrix.data, rows.products.coefficient])
     return group_scales(group, values, len(rows))
+
+
+def objective_scale(objective: Quadratic) -> float:
+    """The factor for a leader's objective, whose gap is absolute where its value is small.
+
+    Large penalties would shrink the other costs below what solvers resolve, so the objective is
+    not scaled down further than brings its least coefficient to 1.
+    """
+    sizes = np.abs(np.concatenate([objective.linear, objective.hessian.data]))
+    sizes = sizes[sizes > 0]
+    if not len(sizes):
+        return 1.0
+    gentle = min(1.0, 1 / sizes.min(), _SPREAD / sizes.max())
+    return max(scale_of(sizes), float(np.exp2(np.round(np.log2(gentle)))))
+
+
+def near_bounds(lower: Floats, upper: Floats, scales: Floats | float) -> tuple[Floats, Floats]:
+    """The bounds without those that, times `scales`, are so distant that they may mean none."""
+    limit = np.where(lower < upper, tolerances.DISTANT / scales, np.inf)
+    return np.where(lower < -limit, -np.inf, lower), np.where(upper > limit, np.inf, upper)
 
 
 def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Rows:

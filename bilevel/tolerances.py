@@ -70,7 +70,7 @@ LARGEST_BOUND = 1e12
 """A derived bound beyond this would only harm a solver's arithmetic, and is dropped."""
 
 RESOLUTION = 1e-6
-"""With costs scaled to about 1, branch and bound cannot tell objectives this close apart."""
+"""With the least cost scaled to 1, branch and bound cannot tell objectives this close apart."""
 
 EXACT = 1e-11
 """The gap to which cutting planes take the final point, so that it is a true vertex with prices."""
@@ -84,8 +84,8 @@ ABSORB = 1e-7
 ROUGH = 1e-4
 """Duals that miss by this share of the largest marginal cost are past any solver's tolerance."""
 
-DISTANT = 1e7
-"""A slack this large is rounded by more than `MASTER`, so such a bound is first left out."""
+DISTANT = 5e5
+"""SCIP's relative tolerance lets a greater slack be off by 0.05, so its bound is first left out."""
 
 FARTHEST = 1e10
 """A slack this large is rounded by more than `FEASIBILITY`, so no proof with it is believed."""

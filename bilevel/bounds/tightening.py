@@ -21,7 +21,7 @@ from bilevel.solvers.highs import LinearProgram
 _ROUNDS = 4
 
 _WORK = 2e7
-"""A round's bounding programs, times the entries of their matrix, are at most this."""
+"""Bounding programs are solved only if their number times their matrix's entries is less."""
 
 _MARGIN = 0.01
 """A big-M is this much beyond its proved bound, so that no solver's tolerance meets it."""
@@ -113,10 +113,10 @@ def _optimised(relaxed: Program, kkt: Kkt, factors: Indices, settings: Settings)
     )
     tasks = [(column, 1.0) for column in above.tolist()]
     tasks += [(column, -1.0) for column in factors[np.isinf(lower[factors])].tolist()]
-    if not tasks:
+    if not 0 < len(tasks) * relaxed.rows.matrix.nnz <= _WORK:
         return relaxed.variables
     program, excluded = LinearProgram(relaxed, settings), _exclusions(kkt)
-    for column, sign in tasks[: int(_WORK / (relaxed.rows.matrix.nnz + 1))]:
+    for column, sign in tasks:
         if settings.expired:
             break
         most = program.maximum(column, sign, zeros=excluded.get(column, ()))

@@ -13,14 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Rows
+from bilevel.algebra import Rows
 from bilevel.bounds.propagation import propagate
 from bilevel.methods.answer import Answer
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.reductions.envelopes import linear_relaxation
 from bilevel.reductions.kkt import reduce_to_kkt
-from bilevel.scales import row_scales
+from bilevel.scales import near_bounds, row_scales
 from bilevel.settings import Settings
 
 Method = Callable[[Problem, Settings], Answer]
@@ -33,8 +33,11 @@ def attempts(method: Method, problem: Problem, settings: Settings) -> Iterator[A
         yield method(problem, settings)
         return
     out_of_reach = _out_of_reach(problem, settings)
-    near = method(_without_distant(problem), settings if out_of_reach else settings.silent)
-    yield near if out_of_reach and near.status != Status.UNBOUNDED else near.unproved()
+    if out_of_reach:
+        near = method(_without_distant(problem), settings)
+        yield near.unproved() if near.status == Status.UNBOUNDED else near
+    elif farthest > tolerances.LARGEST_BIG_M:
+        yield method(_without_distant(problem), settings.silent).unproved()
     whole = method(problem, settings)
     if farthest > tolerances.FARTHEST and whole.status != Status.UNBOUNDED:
         note = (
@@ -54,21 +57,16 @@ def _farthest(problem: Problem) -> float:
 
 def _without_distant(problem: Problem) -> Problem:
     def loosened(rows: Rows) -> Rows:
-        lower, upper = _near(rows.lower, rows.upper, row_scales(rows))
+        lower, upper = near_bounds(rows.lower, rows.upper, row_scales(rows))
         return replace(rows, lower=lower, upper=upper)
 
-    lower, upper = _near(problem.variables.lower, problem.variables.upper, 1.0)
+    lower, upper = near_bounds(problem.variables.lower, problem.variables.upper, 1.0)
     return replace(
         problem,
         variables=replace(problem.variables, lower=lower, upper=upper),
         rows=loosened(problem.rows),
         followers=tuple(replace(level, rows=loosened(level.rows)) for level in problem.followers),
     )
-
-
-def _near(lower: Floats, upper: Floats, scales: Floats | float) -> tuple[Floats, Floats]:
-    limit = np.where(lower < upper, tolerances.DISTANT / scales, np.inf)
-    return np.where(lower < -limit, -np.inf, lower), np.where(upper > limit, np.inf, upper)
 
 
 def _out_of_reach(problem: Problem, settings: Settings) -> bool:

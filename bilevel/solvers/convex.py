@@ -12,7 +12,7 @@ from bilevel import tolerances
 from bilevel.algebra import Rows, linear_function
 from bilevel.names import joined
 from bilevel.program import Program, Solution, Status
-from bilevel.scales import row_scales, scale_of, scaled_function, scaled_rows
+from bilevel.scales import near_bounds, row_scales, scale_of, scaled_function, scaled_rows
 from bilevel.settings import Settings
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.clarabel import solve_interior
@@ -66,11 +66,12 @@ def recession_cone(program: Program) -> Program:
 
 
 def _solve_quadratic(program: Program, settings: Settings) -> Solution:
-    near = solve_interior(program, settings)
-    if near.point is not None and near.duals is not None:
-        exact = polish(program, near.point, near.duals)
-        if exact is not None:
-            return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
+    for start in _starts(program):
+        near = solve_interior(start, settings)
+        if near.point is not None and near.duals is not None:
+            exact = polish(program, near.point, near.duals)
+            if exact is not None:
+                return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
     # The simplex method says whether there is an optimum at all, and gives a second start.
     vertex = LinearProgram(program, settings).minimise(np.zeros(len(program.variables)))
     if vertex.point is None:
@@ -83,6 +84,18 @@ def _solve_quadratic(program: Program, settings: Settings) -> Solution:
     if not settings.expired and (exact := polish(program, vertex.point, no_duals)):
         return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
     return Solution(Status.UNKNOWN)
+
+
+def _starts(program: Program) -> list[Program]:
+    """Distant bounds blur an interior point, so the program is first tried without them."""
+    variables, rows = program.variables, program.rows
+    lower, upper = near_bounds(variables.lower, variables.upper, 1.0)
+    least, most = near_bounds(rows.lower, rows.upper, 1.0)
+    given = (variables.lower, variables.upper, rows.lower, rows.upper)
+    if all(map(np.array_equal, (lower, upper, least, most), given)):
+        return [program]
+    loose = replace(variables, lower=lower, upper=upper)
+    return [Program(loose, program.objective, replace(rows, lower=least, upper=most)), program]
 
 
 def _falls_for_ever(program: Program, settings: Settings) -> bool:

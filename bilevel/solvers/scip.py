@@ -47,8 +47,18 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     It must be bounded below even with the pairs and products left out: otherwise SCIP may call
     an unbounded program optimal or infeasible.
     """
+    solution = _solve(program, settings, absolute_gap, presolve=True)
+    if solution.status == Status.INFEASIBLE and len(program.rows.products):
+        # Presolving products of badly scaled columns can lose every point.
+        return _solve(program, settings, absolute_gap, presolve=False)
+    return solution
+
+
+def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: bool) -> Solution:
     model = pyscipopt.Model()
     model.hideOutput()
+    if not presolve:
+        model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     columns = _load(model, program, settings)
     if settings.expired:
         return Solution(Status.UNKNOWN)

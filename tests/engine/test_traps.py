@@ -227,3 +227,12 @@ def test_costs_too_far_apart_are_never_optimal():
     result = bilevel.solve(penalised(1e9, 2e-4))
     assert result.status == "feasible"
     assert "orders of magnitude" in result.notes[-1]
+
+
+@every_way
+def test_a_large_penalty_of_the_leader_hides_no_small_gain(method, solver):
+    m = steep(1, 0.01)
+    m.unmet = pyo.Var(bounds=(0, 1))
+    m.gain.set_value(m.f.y - 0.009 * m.x - 1e7 * m.unmet)
+    m.x.setlb(1)
+    assert solved(m, method, solver) == approx(0.01 - 0.018, abs=1e-9)

@@ -9,10 +9,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from bilevel import tolerances
-
 _FIRST = 1e3
 _STEP = 30.0
+_VAST = 1e8
 
 _MARGIN = 1e-3
 """A bound within this share of the floor rests on it."""
@@ -28,7 +27,7 @@ class Floor:
     def under(cls, relaxed: float, incumbent: float, constant: float) -> Floor:
         """The first floor. A relaxation that is vastly low is as bad as an unbounded one."""
         proved = relaxed - _MARGIN * abs(relaxed) - 1.0 if math.isfinite(relaxed) else -math.inf
-        if proved > -tolerances.DISTANT:
+        if proved > -_VAST:
             return cls(proved, proved)
         return cls(-max(_FIRST / _STEP, abs(constant)), proved).lowered(incumbent)
 

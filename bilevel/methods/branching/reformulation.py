@@ -19,7 +19,7 @@ from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
 from bilevel.reductions.scaling import rescale
 from bilevel.reductions.scenarios import write_scenarios
-from bilevel.scales import scale_of, scaled_function
+from bilevel.scales import objective_scale, scaled_function
 from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import follower_program
@@ -37,7 +37,7 @@ class Reformulation:
         self.kkt = reduce_to_kkt(self._scaled.problem)
         self._rewritten = rewrite_products(self.kkt, settings)
         program = write_scenarios(self._rewritten.program, self._scaled.problem.stages)
-        self.factor = scale_of(program.objective.linear, program.objective.hessian.data)
+        self.factor = objective_scale(program.objective)
         self.program = replace(program, objective=scaled_function(program.objective, self.factor))
         terms = program.rows.products
         concave = nonconvex_columns(program.objective.hessian)
