@@ -81,8 +81,11 @@ def test_a_design_without_the_two_blocks_is_refused():
 
 
 def test_a_comparison_stops_after_ctrl_c():
+    presses = [signal.SIGINT]
+
     def press(_):
-        signal.raise_signal(signal.SIGINT)
+        if presses:
+            signal.raise_signal(presses.pop())
 
     started = []
     outcomes = formulations.compare(
