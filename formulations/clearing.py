@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
@@ -86,6 +86,18 @@ def find(design: str | Design) -> tuple[str, Design]:
     if not isinstance(design, str) or design not in DESIGNS:
         raise unknown("design", design, DESIGNS)
     return design, DESIGNS[design]
+
+
+def find_all(designs: str | Design | Iterable[str | Design]) -> dict[str, Design]:
+    """One design or several, by name."""
+    several = [designs] if isinstance(designs, str) or callable(designs) else designs
+    found = [find(design) for design in several]
+    chosen = dict(found)
+    if not chosen:
+        raise DesignError("There is nothing to compare. Name at least one design.")
+    if any(chosen[name] is not function for name, function in found):
+        raise DesignError("Two of the designs have the same name. Rename one of the functions.")
+    return chosen
 
 
 def takes(function: Design, option: str) -> bool:

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import bilevel
 from formulations import diagnosis
 from formulations.blocks import balancing_market
-from formulations.clearing import clear, find, takes
+from formulations.clearing import clear, find_all, takes
 from formulations.designs import Design
 from formulations.errors import DesignError, NoSolution
 from formulations.outcomes.outcome import Outcome
@@ -62,7 +62,7 @@ class Comparison(Mapping[str, Outcome]):
         return len(self.results) - len(self.failures)
 
     def __repr__(self) -> str:
-        return repr(self.table)
+        return self.table.to_string()
 
     def _repr_html_(self) -> str:
         return self.table.to_html(escape=True)
@@ -80,7 +80,7 @@ def compare(
     An option that only some designs have, such as `caps`, goes to those. `starting` is called
     with each name before that design is cleared. After Ctrl-C, the remaining designs are not run.
     """
-    chosen = _by_name([designs] if isinstance(designs, str) or callable(designs) else designs)
+    chosen = find_all(designs)
     common = inspect.signature(clear).parameters.keys() - {"caps"}
     own = [key for key, value in options.items() if key not in common and value is not None]
     for option in own:
@@ -100,16 +100,6 @@ def compare(
         except NoSolution as error:
             results[name] = error
     return Comparison(results)
-
-
-def _by_name(designs: Iterable[str | Design]) -> dict[str, Design]:
-    found = [find(design) for design in designs]
-    chosen = dict(found)
-    if not chosen:
-        raise DesignError("There is nothing to compare. Name at least one design.")
-    if any(chosen[name] is not function for name, function in found):
-        raise DesignError("Two of the designs have the same name. Rename one of the functions.")
-    return chosen
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from formulations.clearing import clear, find
+from formulations.clearing import clear, find_all
 from formulations.designs import Design
 from formulations.errors import DesignError, NoSolution
 from formulations.outcomes.outcome import Outcome
@@ -26,14 +26,7 @@ class Contest:
 
     @classmethod
     def of(cls, designs: str | Design | Iterable[str | Design], **settings: Any) -> Contest:
-        several = [designs] if isinstance(designs, str) or callable(designs) else designs
-        found = [find(design) for design in several]
-        chosen = dict(found)
-        if not chosen:
-            raise DesignError("There is nothing to study. Name at least one design.")
-        if any(chosen[name] is not function for name, function in found):
-            raise DesignError("Two of the designs have the same name. Rename one of the functions.")
-        return cls(chosen, settings)
+        return cls(find_all(designs), settings)
 
     @property
     def baseline(self) -> str:
