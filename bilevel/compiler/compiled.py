@@ -32,6 +32,10 @@ class Compiled:
     variables: list[Any]
     stage_variables: tuple[list[Any], ...]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must not inherit the cached maps, which go by the identity of components."""
+        return Compiled, (self.problem, self.structure, self.variables, self.stage_variables)
+
     def rows(self, constraint: Any) -> tuple[Level | Stage | None, Indices]:
         """Who owns a constraint (None for the leader), and its rows by index, -1 if inactive."""
         if getattr(constraint, "ctype", None) is not pyo.Constraint:

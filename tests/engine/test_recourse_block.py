@@ -1,5 +1,7 @@
 """A recourse is written once, and read back by scenario."""
 
+import pickle
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -75,3 +77,12 @@ def test_a_scenario_that_cannot_be_met(method, solver):
     assert (result.status, result.values) == ("infeasible", {})
     with pytest.raises(bilevel.ModelError, match="status is infeasible"):
         result.by_scenario(m.day.sold)
+
+
+def test_a_model_and_its_result_can_be_sent_to_another_process():
+    m = newsvendor()
+    result = bilevel.solve(m)
+    before = result.by_scenario(m.day.sold)
+    m, result = pickle.loads(pickle.dumps((m, result)))
+    assert result.by_scenario(m.day.sold) == approx(before)
+    assert result.values == approx({"stock": 30})

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Rows, Variables, linear_function
+from bilevel.algebra import Floats, Quadratic, Rows, Variables, linear_function
 from bilevel.convexity import is_convex
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching.backends import solve_form
@@ -127,11 +127,17 @@ class _Search:
                 raise _Unbounded
             if relaxed.point is not None:
                 self._offer(relaxed.point)
-        elif relaxed.point is not None:
-            start = self._form.responses(relaxed.point, self._settings)
-            if start is not None:
-                self._polish(start, self._settings)
+        elif relaxed.status == Status.UNBOUNDED:
+            anywhere = replace(relaxation, objective=_nothing(program))
+            self._respond(solve_convex(anywhere, self._settings).point)
+        else:
+            self._respond(relaxed.point)
         self._floor = Floor.under(self._relaxed, self.value, program.objective.constant)
+
+    def _respond(self, point: Floats | None) -> None:
+        start = None if point is None else self._form.responses(point, self._settings)
+        if start is not None:
+            self._polish(start, self._settings)
 
     def _visit(self, node: _Node) -> None:
         if self.closes(node.bound):
@@ -223,11 +229,15 @@ class _Search:
         self._settings.report(min(incumbent, self.value) / factor, self._bound(bound) / factor)
 
 
+def _nothing(program: Program) -> Quadratic:
+    return linear_function(np.zeros(len(program.variables)))
+
+
 def _relaxation(program: Program) -> Program:
     """Without the rows that have products, and without the objective if it is not convex."""
     objective, rows = program.objective, program.rows
     if not is_convex(objective.hessian):
-        objective = linear_function(np.zeros(len(program.variables)))
+        objective = _nothing(program)
     lower, upper = rows.lower.copy(), rows.upper.copy()
     lower[rows.products.row], upper[rows.products.row] = -np.inf, np.inf
     return Program(program.variables, objective, Rows(rows.matrix, lower, upper, rows.names))
