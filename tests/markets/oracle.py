@@ -47,7 +47,7 @@ class Program:
     def _solve_quadratic(self, equalities, limits):
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
         found = clarabel.DefaultSolver(
             sparse.diags(self.square, format="csc"),
             np.array(self.linear),

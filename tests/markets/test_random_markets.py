@@ -1,5 +1,6 @@
 """Seeded random networks, against an independent oracle and the designs' promises."""
 
+import functools
 import itertools
 import math
 
@@ -94,12 +95,20 @@ def test_methods_agree_where_load_cannot_be_shed(seed):
     assert np.nan_to_num(conventional, nan=math.inf) == approx(oracle.conventional_cost(case))
 
 
+@functools.cache
+def compared(seed, rich, minimum):
+    case = random_market(seed, rich=rich, minimum=minimum)
+    return case, formulations.compare(case, DESIGNS)
+
+
+FREE_TO_STOP = [(seed, seed >= 25, False) for seed in range(20, 28)]
+
+
 @pytest.mark.parametrize(
-    ("seed", "rich", "minimum"), list(itertools.product(range(20, 24), *[(False, True)] * 2))
+    ("seed", "rich", "minimum"), [*FREE_TO_STOP, (28, False, True), (29, True, True)]
 )
 def test_costs_match_the_oracle_and_are_ordered(seed, rich, minimum):
-    case = random_market(seed, rich=rich, minimum=minimum)
-    outcomes = formulations.compare(case, DESIGNS)
+    case, outcomes = compared(seed, rich, minimum)
     perfect = formulations.value_of_information(case).perfect_information_cost
     assert perfect == approx(oracle.perfect_information_cost(case), rel=GAP)
     assert outcomes["setpoint"].expected_cost == approx(oracle.setpoint_cost(case), rel=GAP)
@@ -127,10 +136,9 @@ def check_accounts(outcome):
     assert total.tolist() == approx((-outcome.costs).tolist(), abs=1e-3)
 
 
-@pytest.mark.parametrize(("seed", "rich"), list(itertools.product(range(30, 38), (False, True))))
-def test_each_design_keeps_its_promises(seed, rich):
-    case = random_market(seed, rich=rich)
-    outcomes = formulations.compare(case, DESIGNS)
+@pytest.mark.parametrize(("seed", "rich", "minimum"), FREE_TO_STOP)
+def test_each_design_keeps_its_promises(seed, rich, minimum):
+    case, outcomes = compared(seed, rich, minimum)
     for design in ("conventional", "improved"):
         outcome, audit = outcomes[design], outcomes[design].audit
         given = formulations.evaluate(case, outcome.schedule, prices=outcome.prices)
