@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
 from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
 
@@ -32,10 +32,9 @@ class ActiveSets:
             step = max(_CELLS // form.width, 1)
             for part in (which[first : first + step] for first in range(0, len(which), step)):
                 values[part], duals[part] = _follow(form, sides, piece[part], scenarios[part])
-                lower, upper = form.bounds(scenarios[part])
-                excess = np.maximum(lower - values[part], values[part] - upper)
-                mispriced = sides[piece[part]] * duals[part] > tolerances.PIVOT * form.cost_scale
-                settled[part] = ((excess <= allowance(values[part])) & ~mispriced).all(axis=1)
+                settled[part] = _optimal(
+                    form, sides[piece[part]], values[part], duals[part], scenarios[part]
+                )
 
         attempt(np.arange(count))
         todo, size = np.flatnonzero(~settled), 32
@@ -54,7 +53,7 @@ class ActiveSets:
         if not settled.all():
             self._sides = np.vstack([self._sides, slack_sides(form)])
             self._piece = np.where(settled, piece, len(self._sides) - 1)
-        costs = values @ form.cost + np.einsum("kn,nk->k", values, form.hessian @ values.T) / 2
+        costs = np.einsum("kn,kn->k", values, form.cost + form.curve(values) / 2)
         costs[~settled] = np.nan
         each, feasible = np.arange(count), np.ones(count, bool)
         return Solved(costs, feasible, each, duals, piece, self._sides, values.__getitem__)
@@ -68,6 +67,16 @@ def affine(form: Form, sides: Sides, kkt: Kkt) -> tuple[Floats, Floats]:
     slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
     resting[:, 1:, form.moving] = slopes
     return kkt.solve(resting, cost)
+
+
+def _optimal(form: Form, sides: Sides, values: Floats, duals: Floats, scenarios: Floats) -> Mask:
+    """Whether each scenario meets all of the KKT conditions."""
+    lower, upper = form.bounds(scenarios)
+    within = np.maximum(lower - values, values - upper) <= allowance(values)
+    balanced = np.abs(values @ form.matrix.T) <= allowance(values[:, form.slack_basis])
+    wrong = np.where(sides, sides * duals * form.movable, np.abs(duals))
+    priced = wrong <= tolerances.PIVOT * form.cost_scale
+    return np.asarray((within & priced).all(axis=1) & balanced.all(axis=1))
 
 
 def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask, Matrix
 
+_SMALL = 20_000
+
 
 class Elimination:
     """Solves some equalities, the `pivots`, for the `free` columns, by one sparse factorisation.
@@ -23,29 +25,29 @@ class Elimination:
         self.pivots, self.gone, self._factor = _factorise(matrix, lower == upper, free)
         self.kept: Indices = np.delete(np.arange(matrix.shape[1]), self.gone)
         self.rows: Indices = np.delete(np.arange(matrix.shape[0]), self.pivots)
-        self._on_gone = matrix[:, self.gone]
-        self._on_kept = matrix[:, self.kept]
+        held = _compact(matrix)
+        self._on_gone, self._on_kept = held[:, self.gone], held[:, self.kept]
         self._pivot_rows = self._on_kept[self.pivots]
         self._pivot_sides = lower[self.pivots]
-        self.dense: Mask = np.diff(self._on_gone.indptr) > 0
+        self.dense: Mask = np.asarray(abs(self._on_gone).sum(axis=1) > 0)
 
     def multipliers(self, rows: Indices) -> Floats:
         """For each of `rows`, the multiples of the pivots that cancel its free columns."""
         if self._factor is None or not len(rows):
             return np.zeros((len(rows), len(self.pivots)))
-        found = self._factor.solve(self._on_gone[rows].toarray().T, trans="T").T
+        found = self._factor.solve(as_array(self._on_gone[rows]).T, trans="T").T
         noise = tolerances.ROUNDING * np.abs(found).max(axis=1, keepdims=True)
         return np.where(np.abs(found) > noise, found, 0.0)
 
-    def reduce(self, rows: Indices) -> tuple[Matrix, Floats]:
+    def reduce(self, rows: Indices) -> tuple[Floats | Matrix, Floats]:
         """A matrix and an offset that give the activity of `rows` from the kept columns."""
         own = self._on_kept[rows]
         if not self.dense[rows].any():
             return own, np.zeros(len(rows))
-        multipliers, direct = self.multipliers(rows), own.toarray()
+        multipliers, direct = self.multipliers(rows), as_array(own)
         reduced = direct - multipliers @ self._pivot_rows
         reduced[np.abs(reduced) <= tolerances.ROUNDING * np.abs(direct)] = 0.0
-        return sparse.csr_array(reduced), multipliers @ self._pivot_sides
+        return reduced, multipliers @ self._pivot_sides
 
     def complete(self, kept: Floats) -> Floats:
         """The eliminated columns' values, for each row of values of the kept ones."""
@@ -56,6 +58,15 @@ class Elimination:
     def activity(self, kept: Floats) -> Floats:
         """The activity of all original rows, for each row of values of the kept columns."""
         return np.asarray(self._on_kept @ kept.T + self._on_gone @ self.complete(kept).T).T
+
+
+def _compact(matrix: Matrix) -> Floats | Matrix:
+    """The matrix, made dense if it is so small that sparse operations are all overhead."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _SMALL else matrix
+
+
+def as_array(matrix: Floats | Matrix) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _factorise(

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
-from bilevel.parametric.active_sets import ActiveSets
+from bilevel.parametric.active_sets import ActiveSets, affine
 from bilevel.parametric.bunching import Bunching
 from bilevel.parametric.form import Form, Solved, spread
 from bilevel.parametric.one_by_one import mend
+from bilevel.parametric.pivoting import Kkt
 from bilevel.parametric.reduction import Reduction
 from bilevel.problem import Stage
 
@@ -63,11 +63,13 @@ class Family:
         limits = self.reduction.limits
         if (np.delete(limits.lower - limits.upper, limits.moving) > 0).any():
             raise Unsuited(f"{stage.name} has a variable whose bounds cross")
+        if not len(self.reduction.columns):
+            raise Unsuited(f"{stage.name} has nothing to choose")
         self.monitor(self.reduction.equalities)
         own, objective = len(stage.variables), stage.objective
         first = slice(own, len(objective.linear) - len(least))
         self._linear, self._on_xi = objective.linear[first], objective.linear[first.stop :]
-        self._hessian = objective.hessian[first, first]
+        self._hessian = None if objective.is_linear else objective.hessian[first, first]
         self._solver: Bunching | ActiveSets | None = None
 
     def solve(self, point: Floats, scenarios: Floats, *, exact: bool = False) -> Batch:
@@ -110,7 +112,7 @@ class Family:
         mass = mass.reshape(count, labels)
         on_z, on_links = self.dual_slopes(solved.duals, mass)
         on_z += np.outer(mass.sum(axis=1), self._gradient(batch.point))
-        if (cross := self.reduction.cross).nnz:
+        if (cross := self.reduction.cross) is not None:
             each = np.arange(len(group))
             sums = sparse.csr_array((weights, (group, each))) @ solved.primal(each)
             on_z += sums[:, : cross.shape[0]] @ cross
@@ -135,28 +137,42 @@ class Family:
         room = tolerances.FEASIBILITY * np.maximum(np.abs(least), 1.0)
         return bool((self.links.values(point) < least - room).any())
 
-    def chunks(self, which: Indices) -> Iterator[Indices]:
-        """`which`, in parts small enough for all their rows and columns to be held at once."""
-        return (which[at : at + self._step] for at in range(0, len(which), self._step))
-
-    @cached_property
-    def _step(self) -> int:
-        return max(_CELLS // (len(self.stage.rows) + len(self.stage.variables) + 1), 16)
+    def chunks(self, which: Indices, copies: int = 1) -> Iterator[Indices]:
+        """`which`, in parts small enough to hold all rows and columns so many times for each."""
+        step = max(_CELLS // (copies * (len(self.stage.rows) + len(self.stage.variables) + 1)), 16)
+        return (which[at : at + step] for at in range(0, len(which), step))
 
     def _gradient(self, point: Floats) -> Floats:
-        return self._linear + self._hessian @ point if self._hessian.nnz else self._linear
+        return self._linear if self._hessian is None else self._linear + self._hessian @ point
 
     def _check(self, batch: Batch, most: int) -> bool:
         if not len(self.reduction.ignored):
             return True
-        broken = [
-            self.reduction.broken(batch.solved.primal(part), batch.point, batch.scenarios[part])
-            for part in self.chunks(spread(np.flatnonzero(batch.feasible), most))
-        ]
+        which = spread(np.flatnonzero(batch.feasible), most)
+        broken = [self.reduction.worst(excess) for excess in self._excesses(batch, which)]
         if not any(len(rows) for rows in broken):
             return True
         self.monitor(np.unique(np.concatenate(broken)))
         return False
+
+    def _excesses(self, batch: Batch, which: Indices) -> Iterator[Floats]:
+        """By how much scenarios pass the ignored rows. A crowded piece needs only one product."""
+        solved, scenarios, reduction = batch.solved, batch.scenarios, self.reduction
+        if len(which) > _SAMPLE:
+            piece = solved.piece[which]
+            crowd = np.bincount(piece)[: len(solved.sides)]
+            crowded = np.flatnonzero(crowd > 8 * (scenarios.shape[1] + 1))
+            for pieces in self.chunks(crowded, scenarios.shape[1] + 1):
+                sides = solved.sides[pieces]
+                values = affine(batch.form, sides, Kkt(batch.form, sides))[0]
+                for each, planes in zip(
+                    pieces, reduction.excess_planes(values, batch.point), strict=True
+                ):
+                    for part in self.chunks(which[piece == each]):
+                        yield planes[0] + scenarios[part] @ planes[1:]
+            which = which[~np.isin(piece, crowded)]
+        for part in self.chunks(which):
+            yield reduction.excess(solved.primal(part), batch.point, scenarios[part])
 
     def monitor(self, rows: Indices) -> None:
         if len(self.reduction.monitored) + len(rows) > _TALLEST:

@@ -60,6 +60,27 @@ class Form:
         duals, at_upper = duals[:, self.moving], at_upper[:, self.moving]
         return (duals * ~at_upper) @ self.lower_slope.T + (duals * at_upper) @ self.upper_slope.T
 
+    def curve(self, values: Floats) -> Floats:
+        """The Hessian times each vector along the last axis."""
+        if self._diagonal is not None:
+            return values * self._diagonal
+        flat = values.reshape(-1, self.width)
+        return np.asarray(self.hessian @ flat.T).T.reshape(values.shape)
+
+    def curvature(self, columns: Indices) -> Floats:
+        """The Hessian's dense block for each row of `columns`."""
+        if self._diagonal is not None:
+            return self._diagonal[columns][:, :, None] * np.eye(columns.shape[1])
+        used, place = np.unique(columns, return_inverse=True)
+        place = place.reshape(columns.shape)
+        return self.hessian[used][:, used].toarray()[place[:, :, None], place[:, None, :]]
+
+    @cached_property
+    def _diagonal(self) -> Floats | None:
+        """The Hessian, if it is diagonal, as it nearly always is."""
+        diagonal = self.hessian.diagonal()
+        return diagonal if np.count_nonzero(diagonal) == self.hessian.nnz else None
+
     @cached_property
     def movable(self) -> Mask:
         """The columns whose two bounds are not always the same."""

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
 from bilevel.problem import Stage
 
 
@@ -63,22 +62,59 @@ def removable(stage: Stage) -> Mask:
     return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper) & costless[:own])
 
 
+@dataclass(frozen=True)
+class _Singles:
+    """Rows with one decision variable, as `low ≤ y[column] − on_z·z − on_xi·ξ ≤ high`."""
+
+    rows: Indices
+    column: Indices
+    low: Floats
+    high: Floats
+    on_xi: Floats
+    z_rows: Indices
+    z_columns: Indices
+    z_entries: Floats
+
+    @classmethod
+    def of(cls, stage: Stage, uncertain: int) -> _Singles:
+        rows, own = stage.rows, len(stage.variables)
+        matrix, split = rows.matrix, rows.matrix.shape[1] - uncertain
+        there = matrix.data != 0
+        row, at, entry = entry_rows(matrix)[there], matrix.indices[there], matrix.data[there]
+        decided = np.flatnonzero(at < own)
+        alone = np.bincount(row[decided], minlength=len(rows))[row[decided]] == 1
+        lead = decided[alone & ~removable(stage)[at[decided]]]
+        single, factor = row[lead], entry[lead]
+        place = np.full(len(rows), -1)
+        place[single] = np.arange(len(single))
+        rest = np.flatnonzero((place[row] >= 0) & (at >= own))
+        row, at = place[row[rest]], at[rest].astype(np.intp)
+        entry, xi = -entry[rest] / factor[row], at >= split
+        on_xi = np.zeros((len(single), uncertain))
+        on_xi[row[xi], at[xi] - split] = entry[xi]
+        ends = rows.lower[single] / factor, rows.upper[single] / factor
+        column = matrix.indices[there][lead].astype(np.intp)
+        on_z = row[~xi], at[~xi] - own, entry[~xi]
+        return cls(single, column, np.minimum(*ends), np.maximum(*ends), on_xi, *on_z)
+
+    def on_z(self, which: Indices, factors: Floats, width: int) -> Matrix:
+        """The first-stage part of some of these rows, in rising order, each times its factor."""
+        taken = np.isin(self.z_rows, which)
+        rows = self.z_rows[taken]
+        entries = self.z_entries[taken] * factors[rows]
+        return matrix_of(
+            np.searchsorted(which, rows), self.z_columns[taken], entries, (len(which), width)
+        )
+
+
 def find_limits(stage: Stage, least: Floats, most: Floats) -> Limits:
     """The limits of a stage whose uncertain values lie between `least` and `most`."""
-    rows, own = stage.rows, len(stage.variables)
-    matrix = rows.matrix.copy()
-    matrix.eliminate_zeros()
-    split = matrix.shape[1] - len(least)
-    single = np.flatnonzero(np.diff(matrix[:, :own].indptr) == 1)
-    single = single[~removable(stage)[matrix[single][:, :own].indices]]
-    entries = matrix[single][:, :own]
-    column, factor = entries.indices.astype(np.intp), entries.data
-    rest = sparse.csr_array(sparse.diags_array(-1 / factor) @ matrix[single][:, own:])
-    on_z, on_xi = rest[:, : split - own], rest[:, split - own :]
-    ends = rows.lower[single] / factor, rows.upper[single] / factor
-    low, high = np.minimum(*ends), np.maximum(*ends)
-    has_z, has_xi = np.diff(on_z.indptr) > 0, np.diff(on_xi.indptr) > 0
-
+    rows, singles = stage.rows, _Singles.of(stage, len(least))
+    column, low, high = singles.column, singles.low, singles.high
+    has_z, has_xi = (
+        np.bincount(singles.z_rows, minlength=len(column)) > 0,
+        singles.on_xi.any(axis=1),
+    )
     fixed = ~has_z & ~has_xi
     lower, upper = stage.variables.lower.copy(), stage.variables.upper.copy()
     np.maximum.at(lower, column[fixed], low[fixed])
@@ -90,34 +126,30 @@ def find_limits(stage: Stage, least: Floats, most: Floats) -> Limits:
     end = np.where(side > 0, high, -low)
     near = np.where(side > 0, upper[column], -lower[column])
     far = np.where(side > 0, lower[column], -upper[column])
-    slope = sparse.csr_array(sparse.diags_array(side) @ on_xi)
-    rising, falling = slope.maximum(0), slope.minimum(0)
+    slope = side[:, None] * singles.on_xi
+    rising, falling = np.maximum(slope, 0.0), np.minimum(slope, 0.0)
     lowest, highest = end + rising @ least + falling @ most, end + rising @ most + falling @ least
     can_move = one_sided & has_xi & ~has_z & (lowest >= far) & (highest <= near)
     moves = _first(column, np.flatnonzero(can_move))
 
-    can_link = np.flatnonzero(one_sided & has_z & ~has_xi & ~np.isin(column, column[moves]))
+    moved = np.bincount(column[moves], minlength=len(lower))[column] > 0
+    can_link = np.flatnonzero(one_sided & has_z & ~has_xi & ~moved)
     leads = _first(column, can_link)
     owner = np.searchsorted(column[leads], column[can_link])
     agrees = side[can_link] == side[leads][owner]
     linked = can_link[agrees]
+    matrix = singles.on_z(linked, side, rows.matrix.shape[1] - len(lower) - len(least))
     links = Links(
-        column=column[leads],
-        side=side[leads],
-        least=far[leads],
-        most=near[leads],
-        owner=owner[agrees],
-        matrix=sparse.csr_array(sparse.diags_array(side[linked]) @ on_z[linked]),
-        offset=end[linked],
+        column[leads], side[leads], far[leads], near[leads], owner[agrees], matrix, end[linked]
     )
 
     up = side[moves] > 0
     upper[column[moves[up]]], lower[column[moves[~up]]] = high[moves[up]], low[moves[~up]]
-    growth = on_xi[moves].toarray().T
-    taken = single[np.concatenate([np.flatnonzero(fixed), moves, linked])]
-    remain = np.setdiff1d(np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)), taken)
-    slopes = growth * ~up, growth * up
-    return Limits(lower, upper, column[moves], *slopes, single[moves], side[moves], links, remain)
+    slopes = singles.on_xi[moves].T * ~up, singles.on_xi[moves].T * up
+    remain = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+    remain[singles.rows[np.concatenate([np.flatnonzero(fixed), moves, linked])]] = False
+    origins = singles.rows[moves], side[moves]
+    return Limits(lower, upper, column[moves], *slopes, *origins, links, np.flatnonzero(remain))
 
 
 def _first(column: Indices, candidates: Indices) -> Indices:

@@ -29,16 +29,14 @@ class Kkt:
     def __init__(self, form: Form, sides: Sides) -> None:
         self._form, free = form, sides == 0
         size = int(free.sum(axis=1).max(initial=0))
-        self._columns = np.argsort(~free, axis=1, kind="stable")[:, :size]
-        self._real = np.take_along_axis(free, self._columns, axis=1)
-        self._free = free
-        used, place = np.unique(self._columns, return_inverse=True)
-        place = place.reshape(self._columns.shape)
-        curvature = form.hessian[used][:, used].toarray()[place[:, :, None], place[:, None, :]]
-        rows = form.matrix.T[self._columns] * self._real[:, :, None]
+        columns = np.argsort(~free, axis=1, kind="stable")[:, :size]
+        self._at = np.arange(len(sides))[:, None], slice(None), columns
+        self._real = real = free[self._at[0], columns]
+        self._active = ~free[:, None]
+        rows = form.matrix.T[columns] * real[:, :, None]
         system = np.zeros((len(sides), size + form.height, size + form.height))
-        system[:, :size, :size] = curvature * (self._real[:, :, None] & self._real[:, None, :])
-        system[:, np.arange(size), np.arange(size)] += ~self._real
+        system[:, :size, :size] = form.curvature(columns) * (real[:, :, None] & real[:, None, :])
+        system[:, np.arange(size), np.arange(size)] += ~real
         system[:, :size, size:], system[:, size:, :size] = rows, rows.transpose(0, 2, 1)
         self._inverse = np.linalg.inv(system)
 
@@ -47,19 +45,14 @@ class Kkt:
 
         All four arrays are indexed by active set, then by right-hand side, then by column.
         """
-        form, size = self._form, self._columns.shape[1]
-        values = np.where(self._free[:, None], 0.0, resting)
-        columns = np.broadcast_to(self._columns[:, None], (*values.shape[:2], size))
-        pull = np.take_along_axis(cost + self._curve(values), columns, 2) * self._real[:, None]
+        form, size = self._form, self._real.shape[1]
+        values = np.where(self._active, resting, 0.0)
+        pull = ((cost + form.curve(values))[self._at] * self._real[:, :, None]).transpose(0, 2, 1)
         steps = -np.concatenate([pull, values @ form.matrix.T], axis=2) @ self._inverse
-        moved = np.take_along_axis(values, columns, 2) + steps[:, :, :size]
-        np.put_along_axis(values, columns, moved, axis=2)
-        duals = cost + self._curve(values) + steps[:, :, size:] @ form.matrix
-        return values, duals * ~self._free[:, None]
-
-    def _curve(self, values: Floats) -> Floats:
-        flat = values.reshape(-1, values.shape[2])
-        return np.asarray(self._form.hessian @ flat.T).T.reshape(values.shape)
+        values[self._at] += steps[:, :, :size].transpose(0, 2, 1)
+        duals = cost + form.curve(values) + steps[:, :, size:] @ form.matrix
+        # A free column keeps a reduced cost only where the matrix was too near to singular.
+        return values, duals * (self._active | (np.abs(duals) > tolerances.BASIC * form.cost_scale))
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
-from bilevel.parametric.elimination import Elimination
+from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.parametric.elimination import Elimination, as_array
 from bilevel.parametric.far import widened
-from bilevel.parametric.form import Form
+from bilevel.parametric.form import Form, finite
 from bilevel.parametric.limits import find_limits, removable
 from bilevel.problem import Stage
 
@@ -49,11 +49,15 @@ class Reduction:
         self.linked: Indices = np.searchsorted(kept, limits.links.column)
         self._moving = np.searchsorted(kept, limits.moving)
 
-        flip = sparse.diags_array(self.signs)
-        curvature = flip @ objective.hessian[self.columns]
-        self._hessian = sparse.csr_array(curvature[:, self.columns] @ flip)
-        self.cross = sparse.csr_array(curvature[:, own:split])
-        """How the columns' costs move with the first stage."""
+        count = len(self.columns)
+        self._hessian: Matrix = sparse.csr_array((count, count))
+        self.cross: Matrix | None = None
+        """How the columns' costs move with the first stage, if they do."""
+        if not objective.is_linear:
+            flip = sparse.diags_array(self.signs)
+            curvature = flip @ objective.hessian[self.columns]
+            self._hessian = sparse.csr_array(curvature[:, self.columns] @ flip)
+            self.cross = sparse.csr_array(curvature[:, own:split])
         self._cost = self.signs * objective.linear[self.columns]
 
         self.monitored: Indices = np.zeros(0, np.intp)
@@ -67,7 +71,7 @@ class Reduction:
     def monitor(self, rows: Indices) -> None:
         """Add rows to the form."""
         matrix, offset = self._elimination.reduce(rows)
-        dense = matrix.toarray()
+        dense = as_array(matrix)
         whole = np.abs(dense).max(axis=1, initial=0.0)
         scale = np.abs(dense[:, : len(self._kept)]).max(axis=1, initial=0.0)
         scale = np.where(scale > tolerances.PIVOT * whole, scale, np.where(whole > 0, whole, 1.0))
@@ -82,8 +86,9 @@ class Reduction:
             self._reduced[:, :-1], [len(self._kept), len(self._kept) + len(self.inputs)], axis=1
         )
         self._matrix = np.hstack([on_y, -on_y[:, self._twins], -np.eye(height)])
-        self._hessian = self._hessian.copy()
-        self._hessian.resize((count + height, count + height))
+        old, size = self._hessian, count + height
+        starts = np.pad(old.indptr, (0, len(rows)), "edge")
+        self._hessian = sparse.csr_array((old.data, old.indices, starts), (size, size))
         self._all_moving = np.concatenate([self._moving, count + np.arange(height)])
         self._slopes = [
             np.hstack([slope, -on_xi.T])
@@ -98,7 +103,9 @@ class Reduction:
         high = self.limits.links.side > 0
         upper[self.linked[high]], lower[self.linked[~high]] = links[high], -links[~high]
         cost = np.zeros(len(lower))
-        cost[: len(self._cost)] = self._cost + self.cross @ point
+        cost[: len(self._cost)] = (
+            self._cost if self.cross is None else self._cost + self.cross @ point
+        )
         lower_slope, upper_slope = self._slopes
         return Form(
             self._matrix,
@@ -111,18 +118,27 @@ class Reduction:
             upper_slope,
         )
 
-    def broken(self, values: Floats, point: Floats, scenarios: Floats) -> Indices:
-        """The ignored row that each scenario's `values` break worst, where they break any."""
-        if not len(self.ignored) or not len(values):
-            return np.zeros(0, np.intp)
-        excess = np.maximum(*self.excess(values, point, scenarios))
-        return np.unique(self.ignored[excess.argmax(axis=1)[excess.max(axis=1) > 0]])
-
-    def excess(self, values: Floats, point: Floats, scenarios: Floats) -> tuple[Floats, Floats]:
-        """How far each scenario's `values` lie under, and over, what each ignored row allows."""
+    def excess(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
+        """How far each scenario's `values` lie under each ignored row's range, then over it."""
         rows = self.ignored
         activity = self._elimination.activity(self._known(values, point, scenarios))[:, rows]
-        return self._allowed[0][rows] - activity, activity - self._allowed[1][rows]
+        return np.hstack([self._allowed[0][rows] - activity, activity - self._allowed[1][rows]])
+
+    def excess_planes(self, values: Floats, point: Floats) -> Floats:
+        """The same, as planes over `[1 | ξ]`, for a stack of such planes of values."""
+        count, terms, width = values.shape
+        corners = np.eye(terms)
+        corners[:, 0] = 1.0
+        at_corners = (corners @ values).reshape(count * terms, width)
+        excess = self.excess(at_corners, point, np.tile(corners[:, 1:], (count, 1)))
+        planes = excess.reshape(count, terms, excess.shape[1])
+        planes[:, 1:] = finite(planes[:, 1:]) - finite(planes[:, :1])
+        return planes
+
+    def worst(self, excess: Floats) -> Indices:
+        """The ignored row that each scenario breaks most, where it breaks any."""
+        over = excess[excess.max(axis=1, initial=0.0) > 0]
+        return self.ignored[over.argmax(axis=1) % len(self.ignored)]
 
     def restore(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
         """The stage's own variables, from the form's."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,20 +19,17 @@ def highest(planes: Floats, least: Floats, most: Floats) -> Floats:
     return np.asarray(planes[0] + most @ rising + least @ (planes[1:] - rising))
 
 
-@dataclass(frozen=True)
 class Region:
     """An active set of a form. Its `values`, `duals` and `walls` are planes over `[1 | ξ]`."""
 
-    form: Form
-    sides: Sides
+    def __init__(self, form: Form, sides: Sides, kkt: Kkt | None = None) -> None:
+        self.form, self.sides = form, sides
+        self._kkt = kkt or Kkt(form, sides[None])
+        (self.values,), (self.duals,) = affine(form, sides[None], self._kkt)
 
-    @property
-    def values(self) -> Floats:
-        return self._maps[0][0]
-
-    @property
-    def duals(self) -> Floats:
-        return self._maps[1][0]
+    def repriced(self, form: Form) -> Region:
+        """The same active set, in a form that differs only in its costs."""
+        return Region(form, self.sides, self._kkt)
 
     @cached_property
     def walls(self) -> Floats:
@@ -67,14 +63,6 @@ class Region:
             )
             found.append(list(options))
         return found
-
-    @cached_property
-    def _kkt(self) -> Kkt:
-        return Kkt(self.form, self.sides[None])
-
-    @cached_property
-    def _maps(self) -> tuple[Floats, Floats]:
-        return affine(self.form, self.sides[None], self._kkt)
 
     @cached_property
     def _slack(self) -> Floats:

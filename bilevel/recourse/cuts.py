@@ -23,7 +23,7 @@ _RAYS = 8
 class Cuts:
     """Planes `level + on_z·z + on_links·u`, one a row, taken at one first-stage point.
 
-    If that point is `feasible`, row g lies under the mean cost of group g. Otherwise every row is
+    If that point is `feasible`, row g lies under the weighted mean cost of group g. Otherwise every row is
     positive there, and at most zero at all feasible points.
     """
 
@@ -43,8 +43,10 @@ class Expectation:
         rank = np.argsort(np.argsort(scenarios.sum(axis=1), kind="stable"))
         self.group: Indices = rank * min(_GROUPS, count) // count
         mass = np.bincount(self.group, stage.probabilities)
-        self.weights: Floats = stage.weight * mass
-        self._within = stage.probabilities / np.where(mass > 0, mass, 1.0)[self.group]
+        self.weights: Floats = mass
+        self._within = (
+            stage.weight * stage.probabilities / np.where(mass > 0, mass, 1.0)[self.group]
+        )
 
     def solve(self, point: Floats) -> Batch:
         batch = self.family.solve(point, self.stage.scenarios)

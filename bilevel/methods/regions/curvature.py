@@ -6,19 +6,24 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from bilevel.algebra import Floats, Matrix
+from bilevel.algebra import Floats, Indices, Mask, Matrix
 
 
 class Curvature:
-    """The function ½ x·hessian·x, as a sum of terms that share no column."""
+    """The function ½ x·hessian·x, as a sum of terms that share no column.
 
-    def __init__(self, hessian: Matrix) -> None:
-        self._hessian = hessian
-        self._columns = np.flatnonzero(np.diff(hessian.indptr))
+    A point has only the `kept` columns, and only those in `within`, if it is given, count.
+    """
+
+    def __init__(self, hessian: Matrix, kept: Indices, within: Mask | None = None) -> None:
+        curved = np.diff(hessian.indptr)[kept] > 0
+        self._columns = np.flatnonzero(curved if within is None else curved & within)
         self._term = np.zeros(0, np.intp)
-        if hessian.nnz:
-            block = sparse.csr_array(hessian[self._columns][:, self._columns])
-            self._term = csgraph.connected_components(block, directed=False)[1].astype(np.intp)
+        if len(self._columns):
+            self._block = sparse.csr_array(hessian[kept[self._columns]][:, kept[self._columns]])
+            self._term = csgraph.connected_components(self._block, directed=False)[1].astype(
+                np.intp
+            )
 
     def __len__(self) -> int:
         return int(self._term.max(initial=-1)) + 1
@@ -26,5 +31,5 @@ class Curvature:
     def tangents(self, point: Floats) -> tuple[Floats, Floats]:
         """Each term's value v and gradient g at a point. Its tangent there is g·x − v."""
         slopes = np.zeros((len(self), len(point)))
-        slopes[self._term, self._columns] = (self._hessian @ point)[self._columns]
+        slopes[self._term, self._columns] = self._block @ point[self._columns]
         return slopes @ point / 2, slopes

@@ -7,6 +7,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from bilevel import tolerances
 from bilevel.algebra import Floats
 from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.record import Record
@@ -17,8 +18,8 @@ import os
 _STEADY = float(os.environ.get("STEP", 0.3))
 """The step for a descent in many dimensions."""
 
-SHARPENING = 40
-"""So many more steps are spent on the final point, once the gap is closed."""
+_SHARPENING = 60
+"""At most so many more steps are spent on the final point, once the gap is closed."""
 
 _OFFER_EVERY = 8
 """Confirming a point costs as much as a few evaluations, so not every better one is offered."""
@@ -71,3 +72,24 @@ def relax(relaxation: Relaxation, free: Record, start: Evaluation, bounded: Reco
     """Solve the problem in which the follower need only be feasible, and so bound the true one."""
     for bound in descend(relaxation, free, free.settings.gap / 2, step=_STEADY, start=start):
         bounded.prove(bound)
+
+
+def sharpen(relaxation: Relaxation, record: Record) -> float:
+    """Go on past the gap to a vertex at which the cuts are exact. Only there do prices exist."""
+    bound, found = -math.inf, record.best
+    for _ in range(_SHARPENING):
+        if (relaxed := relaxation.solve()).bound == math.inf or found is None:
+            break
+        bound = relaxed.bound
+        if moved := not np.allclose(
+            found.kept, relaxed.kept, tolerances.ROUNDING, tolerances.MASTER
+        ):
+            record.check_time()
+            found = relaxation.master.evaluate(relaxed.kept)
+        if not moved or record.within(found.value, tolerances.EXACT) <= bound:
+            if found is record.best or record.replace(found).value <= found.value:
+                return bound
+            found = record.best
+    if found is not None:
+        record.offer(found)
+    return bound

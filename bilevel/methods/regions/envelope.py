@@ -10,6 +10,7 @@ from bilevel.methods.regions.curvature import Curvature
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.relaxation import Relaxation, Relaxed
 from bilevel.methods.regions.response import Response
+from bilevel.scales import scale_of
 from bilevel.settings import Settings
 
 _TANGENT_ROUNDS = 3
@@ -26,32 +27,27 @@ class Envelope:
         self.relaxation = relaxation = Relaxation(master, settings)
         first, level = master.first, response.level
         own = np.isin(first.kept, level.columns)
-        hessian = level.objective.hessian[first.kept][:, first.kept]
-        self._curvature = Curvature(
-            hessian.multiply(np.outer(own, own)).tocsr() if response.quadratic else hessian * 0
-        )
-        self._terms = terms = len(self._curvature) if response.quadratic else 0
+        # Each quadratic term of the follower's cost has a column, held above its tangents.
+        self._curvature = Curvature(level.objective.hessian, first.kept, own)
+        self._terms = terms = len(self._curvature)
         relaxation.lp.add_columns(np.zeros((terms, 0)), np.zeros(0, np.intp), np.inf)
         self._start, self._count = master.width + terms, 0
 
         cost = level.objective.linear[first.kept] * own
-        sizes = np.abs(np.concatenate([cost, hessian.data]))
-        self._unit = float(np.exp(np.log(sizes[sizes > 0]).mean())) if sizes.any() else 1.0
+        self._scale = scale_of(cost if cost.any() else level.objective.hessian[level.columns].data)
         self.parameters = first.place(response.parameters)
         rows = np.zeros((len(self.parameters) + 2, self._start))
         rows[np.arange(len(self.parameters)), self.parameters] = -1.0
-        rows[-1, : len(cost)], rows[-1, master.width :] = -cost / self._unit, 1.0 * -1
-        lower = np.zeros(len(rows))
-        lower[-2] = 1.0
-        relaxation.add_own(rows, lower, np.append(lower[:-1], np.inf))
+        rows[-1, : len(cost)], rows[-1, master.width :] = -cost * self._scale, -1.0
+        relaxation.add_own(rows, np.ones(len(rows)), np.ones(len(rows)))
 
     def cover(self, vertices: Floats, minima: Floats) -> None:
         """Make this the polytope that `solve` bounds."""
         lp, rows = self.relaxation.lp, self.relaxation.own
         lp.delete_columns(self._start + np.arange(self._count))
         # The weights sum to one, so a shift of all columns only moves the rows' bounds.
-        centre, middle = vertices.mean(axis=0), minima.mean() / self._unit
-        chord = minima / self._unit - middle
+        centre, middle = vertices.mean(axis=0), minima.mean() * self._scale
+        chord = minima * self._scale - middle
         lp.add_columns(np.column_stack([vertices - centre, np.ones(len(chord)), chord]), rows, 1.0)
         for row, value in zip(rows.tolist(), centre.tolist(), strict=False):
             lp.set_row_bounds(row, -value, -value)
@@ -67,7 +63,7 @@ class Envelope:
         return relaxed
 
     def _refine(self, relaxed: Relaxed) -> bool:
-        values, slopes = (part / self._unit for part in self._curvature.tangents(relaxed.kept))
+        values, slopes = (part * self._scale for part in self._curvature.tangents(relaxed.kept))
         first = self._start - self._terms
         short = np.flatnonzero(
             values - relaxed.columns[first : self._start] > tolerances.FEASIBILITY * (1 + values)

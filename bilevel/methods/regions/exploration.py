@@ -61,19 +61,18 @@ def _run(walk: Walk, record: Record, most: int) -> None:
 def _run_long(walk: Walk, scout: Scout, response: Response, faces: Faces, record: Record) -> None:
     """Share the work between the scout and the proof. The tree takes over from a long walk."""
     cover: Walk | Tree = walk
-    longest = (
-        _FEW * 2 ** (response.varying / 2 - 1) if response.varying <= _MOST_CORNERED else math.inf
-    )
+    longest = 0 if scout.rugged else _FEW * 2 ** (response.varying / 2 - 1)
+    share = 3.0 if scout.rugged and response.varying > 4 else 0.1
     scouted, allowance, best = 0, 0, math.inf
     while not (cover.finished or record.closed):
         record.check_time()
         if record.value < best:
             best, allowance = record.value, 2 * scouted + _PATIENCE
         before = response.work
-        if scouted < min(allowance, scout.share * (before - scouted)):
+        if scouted < min(allowance, share * (before - scouted)):
             scout.step()
             scouted += response.work - before
-        elif cover is walk and len(walk) > longest:
+        elif cover is walk and len(walk) > longest and response.varying <= _MOST_CORNERED:
             cover = Tree(faces.master, response, faces, record)
         else:
             cover.step()

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from itertools import islice
+from contextlib import contextmanager
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.methods.regions.descent import SHARPENING, descend
+from bilevel.methods.regions.descent import descend, sharpen
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
 from bilevel.methods.regions.response import Face
@@ -23,32 +21,23 @@ class Faces:
         self._bounds: dict[bytes, float] = {}
         self.best: Face | None = None
 
-    def __contains__(self, face: Face) -> bool:
-        return face.key in self._bounds
-
     def __len__(self) -> int:
         return len(self._bounds)
 
     def solve(self, face: Face) -> float:
         """A lower bound on a face. The record gets its best point if that beats it."""
+        record, before = self._record, self._record.value
         if (key := face.key) not in self._bounds:
-            self._bounds[key] = self._descend(face, self._record.settings.gap / 2, None)
+            with self._restricted(face):
+                self._bounds[key] = max(descend(self._relaxation, record, record.settings.gap / 2))
+        if record.value < before:
+            self.best = face
         return self._bounds[key]
 
     def sharpen(self) -> None:
-        """Take the best face well past the gap, so that its point is a vertex, with true prices."""
         if self.best is not None:
-            self._descend(self.best, tolerances.EXACT, SHARPENING)
-
-    def _descend(self, face: Face, gap: float, steps: int | None) -> float:
-        record = self._record
-        before = record.value
-        try:
-            with self._restricted(face), closing(descend(self._relaxation, record, gap)) as bounds:
-                return max(islice(bounds, steps))
-        finally:
-            if record.value < before:
-                self.best = face
+            with self._restricted(self.best):
+                sharpen(self._relaxation, self._record)
 
     @contextmanager
     def _restricted(self, face: Face) -> Iterator[None]:

@@ -39,13 +39,17 @@ class FirstStage:
         """Where these of the problem's columns stand among the kept ones."""
         return np.searchsorted(self.kept, columns)
 
-    def rows(self, rows: Indices) -> tuple[Matrix, Floats, Floats]:
+    def rows(self, rows: Indices) -> tuple[Floats | Matrix, Floats, Floats]:
         """The matrix and bounds of `rows` over the kept columns, with a largest entry of 1."""
         matrix, offset = self._elimination.reduce(rows)
-        scale = largest_entries(matrix)
-        scale[scale == 0] = 1.0
-        matrix = matrix.copy()
-        matrix.data /= np.repeat(scale, np.diff(matrix.indptr))
+        if isinstance(matrix, np.ndarray):
+            scale = np.abs(matrix).max(axis=1, initial=0.0)
+            scale[scale == 0] = 1.0
+            matrix = matrix / scale[:, None]
+        else:
+            scale = largest_entries(matrix)
+            scale[scale == 0] = 1.0
+            matrix = sparse.csr_array(sparse.diags_array(1 / scale) @ matrix)
         return matrix, (self._lower[rows] - offset) / scale, (self._upper[rows] - offset) / scale
 
     def broken(self, kept: Floats) -> Indices:

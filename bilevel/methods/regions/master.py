@@ -38,7 +38,7 @@ class Master:
         self.first = first = FirstStage(problem, parameters)
         self.expectations = tuple(Expectation(stage) for stage in problem.stages)
         links = [each.family.links for each in self.expectations]
-        self._curvature = Curvature(problem.objective.hessian[first.kept][:, first.kept])
+        self._curvature = Curvature(problem.objective.hessian, first.kept)
         weights = [np.ones(len(self._curvature)), *(each.weights for each in self.expectations)]
         self._link_starts = np.cumsum([len(first.kept), *map(len, links)])
         self._group_starts = np.cumsum([0, *map(len, weights)])
@@ -138,8 +138,9 @@ class Master:
 
 
 def _typical_cost(problem: Problem) -> float:
-    objectives = [problem.objective, *(stage.objective for stage in problem.stages)]
-    for part in ([each.linear for each in objectives], [each.hessian.data for each in objectives]):
+    terms = [(1.0, problem.objective), *((s.weight, s.objective) for s in problem.stages)]
+    linear = [weight * objective.linear for weight, objective in terms]
+    for part in (linear, [weight * objective.hessian.data for weight, objective in terms]):
         sizes = np.abs(np.concatenate(part))
         if sizes.any():
             return float(np.exp(np.log(sizes[sizes > 0]).mean()))

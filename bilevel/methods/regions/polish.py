@@ -24,7 +24,7 @@ from bilevel.solvers import solve_convex
 
 _ROUNDS = 4
 
-_MOST_ENTRIES = 40_000
+_MOST_ENTRIES = 20_000
 """A larger program would take longer than the search, for a gain far below the gap."""
 
 
@@ -49,7 +49,7 @@ def polish(master: Master, record: Record, face: Face | None) -> None:
         record.replace(found := master.evaluate(solution.point[master.first.kept]))
         if face is None:
             record.prove(solution.bound)
-        if record.within(found.value, tolerances.EXACT) <= solution.bound:
+        if record.within(found.value, tolerances.MASTER) <= solution.bound:
             return
 
 

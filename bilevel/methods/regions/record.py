@@ -43,12 +43,13 @@ class Record:
             self.prove(self.bound)
         return evaluation
 
-    def replace(self, evaluation: Evaluation) -> None:
+    def replace(self, evaluation: Evaluation) -> Evaluation:
         """Take a more exact form of the best point, unless it is worse by more than rounding."""
         evaluation = self._master.confirm(evaluation)
         if self.within(evaluation.value, tolerances.EXACT) <= self.value:
             self.best, self.value = evaluation, evaluation.value
             self.prove(self.bound)
+        return evaluation
 
     def prove(self, bound: float) -> None:
         self.bound = min(max(self.bound, bound), self.value)

@@ -25,9 +25,9 @@ class Scout:
         self._master, self._response, self._faces = master, response, faces
         self._random = np.random.default_rng(0)
         batch = self._restart()
-        pieces = np.unique(response.slopes(batch)[batch.feasible].astype(np.float32), axis=0)
-        self.share = 10.0 if len(pieces) > _POPULATION / 2 else 0.25
-        """Its work for each unit of the proof's: much, if random points seldom share a region."""
+        pieces = np.unique(batch.solved.piece[batch.feasible])
+        self.rugged = len(pieces) > _POPULATION / 2
+        """Whether points drawn at random seldom share a region, so that a proof is far off."""
 
     def step(self) -> None:
         response = self._response

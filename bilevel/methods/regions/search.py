@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 import math
-from contextlib import closing
-from itertools import islice
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.algebra import Indices
 from bilevel.methods.answer import Answer
-from bilevel.methods.regions.descent import SHARPENING, descend, relax
+from bilevel.methods.regions.descent import relax, sharpen
 from bilevel.methods.regions.exploration import STATS, explore
-from bilevel.methods.regions.master import Evaluation, Master
+from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import OutOfTime, Relaxation
 from bilevel.methods.regions.response import Response, parameters_of
+from bilevel.methods.regions.start import first_point, ranges_of
 from bilevel.parametric.family import Unsuited
 from bilevel.parametric.far import near_problem
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.settings import Settings
-
-_ROOMY = 1e5
-"""A parameter's bound beyond this is worth an LP to tighten it."""
 
 _WRITTEN_OUT = 500_000
 """With more entries over all scenarios, no other method would find as good a point."""
@@ -64,45 +59,15 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 
 def _search(master: Master, record: Record, parameters: Indices) -> None:
     relaxation = Relaxation(master, record.settings)
-    if (start := _first_point(relaxation, record)) is None:
+    if (start := first_point(relaxation, record, parameters)) is None:
         record.prove(math.inf)
         return
-    ranges = _ranges(relaxation, parameters)
+    ranges = ranges_of(relaxation, parameters)
     relaxation.lp.set_costs(master.cost)
     relaxation.prime()
     if master.problem.followers:
         explore(relaxation, record, Response(master.problem, *ranges), start)
         return
     relax(relaxation, record, record.offer(start), record)
-    with closing(descend(relaxation, record, tolerances.EXACT, start=record.best)) as bounds:
-        record.prove(max(islice(bounds, SHARPENING)))
+    record.prove(sharpen(relaxation, record))
     polish(master, record, None)
-
-
-def _first_point(relaxation: Relaxation, record: Record) -> Evaluation | None:
-    """A point at which every recourse is feasible, so that every estimate has a cut."""
-    master = relaxation.master
-    relaxation.lp.set_costs(master.guide)
-    last = None
-    while (relaxed := relaxation.solve()).bound < math.inf:
-        if last is not None and np.array_equal(last, relaxed.kept):
-            raise Unsuited("the cuts stopped making progress")
-        record.check_time()
-        if (found := master.evaluate(last := relaxed.kept)).value < math.inf:
-            return found
-    return None
-
-
-def _ranges(relaxation: Relaxation, parameters: Indices) -> tuple[Floats, Floats]:
-    """The parameters' bounds. Those that say little are found from the rows."""
-    master = relaxation.master
-    columns = master.first.place(parameters)
-    ends = np.array([master.first.lower[columns], master.first.upper[columns]])
-    for side, j in np.argwhere(np.abs(ends) > _ROOMY):
-        cost = np.zeros(master.width)
-        cost[columns[j]] = -1.0 if side else 1.0
-        relaxation.lp.set_costs(cost)
-        if (relaxed := relaxation.solve()).bound == math.inf:
-            raise Unsuited("the first stage is feasible on too thin a set")
-        ends[side, j] = relaxed.kept[columns[j]]
-    return ends.min(axis=0), ends.max(axis=0)

@@ -71,7 +71,7 @@ class Walk:
         if (region := self._enter(self._open[0][2])) is None:
             heapq.heappop(self._open)
             return
-        bound = self._faces.solve(self._response.region_face(Region(self._true, region.sides)))
+        bound = self._faces.solve(self._response.region_face(region.repriced(self._true)))
         neighbours = self._neighbours(region)
         heapq.heappop(self._open)
         self._closed = min(self._closed, bound)
@@ -95,13 +95,8 @@ class Walk:
 
     def _broken(self, region: Region) -> Indices:
         reduction = self._response.family.reduction
-        corners = np.eye(len(region.values))
-        corners[:, 0] = 1.0
-        excess = np.hstack(reduction.excess(corners @ region.values, np.zeros(0), corners[:, 1:]))
-        rows = np.tile(reduction.ignored, 2)[finite := np.isfinite(excess[0])]
-        planes = excess[:, finite]
-        planes[1:] -= planes[0]
-        return np.unique(rows[self._reached(planes, 0.0)])
+        (planes,) = reduction.excess_planes(region.values[None], np.zeros(0))
+        return np.unique(np.tile(reduction.ignored, 2)[self._reached(planes, 0.0)])
 
     def _neighbours(self, region: Region) -> set[bytes]:
         walls = np.flatnonzero(highest(region.walls, self._least, self._most) > 1.0)
