@@ -200,3 +200,30 @@ def test_a_model_with_no_variables():
     m = pyo.ConcreteModel()
     m.cost = pyo.Objective(expr=4)
     assert solved(m) == 4
+
+
+def test_independent_followers_in_any_units_take_the_fast_method():
+    m = tracking()
+    m.g = bilevel.Follower()
+    m.g.z = pyo.Var(bounds=(0, 10))
+    m.g.ceiling = pyo.Constraint(expr=m.g.z <= 5 - m.x)
+    m.g.gain = pyo.Objective(expr=1e-9 * m.g.z, sense=pyo.maximize)
+    m.gain.set_value(m.f.y - m.g.z)
+    result = bilevel.solve(m)
+    assert (result.method, result.objective) == ("regions", approx(3 - 2))
+    m.g.ceiling.set_value(m.g.z <= 5 - m.f.y)
+    with pytest.raises(bilevel.ModelError, match=r"regions cannot .* several followers"):
+        bilevel.solve(m, "regions")
+    assert solved(m) == approx(3 - 2)
+
+
+def test_an_integer_times_an_unbounded_decision():
+    """The follower has an optimum only if x is 1 or 2, and its y is then 6 / x."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(-1, 2), domain=pyo.Integers)
+    m.f = bilevel.Follower()
+    m.f.y = pyo.Var(bounds=(0, None))
+    m.f.row = pyo.Constraint(expr=m.x * m.f.y <= 6)
+    m.f.gain = pyo.Objective(expr=m.f.y, sense=pyo.maximize)
+    m.gain = pyo.Objective(expr=m.f.y, sense=pyo.maximize)
+    assert solved(m, time_limit=60) == approx(6)

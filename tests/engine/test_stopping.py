@@ -4,11 +4,13 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
 import bilevel
-from tests.engine.models import market_split, price_offer
+from bilevel.methods import auto, sos1
+from tests.engine.models import market_split, newsvendor, price_offer
 
 both_solvers = pytest.mark.parametrize("method", ["big-m", "sos1"])
 
@@ -87,3 +89,18 @@ def test_importing_the_engine_loads_no_heavy_package():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert output.stdout == "set()\n"
+
+
+def test_too_many_scenarios_to_write_out_still_leave_an_answer(monkeypatch):
+    """Time runs out as the full program starts, so the answer is the mean demand's: 21."""
+    solve = sos1.solve
+
+    def hurried(problem, settings):
+        many = len(problem.stages[0].probabilities) > 1
+        return solve(problem, replace(settings, deadline=0) if many else settings)
+
+    monkeypatch.setattr(sos1, "solve", hurried)
+    monkeypatch.setattr(auto, "_WRITABLE", 2)
+    result = bilevel.solve(newsvendor(), "sos1")
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective == pytest.approx(4 * (0.2 * 10 + 0.5 * 20 + 0.3 * 21) - 21)
