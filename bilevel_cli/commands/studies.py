@@ -167,7 +167,6 @@ def backtest(
         DateOrders | None, option("--date-order", "ORDER", "dmy, mdy or ymd, if in doubt.", SERIES)
     ] = None,
     samples: Annotated[int, option("--samples", "N", "Scenarios for each hour.", CASE)] = 100,
-    seed: options.Seed = None,
     reading: options.Reading,
     solving: options.Solving,
     running: Running,
@@ -187,7 +186,7 @@ def backtest(
 
     _check_destinations(out, report, running.checkpoint, overwrite)
     placed = values.pairs(place, "--place", "FARM=BUS")
-    case = reading.load(source, options.Drawing(seed=seed))
+    case = reading.load(source, options.Drawing())
     with _studying("backtest", running.checkpoint) as ticker:
         study = formulations.backtest(
             case,

@@ -134,9 +134,8 @@ def savings(sweep: Sweep) -> Iterator[Table]:
 def _in_sample(row: Row) -> Cell:
     if pd.isna(row["expected_cost"]):
         return proof.status(row["status"])
-    return Words(
-        amount(row["expected_cost"]), Tone.PLAIN if row["status"] == "optimal" else Tone.DOUBTFUL
-    )
+    cost = amount(row["expected_cost"])
+    return cost if row["status"] == "optimal" else Words(f"(not proved) {cost}", Tone.DOUBTFUL)
 
 
 def _estimate(row: Row, column: str) -> str:
