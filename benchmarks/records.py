@@ -40,11 +40,8 @@ class Run:
 
     @property
     def label(self) -> str:
-        details = [
-            self.solver,
-            self.design != "improved" and self.design,
-            self.settle and "settled",
-        ]
+        settled = self.settle and self.contender in METHODS
+        details = [self.solver, self.design != "improved" and self.design, settled and "settled"]
         return ", ".join([self.contender, *(detail for detail in details if detail)])
 
 

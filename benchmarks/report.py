@@ -82,6 +82,9 @@ def plot_scaling(records: Iterable[Record], path: Path) -> None:
                     if record.claim.status != "optimal":
                         axes.plot(*point, "kx", markersize=11)
             axes.set(xscale="log", xlabel="scenarios (×: not proved optimal)", ylabel=measure)
+            counts = sorted({record.scenarios or 0 for line in lines.values() for record in line})
+            axes.set_xticks(counts, [f"{count:,}" for count in counts])
+            axes.set_xticks([], minor=True)
             axes.set_title(case, parse_math=False)
         row[0].set_yscale("log")
         row[0].legend()

@@ -16,7 +16,7 @@ def cross(
     solvers: Iterable[str | None] = (None,),
     designs: Iterable[str] = ("improved",),
 ) -> list[Run]:
-    """Every combination that exists: peers have one solver, and only two methods have a choice."""
+    """Every combination that exists: peers, `regions` and `sos1` have one solver each."""
     runs = [
         Run(case, count, contender, None if contender in PEERS else solver, design)
         for case, design, count, contender, solver in product(
