@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -57,6 +58,9 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
 
 def _stack(outcome: Outcome) -> list[Offer]:
     supply = [o for o in Offers.of(outcome.case).scheduled if o.sign > 0 and o.maximum > 0]
+    # A slack unit of a million MW would leave no room for the rest.
+    widest = max(2 * outcome.case.loads["demand"].sum(), *outcome.schedule, 1.0)
+    supply = [replace(offer, maximum=min(offer.maximum, widest)) for offer in supply]
     return sorted(
         supply,
         key=lambda offer: (offer.marginal_cost(offer.maximum / 2), offer.kind is not Kind.WIND),

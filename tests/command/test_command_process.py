@@ -69,7 +69,7 @@ def test_a_closed_pipe_is_quiet_and_the_files_are_still_written(tmp_path):
 
 @posix
 def test_ctrl_c_gives_the_best_answer_so_far():
-    line = "compare rts24 --samples 300 --designs improved,stochastic --method sos1 --json"
+    line = "compare rts24 --samples 100 --designs improved,stochastic --method sos1 --json"
     with subprocess.Popen(
         [*COMMAND, *line.split()],
         **PIPES,

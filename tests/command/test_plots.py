@@ -49,6 +49,11 @@ def test_the_merit_order_fills_what_is_scheduled(two_bus):
     assert spans(labelled(stochastic, "scheduled against its offer")) == [210, 250]
 
 
+def test_a_slack_unit_leaves_room_for_the_rest(edited):
+    outcome = formulations.clear(networks.load_case(edited({"G1,1,100": "G1,1,1e6"})), "stochastic")
+    assert plots.merit_order(outcome).axes[0].get_xlim() == (0, 50 + 50 + 110 + 2 * 170)
+
+
 def test_profits_are_weighted_by_probability(two_bus):
     (axes,) = plots.profit_distributions(two_bus, ["G1"]).axes
     share, profit = labelled(axes, "stochastic").get_data()
