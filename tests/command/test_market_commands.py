@@ -44,7 +44,9 @@ def test_equal_costs_are_said_to_be_the_same(bilevel):
 
 def test_a_biased_forecast_is_judged_in_the_true_wind(bilevel):
     line = "compare forecast_quality --forecast-bias 1.7 --designs conventional,improved --audit"
-    run = bilevel(line)
+    # The reference is for the continuous distribution. With 1,000 samples, a stretch of schedules
+    # ties ex ante, and their costs differ ex post.
+    run = bilevel(line, "--samples", 15_000)
     assert "The accounts are ex ante" in run.words
     ex_ante, ex_post = (float(cell.replace(",", "")) for cell in run.row("improved")[1:3])
     assert (ex_ante, ex_post) == approx((2897.2, 4062.0), abs=0.5)

@@ -108,8 +108,10 @@ def test_a_cliff_does_not_flatten_the_profit_curve():
 
 
 def test_ex_ante_and_ex_post_costs():
-    case = networks.load_case("forecast_quality")
-    sweep = formulations.sweep(case, ["improved"], forecast_bias=[1.3, 0.5], workers=1)
+    case = networks.load_case("forecast_quality", samples=15_000)
+    sweep = formulations.sweep(
+        case, ["improved"], forecast_bias=[1.3, 0.5], test_scenarios=0, workers=1
+    )
     ex_post, ex_ante = plots.bias_costs(sweep).axes[0].lines
     assert list(ex_post.get_xdata()) == [0.5, 1.3]
     assert list(ex_post.get_ydata()) == approx([3618.3, 3498.2], abs=1)
