@@ -78,6 +78,9 @@ EXACT = 1e-11
 PATH = 1e-9
 """A traced value or dual may pass its bound by this much. Paths are pivoted, not iterated to."""
 
+STRAYED = 1e-5
+"""A path that passes a bound by this much has been lost to rounding, and proves nothing."""
+
 ABSORB = 1e-7
 """A smaller pivot is left to a path's coupling equations, and not put in a scenario's own."""
 

@@ -96,7 +96,9 @@ class Block:
     @cached_property
     def fixed(self) -> Mask:
         """The rows that are equalities all along the leg, whose duals may have either sign."""
-        return (self.start.lower == self.start.upper) & (self.end.lower == self.end.upper)
+        return np.asarray(
+            (self.start.lower == self.start.upper) & (self.end.lower == self.end.upper)
+        )
 
     @cached_property
     def bounds(self) -> tuple[Indices, Indices, Floats]:
@@ -108,17 +110,21 @@ class Block:
         values[:, 0], values[:, self.shared - 1] = start[finite], end[finite] - start[finite]
         return row, 2 * high - 1, values
 
+    @cached_property
     def vertex(self) -> Mask:
-        """Rows that just determine y: equalities where they can, and else the sparsest."""
-        rows = self.matrix.toarray()
-        size = np.linalg.norm(rows, axis=1)
+        """Rows that just determine y: a column's own bounds, or else equalities where they can."""
         bounded = np.isfinite(self.start.lower) | np.isfinite(self.start.upper)
-        simple = np.count_nonzero(rows, axis=1) + np.count_nonzero(self.coupling, axis=1) == 1
-        weight = bounded * np.where(self.fixed, 1e6, np.where(simple, 1e3, 1.0))
-        chosen = np.zeros(len(rows), bool)
-        if rows.size:
-            scaled = rows.T * weight / np.where(size > 0, size, 1.0)
-            chosen[linalg.qr(scaled, mode="r", pivoting=True)[1][: rows.shape[1]]] = True
+        alone = (np.diff(self.matrix.indptr) == 1) & ~self.coupling[:, 1 : self.shared].any(axis=1)
+        simple = np.flatnonzero(bounded & alone & ~self.fixed)
+        columns, place = np.unique(self.matrix[simple].indices, return_index=True)
+        chosen = np.zeros(len(bounded), bool)
+        chosen[simple[place]] = True
+        rest = self.matrix[:, np.delete(np.arange(self.matrix.shape[1]), columns)]
+        if rest.shape[1]:
+            others = np.flatnonzero(bounded & (np.diff(rest.indptr) > 0))
+            rows = rest[others].toarray()
+            scaled = rows.T / np.linalg.norm(rows, axis=1) * np.where(self.fixed[others], 1e6, 1.0)
+            chosen[others[linalg.qr(scaled, mode="r", pivoting=True)[1][: len(scaled)]]] = True
         return chosen
 
 
@@ -129,8 +135,11 @@ def _pointed(
     lower, upper = variables.lower.copy(), variables.upper.copy()
     free = own[np.isinf(lower[own]) & np.isinf(upper[own])]
     if len(free):
-        gradients = sparse.vstack([matrix, objective.hessian[free], objective.linear[None]])
-        columns = sparse.csr_array(gradients)[:, free].toarray()
+        on_free = matrix[:, free]
+        parts = on_free[np.diff(on_free.indptr) > 0], objective.hessian[free][:, free]
+        columns = np.vstack(
+            [*(part.toarray() for part in parts if part.nnz), objective.linear[free]]
+        )
         columns /= np.maximum(np.linalg.norm(columns, axis=0), tolerances.ROUNDING)
         triangle, order = linalg.qr(columns, mode="r", pivoting=True)
         rank = int((np.abs(np.diag(triangle)) > tolerances.ROUNDING).sum())

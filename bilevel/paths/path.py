@@ -13,6 +13,7 @@ from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
 from bilevel.errors import ModelError
 from bilevel.paths.block import Block, Limits
+from bilevel.paths.pieces import Atlas
 from bilevel.problem import Stage
 
 
@@ -84,7 +85,7 @@ class TwoStage:
     """
 
     first: Block
-    recourse: Block
+    recourse: Atlas
     columns: Indices
     rows: Indices
     scenarios: Floats
@@ -128,7 +129,7 @@ class TwoStage:
         factors = np.column_stack([np.ones((len(chance), len(links))), *weights.values()])
         return cls(
             first,
-            recourse,
+            Atlas(recourse),
             columns=links,
             rows=len(rows) + np.nonzero(bounds)[0],
             scenarios=stage.scenarios,
@@ -155,11 +156,17 @@ class TwoStage:
         )
         first = replace(self.first, watched=np.arange(len(self.first.coupling)))
         certain = np.zeros((1, 0)), np.ones((1, links)), np.eye(links)
-        return TwoStage(first, recourse, self.columns, self.rows, *certain)
+        return TwoStage(first, Atlas(recourse), self.columns, self.rows, *certain)
+
+    def shifted(self, row: int, link: int, amount: float) -> TwoStage:
+        """The same, with `amount` more of a link in one row of the recourse."""
+        coupling = self.recourse.block.coupling.copy()
+        coupling[row, 1 + link] += amount
+        return replace(self, recourse=Atlas(replace(self.recourse.block, coupling=coupling)))
 
     def link(self, column: int) -> int:
         """Which link a first-stage column is."""
-        return self.columns.tolist().index(column)
+        return int(np.flatnonzero(self.columns == column)[0])
 
     def thinned(self, count: int) -> TwoStage:
         """`count` of the scenarios, among them the extremes, each standing for its neighbours."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from functools import lru_cache, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,10 @@ from bilevel.paths.block import Block, Limits
 Sides: TypeAlias = NDArray[np.int8]
 """By row: -1 at its lower bound, 1 at its upper, and 0 if it is not held at either."""
 
-_CELLS = 1 << 24
+_FACTORS = 256
+"""Keep the factors of this many bases: a piece with loose rows has the base of its neighbour."""
+
+_CELLS = 1 << 25
 """Forget the known pieces once they hold this many numbers."""
 
 
@@ -54,8 +59,10 @@ class Atlas:
     def __init__(self, block: Block) -> None:
         self.block = block
         self._size = size = block.matrix.shape[1]
-        parts = [[block.hessian[:size], -block.matrix.T], [block.matrix, None]]
-        self._kkt = sparse.block_array(parts, format="csc") if size else None
+        parts: list[list[Any]] = [[block.hessian[:size], -block.matrix.T], [block.matrix, None]]
+        kkt = sparse.block_array(parts, format="csc") if size else None
+        self._solver = lru_cache(_FACTORS)(partial(_factorise, size, kkt))
+        self._transpose = block.matrix.T.tocsr()
         self._forget()
 
     def moving(self, start: Limits, end: Limits) -> Atlas:
@@ -111,9 +118,9 @@ class Atlas:
         duals[loose[~let_go], unknown[~let_go]] = 1.0
 
         y = np.zeros((self._size, targets.shape[1]))
-        if self._kkt is not None:
-            push = block.matrix.T @ duals - pull[: self._size]
-            solution = self._solve(base, np.vstack([push, (targets - coupling)[base]]))
+        if self._size:
+            push = self._transpose @ duals - pull[: self._size]
+            solution = self._solver(base.tobytes())(np.vstack([push, (targets - coupling)[base]]))
             y, duals[base] = solution[: self._size], solution[self._size :]
         activity = block.matrix @ y + coupling
         gradient = pull[self._size :] + (block.hessian @ y)[self._size :]
@@ -131,16 +138,21 @@ class Atlas:
             activity=activity,
         )
 
-    def _solve(self, base: Mask, right: Floats) -> Floats:
-        assert self._kkt is not None
-        kept = np.append(np.arange(self._size), self._size + np.flatnonzero(base))
-        system = self._kkt[:, kept][kept]
-        try:
-            factor = splu(system)
-        except RuntimeError as error:
-            raise PathError("An active set is singular.") from error
+
+def _factorise(size: int, kkt: Any, base: bytes) -> Callable[[Floats], Floats]:
+    """What solves the optimality conditions under a base, with one step of refinement."""
+    kept = np.append(np.arange(size), size + np.flatnonzero(np.frombuffer(base, bool)))
+    system = kkt[:, kept][kept]
+    try:
+        factor = splu(system)
+    except RuntimeError as error:
+        raise PathError("An active set is singular.") from error
+
+    def solve(right: Floats) -> Floats:
         solution = factor.solve(right)
         return np.asarray(solution + factor.solve(right - system @ solution))
+
+    return solve
 
 
 def _pivot(piece: Piece) -> Indices:

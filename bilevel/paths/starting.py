@@ -46,18 +46,18 @@ def start(
 
 def _distorted(program: TwoStage, limits: Limits, links: Floats, typical: Piece | None) -> Walk:
     """A walk whose links are held at a guess, with every scenario on one piece."""
-    point, recourse = np.concatenate([[1.0], links, [0.0]]), program.recourse
-    base = recourse.vertex() if typical is None else typical.base
+    point, recourse = np.concatenate([[1.0], links, [0.0]]), program.recourse.block
+    base = recourse.vertex if typical is None else typical.base
     sides = _finite_sides(recourse.start)
     if typical is not None:
         sides = np.where(typical.sides != 0, typical.sides, sides)
     sides = sides * base
-    atlas = Atlas(_eased(recourse, Atlas(recourse).piece(base, sides), point, program.scenarios))
+    atlas = Atlas(_eased(recourse, program.recourse.piece(base, sides), point, program.scenarios))
     label = np.zeros(len(program.scenarios), np.intp)
     crowd = Crowd(atlas, program.scenarios, program.weights, [atlas.piece(base, sides)], label)
 
     first = Atlas(program.first).moving(limits, limits)
-    base = first.block.vertex()
+    base = program.first.vertex
     sides = _finite_sides(limits) * base
     activity = first.piece(base, sides).activity @ point
     margin = _margins(len(activity))

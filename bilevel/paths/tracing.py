@@ -54,7 +54,7 @@ def retrace(program: TwoStage, paths: list[Path], settings: Settings) -> list[li
 
     Each gives the stretches on which that recourse is feasible, with no first-stage duals.
     """
-    free = np.where(program.first.vertex(), 0.0, np.inf)
+    free = np.where(program.first.vertex, 0.0, np.inf)
 
     def at(links: Floats) -> Limits:
         return Limits(-free, free).holding(program.rows, links)

@@ -79,7 +79,7 @@ class Walk:
             legs.append(self._follow(settings))
             if legs[-1].ending is not Ending.REACHED:
                 return Path.joined(legs)
-            if self.crowd.atlas.block is not self.program.recourse:
+            if self.crowd.atlas is not self.program.recourse:
                 self._restore()
             sides = self._members[0].piece.sides
             low, high = end.lower != limits.lower, end.upper != limits.upper
@@ -91,7 +91,7 @@ class Walk:
 
     def _restore(self) -> None:
         """A first leg undoes the distortion of the recourse. Go on with the program's own."""
-        crowd, atlas = self.crowd, Atlas(self.program.recourse)
+        crowd, atlas = self.crowd, self.program.recourse
         pieces = [atlas.piece(piece.base, piece.sides) for piece in crowd.pieces]
         self.crowd = Crowd(atlas, crowd.values, crowd.weights, pieces, crowd.slot)
         self._members[1:] = [
@@ -177,9 +177,12 @@ class Walk:
         guards[:, 0] += core.exempt
         if edge[: self._links + 2, 1].any():
             guards = np.concatenate([guards, self.crowd.guards(edge)])
+        allowance = self._allowance(edge)
+        if not guards[:, 0].min(initial=0.0) >= -allowance * tolerances.STRAYED / tolerances.PATH:
+            raise PathError("Rounding has led to a point that is not a solution.")
         falling = np.flatnonzero((guards[:, 1] < -tolerances.ROUNDING) & (guards[:, 0] < np.inf))
         slack, fall = np.maximum(guards[falling, 0], 0.0), -guards[falling, 1]
-        reach = ((slack + self._allowance(edge)) / fall).min(initial=np.inf)
+        reach = ((slack + allowance) / fall).min(initial=np.inf)
         time, pace = edge[self._links + 1]
         if pace > 0 and 1 - time <= reach * pace:
             return Ending.REACHED

@@ -73,14 +73,14 @@ def priced(case: Case, position: Position) -> Outcome:
     figures = _Priced(case, position, m, result, _duals(m))
     outcome = from_solved("virtual", figures, position)
     _check(outcome, figures.duals.residual)
-    return replace(outcome, method="pivoting", solver="bilevel", notes=())
+    return replace(outcome, method="pivoting", notes=())
 
 
 def least_cost(outcome: Outcome, solve: diagnosis.Solve) -> bool:
     """Whether the conventional market, given these bids, can do no better among its ties."""
     m = pyo.ConcreteModel()
     m.day_ahead = bilevel.Follower()
-    caps, bids = outcome.wind_caps.to_dict(), outcome.virtual_bids.to_dict()
+    caps, bids = dict(outcome.wind_caps), dict(outcome.virtual_bids)
     day_ahead_market(m.day_ahead, outcome.case, caps=caps, injections=bids)
     m.balancing = balancing_market(outcome.case, m.day_ahead)
     m.cost = pyo.Objective(expr=m.balancing.expectation())
@@ -88,7 +88,8 @@ def least_cost(outcome: Outcome, solve: diagnosis.Solve) -> bool:
     if result.interrupted:
         raise KeyboardInterrupt
     rounding = tolerances.SAME_PROFIT * max(abs(cost), abs(outcome.day_ahead_cost), 1.0)
-    return result.objective is not None and result.objective >= cost - rounding
+    proved = result.status == bilevel.Status.OPTIMAL
+    return proved and result.objective is not None and result.objective >= cost - rounding
 
 
 def _duals(m: pyo.ConcreteModel) -> Duals:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -147,21 +148,17 @@ def _dearest(offers: Offers) -> float:
 
 def _with_ties_broken(game: _Game, plain: Outcome, solve: diagnosis.Solve) -> Outcome:
     """An equilibrium in which day-ahead ties go the way of the lowest expected cost."""
-
-    def candidates() -> Iterator[Outcome]:
-        yield plain
-        for foresight in _FORESIGHTS:
-            try:
-                yield game.equilibrium(foresight)
-            except (NoEquilibrium, PathError):
-                continue
-
-    for outcome in candidates():
-        if least_cost(outcome, solve):
-            return outcome
+    if plain.ties is None:
+        return plain
+    for foresight in _FORESIGHTS:
+        with suppress(NoEquilibrium, PathError):
+            if least_cost(outcome := game.equilibrium(foresight), solve):
+                return outcome
+    if least_cost(plain, solve):
+        return plain
     note = (
-        "This is an equilibrium, but offers tie in the day-ahead market, and none was found in "
-        "which they go the way of the lowest expected cost."
+        "This is an equilibrium, but none was found in which ties in the day-ahead market are "
+        "proved to go the way of the lowest expected cost."
     )
     return replace(plain, status=Status.FEASIBLE, notes=(*plain.notes, note))
 

@@ -179,30 +179,25 @@ class Conventional(Offering):
 
     def resized(self, change: float, low: float, high: float) -> Resized:
         """The schedule stays, so the farm's share of it is handed back in balancing."""
-        program = self._with_more_wind(change)
-        coupling = program.recourse.coupling.copy()
-        coupling[self._row(self._model.balancing.balance[self.bus]), 1 + self._schedule] -= change
-        program = replace(program, recourse=replace(program.recourse, coupling=coupling))
-        spans = [(path, *path.links[[0, -1], self._quantity]) for path in self._paths]
-        spans = [
-            (path, first, last) for path, first, last in spans if first <= high and low <= last
-        ]
-        retraced = paths.retrace(program, [path for path, _, _ in spans], self.settings)
-        curves, unlimited = [], None
-        for (path, first, last), stretches in zip(spans, retraced, strict=True):
-            priced = [
-                self._curve(
-                    replace(s, duals=path.at(self._quantity, s.links[:, self._quantity]).duals)
-                )
-                for s in stretches
-            ]
+        balance = self._row(self._model.balancing.balance[self.bus])
+        program = self._with_more_wind(change).shifted(balance, self._schedule, -change)
+        wanted = [p for p in self._paths if self._span(p)[0] <= high and low <= self._span(p)[1]]
+        curves, unlimited = [], self._pivotal() if change < 0 else None
+        for path, found in zip(wanted, paths.retrace(program, wanted, self.settings), strict=True):
+            forward = (path.at(self._quantity, s.links[:, self._quantity]).duals for s in found)
+            priced = [self._curve(replace(s, duals=d)) for s, d in zip(found, forward, strict=True)]
             curves += priced
-            unlimited = self._left_out(first, last, priced) if unlimited is None else unlimited
-        pivotal = (
-            self._least > tolerances.POWER
-            and self.exact.quantity[0, 0] <= self._least + tolerances.POWER
-        )
-        return Resized(Curve.joined(curves), self._least if pivotal and change < 0 else unlimited)
+            if unlimited is None:
+                unlimited = self._left_out(*self._span(path), priced)
+        return Resized(Curve.joined(curves), unlimited)
+
+    def _span(self, path: Path) -> tuple[float, float]:
+        return float(path.links[0, self._quantity]), float(path.links[-1, self._quantity])
+
+    def _pivotal(self) -> float | None:
+        """The least cap, if the day-ahead market needs all of it and it can be balanced."""
+        balanced = self.exact.quantity[0, 0] <= self._least + tolerances.IMBALANCE
+        return self._least if balanced and self._least > tolerances.POWER else None
 
     def position(self, quantity: float) -> Position:
         """The day-ahead schedule at a cap."""

@@ -28,6 +28,6 @@ def morales_virtual_bidding() -> Iterator[Figure]:
     sampled = "the slides' figures come from samples"
     for letter, (cost, sold) in published.items():
         outcome = clear(load_case(f"merit_order_{letter}"), "virtual")
-        ours = outcome.wind_caps.sum() + outcome.virtual_bids.sum()
+        ours = outcome.schedule["wind"] + outcome.virtual_bids.sum()
         yield Figure(f"{letter}: cost with virtual bidding", cost, outcome.expected_cost, sampled)
         yield Figure(f"{letter}: wind plus virtual MW", sold, ours, sampled)

@@ -173,7 +173,10 @@ class _Search:
         """Minus infinity if there is no time left, or the report could not be cleared."""
         if step not in self.rows and time.perf_counter() < self._deadline:
             try:
-                self._record(float(step), _cleared(self._case, self._true + step * self._direction))
+                self._record(
+                    float(step),
+                    _cleared(self._case, np.asarray(self._true + step * self._direction)),
+                )
             except NoSolution as error:
                 self.notes.append(f"A step of {step:.6g} was left out. {error.message}")
         return self.rows[step]["profit"] if step in self.rows else -math.inf

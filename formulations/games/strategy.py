@@ -208,7 +208,8 @@ def _cheapest(offering: Offering) -> Curve:
     points = Curve.joined([points, *ends])
     cost = points.cost[:, 0]
     equal = cost <= cost.min() + tolerances.NOISE * np.abs(cost).max(initial=1.0)
-    return points[np.where(equal, np.abs(points.quantity[:, 0] - expected), np.inf).argmin()[None]]
+    distance = np.where(equal, np.abs(points.quantity[:, 0] - expected), np.inf)
+    return points[distance.argmin(keepdims=True)]
 
 
 def _reach(offering: Offering) -> float:

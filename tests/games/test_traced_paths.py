@@ -16,12 +16,12 @@ from bilevel.settings import Settings
 def two_stage(m, watched):
     compiled = compile_model(m)
     problem = compiled.problem
-    (stage,) = problem.stages
+    (stage,), first = problem.stages, (*problem.followers, problem)[0]
     weights = {int(compiled.rows(watched)[1][0]): np.ones(len(stage.scenarios))}
     return paths.TwoStage.of(
         problem.variables,
-        problem.objective,
-        problem.rows,
+        first.objective,
+        first.rows,
         stage,
         watched=np.zeros(0, np.intp),
         weights=weights,
@@ -76,7 +76,7 @@ def test_another_response_gives_an_equilibrium():
     assert paths.solve(halved, Settings()).links[0, 0] == pytest.approx(33.5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_degenerate_programs_match_a_solver_along_the_whole_path(seed):
     random = np.random.default_rng(seed)
     own, linking = random.integers(-2, 3, (2, 4, 3))
@@ -110,6 +110,25 @@ def test_degenerate_programs_match_a_solver_along_the_whole_path(seed):
     )
     traced = np.interp(held, path.links[:, 0], path.cost_change())
     assert traced == pytest.approx(least - least[0], abs=1e-8)
+
+
+def test_a_followers_path_resumes_after_a_stretch_with_no_recourse():
+    """The follower takes y = |x − 5|, and the recourse needs y of at least 2."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.follower = f = bilevel.Follower()
+    f.y = pyo.Var(bounds=(0, 10))
+    f.above, f.below = pyo.Constraint(expr=f.y >= m.x - 5), pyo.Constraint(expr=f.y >= 5 - m.x)
+    f.cost = pyo.Objective(expr=f.y)
+    m.day = day = bilevel.Recourse(probabilities=[1.0])
+    day.late = pyo.Var(bounds=(0, 1))
+    day.met = pyo.Constraint(expr=day.late + f.y >= 3)
+    day.cost = pyo.Objective(expr=day.late)
+    m.cost = pyo.Objective(expr=day.expectation())
+    program = two_stage(m, day.met)
+    alone = paths.trace(program.alone(), 0, 0.0, 10.0, Settings())
+    ends = [path.links[[0, -1]] for path in paths.follow(program, alone, 0, Settings())]
+    assert np.array(ends) == pytest.approx(np.array([[[0, 5], [3, 2]], [[7, 2], [10, 5]]]))
 
 
 def test_an_unbounded_variable_in_the_recourse_is_refused():

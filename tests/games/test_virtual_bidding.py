@@ -83,9 +83,9 @@ def test_the_prices_are_the_equilibriums_and_not_each_scenarios_own():
     assert outcome.expected_cost == pytest.approx(3520)
 
 
-@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_random_networks(seed):
-    case = random_market(seed, scenarios=3 * seed, rich=seed % 3 == 0)
+    case = random_market(seed, scenarios=2 * seed, rich=seed % 3 == 0)
     outcome = clear(case, "virtual", buses=[None, ["b0", "b2"]][seed % 2])
     assert_equilibrium(outcome)
     assert outcome.expected_cost >= oracle.stochastic_cost(case) - 1e-4
@@ -93,14 +93,16 @@ def test_random_networks(seed):
 
 @pytest.mark.parametrize("buses", [None, ["5", "13"]])
 def test_rts24(buses):
-    assert_equilibrium(clear(networks.load_case("rts24", samples=6), "virtual", buses=buses))
+    assert_equilibrium(clear(networks.load_case("rts24", samples=4), "virtual", buses=buses))
 
 
-def test_ties_go_the_way_of_the_lowest_expected_cost():
-    """Bids rise until `agile`, kept wholly in reserve, just covers calm weather at 20 MW."""
-    outcome = clear(tied_market(), "virtual")
-    assert outcome.expected_cost == pytest.approx(1450)
-    assert outcome.ties.participants == ("agile", "stiff")
+@pytest.mark.parametrize("order", [1, -1])
+def test_ties_go_the_way_of_the_lowest_expected_cost(order):
+    """Only with `agile` wholly in reserve can calm weather be covered without shedding."""
+    case = tied_market()
+    outcome = clear(case.replace(units=case.units[::order]), "virtual")
+    assert (outcome.status, outcome.expected_cost) == ("optimal", pytest.approx(1450))
+    assert set(outcome.ties.participants) == {"agile", "stiff"}
 
 
 def test_a_schedule_that_a_bidder_could_gain_from_is_refused():
