@@ -44,12 +44,11 @@ def test_equal_costs_are_said_to_be_the_same(bilevel):
 
 def test_a_biased_forecast_is_judged_in_the_true_wind(bilevel):
     line = "compare forecast_quality --forecast-bias 1.7 --designs conventional,improved --audit"
-    # The reference is for the continuous distribution. With 1,000 samples, a stretch of schedules
-    # ties ex ante, and their costs differ ex post.
-    run = bilevel(line, "--samples", 15_000)
+    run = bilevel(line)
     assert "The accounts are ex ante" in run.words
-    ex_ante, ex_post = (float(cell.replace(",", "")) for cell in run.row("improved")[1:3])
-    assert (ex_ante, ex_post) == approx((2897.2, 4062.0), abs=0.5)
+    # Improved schedules tie ex ante and differ ex post, so only these two figures are unique.
+    cells = run.row("improved")[1], run.row("conventional")[2]
+    assert [float(cell.replace(",", "")) for cell in cells] == approx([2897.2, 3745.0], abs=0.1)
     assert re.search(r"Improved dispatch costs 31\d\.\d\d an hour \(8\.5%\) more", run.words)
 
 

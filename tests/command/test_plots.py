@@ -108,14 +108,12 @@ def test_a_cliff_does_not_flatten_the_profit_curve():
 
 
 def test_ex_ante_and_ex_post_costs():
-    case = networks.load_case("forecast_quality", samples=15_000)
-    sweep = formulations.sweep(
-        case, ["improved"], forecast_bias=[1.3, 0.5], test_scenarios=0, workers=1
-    )
-    ex_post, ex_ante = plots.bias_costs(sweep).axes[0].lines
-    assert list(ex_post.get_xdata()) == [0.5, 1.3]
-    assert list(ex_post.get_ydata()) == approx([3618.3, 3498.2], abs=1)
-    assert list(ex_ante.get_ydata()) == approx([3806.9, 3200.5], abs=1)
+    case, designs = networks.load_case("forecast_quality"), ["conventional", "improved"]
+    sweep = formulations.sweep(case, designs, forecast_bias=[1.3, 0.5], test_scenarios=0, workers=1)
+    conventional_ex_post, _, _, improved_ex_ante = plots.bias_costs(sweep).axes[0].lines
+    assert list(conventional_ex_post.get_xdata()) == [0.5, 1.3]
+    assert list(conventional_ex_post.get_ydata()) == approx([3726.1, 3441.1], abs=0.1)
+    assert list(improved_ex_ante.get_ydata()) == approx([3806.9, 3200.5], abs=0.1)
 
 
 def test_a_sweep_gets_a_panel_for_each_other_value():
