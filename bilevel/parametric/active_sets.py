@@ -37,7 +37,8 @@ class ActiveSets:
                 )
 
         attempt(np.arange(count))
-        todo, size = np.flatnonzero(~settled), 32
+        # From the slack set each scenario is far off, and from a neighbour's it is near.
+        todo, size = np.flatnonzero(~settled), 32 if len(self._piece) == count else 1
         while len(todo):
             batch = spread(todo, min(size, max(_CELLS // form.width // 4, 32)))
             found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch]))

@@ -63,7 +63,7 @@ class Family:
         limits = self.reduction.limits
         if (np.delete(limits.lower - limits.upper, limits.moving) > 0).any():
             raise Unsuited(f"{stage.name} has a variable whose bounds cross")
-        if not len(self.reduction.columns):
+        if not len(self.reduction.columns) + len(self.reduction.equalities):
             raise Unsuited(f"{stage.name} has nothing to choose")
         self.monitor(self.reduction.equalities)
         own, objective = len(stage.variables), stage.objective

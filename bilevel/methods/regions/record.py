@@ -46,7 +46,7 @@ class Record:
     def replace(self, evaluation: Evaluation) -> Evaluation:
         """Take a more exact form of the best point, unless it is worse by more than rounding."""
         evaluation = self._master.confirm(evaluation)
-        if self.within(evaluation.value, tolerances.EXACT) <= self.value:
+        if self.within(evaluation.value, tolerances.MASTER) <= self.value:
             self.best, self.value = evaluation, evaluation.value
             self.prove(self.bound)
         return evaluation

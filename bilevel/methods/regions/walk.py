@@ -108,6 +108,8 @@ class Walk:
     def _reached(self, planes: Floats, level: float) -> list[int]:
         """The planes that rise above `level` somewhere in the region."""
         undecided, reached = highest(planes, self._least, self._most) > level, []
+        if undecided.sum() > 4 * len(self._least):
+            undecided &= highest(planes, *self._box()) > level
         while undecided.any():
             i = int(undecided.argmax())
             if (point := self._peak(planes[:, i])) is None:
@@ -117,6 +119,16 @@ class Walk:
             undecided &= ~above
             undecided[i] = False
         return reached
+
+    def _box(self) -> tuple[Floats, Floats]:
+        """The least box around the region."""
+        ends = np.array([self._least, self._most])
+        for side, j in np.ndindex(ends.shape):
+            plane = np.zeros(len(self._least) + 1)
+            plane[1 + j] = 1.0 if side else -1.0
+            if (point := self._peak(plane)) is not None:
+                ends[side, j] = point[j]
+        return ends[0], ends[1]
 
     def _confine(self, walls: Floats) -> None:
         walls = walls[:, highest(walls, self._least, self._most) > _MARGIN]
