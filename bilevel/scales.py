@@ -37,6 +37,19 @@ def row_scales(rows: Rows) -> Floats:
     return group_scales(group, values, len(rows))
 
 
+def column_units(rows: Rows) -> Floats:
+    """Units that bring each column's coefficients near those of the others in its rows.
+
+    A network's angles, say, have coefficients thousands of times those of its injections. The
+    columns with the least coefficients keep their units.
+    """
+    row, size = entry_rows(rows.matrix), np.abs(rows.matrix.data)
+    least = np.full(len(rows), np.inf)
+    np.minimum.at(least, row, np.where(size > 0, size, np.inf))
+    ratios = np.minimum(size / least[row], _SPREAD)
+    return group_scales(rows.matrix.indices.astype(np.intp), ratios, rows.matrix.shape[1])
+
+
 def objective_scale(objective: Quadratic) -> float:
     """The factor for a leader's objective, whose gap is absolute where its value is small.
 

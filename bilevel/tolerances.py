@@ -104,3 +104,6 @@ LARGE = 1e7
 
 COST_SPREAD = 1e12
 """Costs that span this, centred on 1, still leave the least a hundred times `SOLVER`."""
+
+NEWTON_SHIFT = 1e-12
+"""`REGULARISATION` for polishing, where a greater one slows refinement on stiff networks."""

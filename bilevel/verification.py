@@ -94,15 +94,28 @@ def _check_follower(level: Level, variables: Variables, point: Floats) -> Floats
     best = solve_convex(program)
     if best.point is None or best.duals is None:
         raise Rejected(f"the follower {level.name} is {best.status} when it is solved afresh")
-    # Only what moved counts, so that a large cost elsewhere cannot hide a wrong decision.
-    size = np.maximum(np.maximum(np.abs(own), np.abs(best.point)), 1.0)
-    moved = np.abs(own - best.point) > tolerances.ROUNDING * size
-    loss = (program.objective.gradient((own + best.point) / 2) * (own - best.point))[moved].sum()
-    if loss > tolerances.OPTIMALITY * (_gradient_terms(level, point) * size)[moved].sum():
+    loss, size = _loss(program, own, best.point, best.duals, _gradient_terms(level, point))
+    if loss > tolerances.OPTIMALITY * size:
         raise Rejected(f"the follower {level.name} could do better by {loss:.3g}")
     if not len(level.dual_rows):
         return level.sign * best.duals + 0.0
     return level.sign * _complete_duals(level, program, point) + 0.0
+
+
+def _loss(
+    program: Program, own: Floats, best: Floats, duals: Floats, terms: Floats
+) -> tuple[float, float]:
+    """How much more `own` costs than `best`, and the size of the cost terms that differ.
+
+    Only what moved counts, so that a large cost elsewhere cannot hide a wrong decision.
+    """
+    size = np.maximum(np.maximum(np.abs(own), np.abs(best)), 1.0)
+    moved = np.abs(own - best) > tolerances.ROUNDING * size
+    loss = (program.objective.gradient((own + best) / 2) * (own - best))[moved].sum()
+    # The fresh optimum may owe something to its solver's tolerance on the rows.
+    rows, activity = program.rows, program.rows.activity(best)
+    owed = np.abs(duals) @ np.abs(activity - np.clip(activity, rows.lower, rows.upper))
+    return float(loss - owed), float((terms * size)[moved].sum())
 
 
 def _gradient_terms(level: Level, point: Floats) -> Floats:

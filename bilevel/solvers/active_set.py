@@ -100,7 +100,7 @@ def _system(program: Program, point: Floats, duals: Floats, held: Mask, free: Ma
     row, column = entry_rows(jacobian) + len(point), jacobian.indices
     kept = np.concatenate([free, held])
     each = np.arange(len(kept))
-    shift = np.where(each < len(point), 1.0, -1.0) * tolerances.REGULARISATION
+    shift = np.where(each < len(point), 1.0, -1.0) * tolerances.NEWTON_SHIFT
     rows = np.concatenate([entry_rows(hessian), row, column, each])
     columns = np.concatenate([hessian.indices, column, row, each])
     values = np.concatenate([hessian.data, jacobian.data, jacobian.data, shift])

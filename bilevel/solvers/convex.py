@@ -9,10 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Rows, linear_function
+from bilevel.algebra import Floats, Rows, linear_function
 from bilevel.names import joined
 from bilevel.program import Program, Solution, Status
-from bilevel.scales import near_bounds, row_scales, scale_of, scaled_function, scaled_rows
+from bilevel.scales import (
+    column_units,
+    near_bounds,
+    row_scales,
+    scale_of,
+    scaled_function,
+    scaled_rows,
+)
 from bilevel.settings import Settings
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.clarabel import solve_interior
@@ -26,24 +33,39 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     `infeasible`, `unbounded`, or `unknown` if time ran out or the solvers failed.
     """
     settings = settings or Settings()
-    objective = program.objective
-    factors = row_scales(program.rows)
+    if program.objective.is_linear:
+        return _solve_scaled(program, None, settings)
+    units = column_units(program.rows)
+    solution = _solve_scaled(program, units, settings)
+    if solution.status in (Status.FEASIBLE, Status.UNKNOWN) and (units != 1).any():
+        second = _solve_scaled(program, None, settings)
+        solution = second if second.status == Status.OPTIMAL or solution.point is None else solution
+    # An interior point that could not be polished is still optimal to the solver's tolerance.
+    return solution if solution.point is None else replace(solution, status=Status.OPTIMAL)
+
+
+def _solve_scaled(program: Program, units: Floats | None, settings: Settings) -> Solution:
+    """Solve with rows and objective centred on 1, and with the columns in `units` if given."""
+    variables, cost, rows = program.variables, program.objective, program.rows
+    if units is not None:
+        variables = replace(variables, lower=variables.lower / units, upper=variables.upper / units)
+        cost, rows = scaled_function(cost, 1.0, units), scaled_rows(rows, np.ones(len(rows)), units)
+    factors = row_scales(rows)
     factor = (
-        scale_of(objective.linear, spread=tolerances.COST_SPREAD)
-        if objective.is_linear
-        else scale_of(objective.linear, objective.hessian.data)
+        scale_of(cost.linear, spread=tolerances.COST_SPREAD)
+        if cost.is_linear
+        else scale_of(cost.linear, cost.hessian.data)
     )
-    scaled = Program(
-        program.variables, scaled_function(objective, factor), scaled_rows(program.rows, factors)
-    )
-    if objective.is_linear:
+    scaled = Program(variables, scaled_function(cost, factor), scaled_rows(rows, factors))
+    if cost.is_linear:
         solution = LinearProgram(scaled, settings).minimise(scaled.objective.linear)
     else:
         solution = _solve_quadratic(scaled, settings)
     if solution.point is None or solution.duals is None:
         return solution
+    point = solution.point if units is None else solution.point * units
     duals = solution.duals[: len(factors)] * factors / factor
-    return Solution(Status.OPTIMAL, solution.point, objective.value(solution.point), duals)
+    return Solution(solution.status, point, program.objective.value(point), duals)
 
 
 def recession_cone(program: Program) -> Program:
@@ -66,6 +88,7 @@ def recession_cone(program: Program) -> Program:
 
 
 def _solve_quadratic(program: Program, settings: Settings) -> Solution:
+    """The status is `feasible` for an interior optimum that could not be polished."""
     for start in _starts(program):
         near = solve_interior(start, settings)
         if near.point is not None and near.duals is not None:
@@ -79,7 +102,7 @@ def _solve_quadratic(program: Program, settings: Settings) -> Solution:
     if _falls_for_ever(program, settings):
         return Solution(Status.UNBOUNDED)
     if near.status == Status.OPTIMAL:
-        return near
+        return replace(near, status=Status.FEASIBLE)
     no_duals = np.zeros(len(program.rows) + len(program.variables))
     if not settings.expired and (exact := polish(program, vertex.point, no_duals)):
         return Solution(Status.OPTIMAL, exact[0], duals=exact[1])

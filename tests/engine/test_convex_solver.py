@@ -78,3 +78,17 @@ def test_convexity_of_a_long_chain(size, shift, convex):
     steps = sparse.eye_array(size - 1, size) - sparse.eye_array(size - 1, size, k=1)
     hessian = sparse.csr_array(steps.T @ steps + shift * sparse.eye_array(size))
     assert len(nonconvex_columns(hessian)) == (0 if convex else size)
+
+
+def test_a_network_with_large_susceptances_balances_exactly():
+    """A chain of buses, each with a unit and a load of 10: the price is one, 20 + 0.1 × 10."""
+    buses = 40
+    susceptance = 10.0 ** np.random.default_rng(0).uniform(2, 6, buses - 1)
+    lines = np.eye(buses - 1, buses) - np.eye(buses - 1, buses, k=1)
+    matrix = np.hstack([np.eye(buses), -(lines.T * susceptance @ lines)[:, 1:]])
+    angles, load = np.zeros(buses - 1), [10] * buses
+    box = (np.append([0] * buses, angles - INF), INF)
+    cost, slope = np.append([20] * buses, angles), np.append([0.1] * buses, angles)
+    found = solve_convex(program(cost, slope, matrix, load, load, box))
+    assert matrix @ found.point == approx(load, abs=1e-9)
+    assert found.duals == approx([21] * buses, abs=1e-8)
