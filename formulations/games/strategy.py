@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, NoReturn
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,61 +20,17 @@ from formulations.errors import NoSolution, unknown
 from formulations.games.afresh import clear_afresh
 from formulations.games.curve import Curve
 from formulations.games.offering import Conventional, Offering, Stochastic
-from formulations.outcomes.outcome import Outcome
+from formulations.games.result import Strategy
 from formulations.outcomes.summary import plain
 from networks import Case
 from networks.errors import quoted
 
 _MARKETS: dict[str, type[Offering]] = {"conventional": Conventional, "stochastic": Stochastic}
 
+_NOTHING_FEASIBLE = "The trace met no feasible quantity."
+
 _NEARBY = 1e-3
 """Per unit of capacity. The search for a sure profit begins this near the best quantity."""
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Strategy:
-    """A farm's best `quantity` in MW, and its expected `profit` when tied prices go its way.
-
-    With a `price_tie`, other prices clear the market too, and the worst of them leave it
-    `worst_profit`. At `sure_quantity` it gets `sure_profit` whichever are chosen. A surplus is
-    minus the expected cost. `outcome` is the market cleared afresh at `quantity`.
-    """
-
-    farm: str
-    market: str
-    status: Status
-    verified: bool
-    quantity: float
-    profit: float
-    price_tie: bool
-    worst_profit: float
-    sure_quantity: float
-    sure_profit: float
-    surplus: float
-    system_quantity: float
-    system_surplus: float
-    seconds: float
-    notes: tuple[str, ...]
-    outcome: Outcome
-    curves: pd.DataFrame
-    """Points to join by lines. A jump is two rows, and a NaN row is a stretch that cannot clear."""
-
-    @property
-    def welfare_loss(self) -> float:
-        """The surplus that is lost by the farm's choosing the quantity."""
-        return max(self.system_surplus - self.surplus, 0.0)
-
-    def to_dict(self) -> dict[str, Any]:
-        """All but the outcome and curves, for strict JSON: None for what is not finite."""
-        names = [part.name for part in fields(self) if part.name not in ("outcome", "curves")]
-        document = {name: plain(getattr(self, name)) for name in [*names, "welfare_loss"]}
-        return {"case": self.outcome.case.name, **document, "status": str(self.status)}
-
-    def __repr__(self) -> str:
-        return (
-            f"Strategy({self.farm!r}, {self.market!r}, status={str(self.status)!r}, "
-            f"quantity={self.quantity:.10g}, profit={self.profit:.10g})"
-        )
 
 
 class _Choice(NamedTuple):
@@ -101,48 +57,87 @@ def strategic(
     if not isinstance(market, str) or market not in _MARKETS:
         raise unknown("market", market, _MARKETS)
     settings = Settings(deadline=arguments.deadline(time_limit))
+
+    def report(profit: float, proved: bool) -> None:
+        if progress is not None:
+            bound, gap = (plain(profit), 0.0) if proved else (None, None)
+            progress(Progress(time.perf_counter() - started, plain(profit), bound, gap))
+
     try:
         offering = _MARKETS[market](case, farm, settings)
         if not len(offering.exact):
-            _explain(case, farm, market, settings)
-        curve, best, proved = _best(offering)
-        if progress is not None:
-            profit = plain(best.profit)
-            bound, gap = (profit, 0.0) if proved else (None, None)
-            progress(Progress(time.perf_counter() - started, profit, bound, gap))
-        fresh = clear_afresh(offering, best.quantity, best.profit)
-        tie = fresh.worst < best.profit - fresh.rounding
-        sure = _surest(offering, curve, best.quantity) if tie else best
+            raise PathError("The time limit came first." if settings.expired else _NOTHING_FEASIBLE)
+        report(_highest(offering.exact).profit, False)
+        found = _traced(offering, market)
     except PathError as error:
-        raise NoSolution(
-            f"The {market} market could not be traced. {error}", market, Status.UNKNOWN
-        ) from error
-    sure = max(
-        sure, _Choice(best.quantity, fresh.worst if tie else best.profit), key=lambda c: c.profit
-    )
+        found = _untraced(case, farm, market, str(error))
+    report(found.profit, found.status is Status.OPTIMAL)
+    return replace(found, seconds=time.perf_counter() - started)
 
+
+def _traced(offering: Offering, market: str) -> Strategy:
+    curve, best, proved = _best(offering)
+    fresh = clear_afresh(offering, best.quantity, best.profit)
+    tie = fresh.worst < best.profit - fresh.rounding
+    worst = sure = _Choice(best.quantity, fresh.worst) if tie else best
+    if tie:
+        sure = max(_surest(offering, curve, best.quantity), worst, key=lambda c: c.profit)
     status, notes = _verdict(proved, fresh.faults, best)
-    if settings.expired and proved and tie:
-        notes += ("The time limit ended the search for a sure profit: a higher one may exist.",)
+    if proved and offering.settings.expired:
+        notes += ("The time limit ended the search for the worst and the sure profit.",)
     system = _cheapest(offering)
     return Strategy(
-        farm=farm,
+        farm=offering.farm,
         market=market,
         status=status,
         verified=not fresh.faults,
         quantity=best.quantity,
         profit=best.profit,
         price_tie=tie,
-        worst_profit=fresh.worst if tie else best.profit,
+        worst_profit=worst.profit,
         sure_quantity=sure.quantity,
         sure_profit=sure.profit,
         surplus=-float(offering.exact.at(np.array([best.quantity])).cost[0, 0]),
         system_quantity=float(system.quantity[0, 0]),
         system_surplus=-float(system.cost[0, 0]),
-        seconds=time.perf_counter() - started,
         notes=notes,
         outcome=fresh.outcome,
         curves=curve.table(_reach(offering)),
+    )
+
+
+def _untraced(case: Case, farm: str, market: str, cause: str) -> Strategy:
+    """With no curve, all that is known is what the farm gets if it makes no choice."""
+    try:
+        outcome = clear(case, market)
+    except NoSolution as error:
+        raise _never_clears(error, farm, cause) from None
+    chosen = outcome.wind_caps if market == "conventional" else outcome.schedule
+    quantity, profit, bus = float(chosen[farm]), float(outcome.profit[farm]), case.wind["bus"][farm]
+    row = {
+        "quantity": quantity,
+        "profit": profit,
+        "day_ahead_price": outcome.prices[bus],
+        "balancing_price": case.scenarios.probability @ outcome.balancing_prices[bus],
+        "surplus": -outcome.expected_cost,
+    }
+    return Strategy(
+        farm=farm,
+        market=market,
+        status=Status.FEASIBLE,
+        verified=outcome.verified,
+        quantity=quantity,
+        profit=profit,
+        price_tie=False,
+        worst_profit=math.nan,
+        sure_quantity=math.nan,
+        sure_profit=math.nan,
+        surplus=-outcome.expected_cost,
+        system_quantity=quantity,
+        system_surplus=-outcome.expected_cost,
+        notes=(f"This is the market's usual quantity, since no curve was traced. {cause}",),
+        outcome=outcome,
+        curves=pd.DataFrame([row]),
     )
 
 
@@ -231,12 +226,10 @@ def _verdict(
     return Status.OPTIMAL, ()
 
 
-def _explain(case: Case, farm: str, market: str, settings: Settings) -> NoReturn:
-    if settings.expired:
-        raise NoSolution("The time limit came before any quantity cleared.", market, Status.UNKNOWN)
-    try:
-        clear(case, market)
-    except NoSolution as error:
-        message = f"The market clears at no quantity of {quoted(farm)}. {error.message}"
-        raise NoSolution(message, market, error.status, error.stage, error.imbalances) from None
-    raise PathError("It clears, but no first solution was found to start from.")
+def _never_clears(usual: NoSolution, farm: str, cause: str) -> NoSolution:
+    """Only a trace that ran to its end shows that the other quantities fail as the usual does."""
+    if cause != _NOTHING_FEASIBLE:
+        message = f"No curve was traced. {cause} At the usual quantity: {usual.message}"
+        return NoSolution(message, usual.design, Status.UNKNOWN, interrupted=usual.interrupted)
+    message = f"The market clears at no quantity of {quoted(farm)}. {usual.message}"
+    return NoSolution(message, usual.design, usual.status, usual.stage, usual.imbalances)

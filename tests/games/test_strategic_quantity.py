@@ -269,8 +269,9 @@ def test_awkward_cases(name):
 
 def test_a_search_that_is_cut_short_proves_nothing(monkeypatch):
     case, resized = networks.load_case("two_bus"), Conventional.resized
-    with pytest.raises(NoSolution, match="time limit"):
-        strategic(case, "WP", time_limit=0)
+    usual = strategic(case, "WP", time_limit=0)
+    assert (usual.status, usual.quantity, usual.surplus) == ("feasible", 34, pytest.approx(-3720))
+    assert "time limit" in usual.notes[0]
 
     def too_late(self, *arguments):
         self.settings.interrupted.set()
