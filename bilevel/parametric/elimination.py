@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -29,13 +28,14 @@ class Elimination:
         self._on_gone, self._on_kept = held[:, self.gone], held[:, self.kept]
         self._pivot_rows = self._on_kept[self.pivots]
         self._pivot_sides = lower[self.pivots]
-        self.dense: Mask = np.asarray(abs(self._on_gone).sum(axis=1) > 0)
+        self.dense: Mask = np.diff(matrix[:, self.gone].indptr) > 0
 
     def multipliers(self, rows: Indices) -> Floats:
         """For each of `rows`, the multiples of the pivots that cancel its free columns."""
         if self._factor is None or not len(rows):
             return np.zeros((len(rows), len(self.pivots)))
-        found = self._factor.solve(as_array(self._on_gone[rows]).T, trans="T").T
+        sides = as_array(self._on_gone[rows]).T
+        found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         noise = tolerances.ROUNDING * np.abs(found).max(axis=1, keepdims=True)
         return np.where(np.abs(found) > noise, found, 0.0)
 

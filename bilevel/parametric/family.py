@@ -12,7 +12,7 @@ from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.active_sets import ActiveSets, affine
 from bilevel.parametric.bunching import Bunching
-from bilevel.parametric.form import Form, Solved, spread
+from bilevel.parametric.form import Form, Solved, spread, totals
 from bilevel.parametric.one_by_one import mend
 from bilevel.parametric.pivoting import Kkt
 from bilevel.parametric.reduction import Reduction
@@ -108,13 +108,12 @@ class Family:
         """The gradients in z and in the links of each group's weighted sum of costs."""
         solved, count = batch.solved, group.max() + 1
         labels = len(solved.duals)
-        mass = np.bincount(group * labels + solved.label, weights, count * labels)
-        mass = mass.reshape(count, labels)
+        mass = totals(group * labels + solved.label, weights, count * labels).reshape(count, labels)
         on_z, on_links = self.dual_slopes(solved.duals, mass)
         on_z += np.outer(mass.sum(axis=1), self._gradient(batch.point))
         if (cross := self.reduction.cross) is not None:
             each = np.arange(len(group))
-            sums = sparse.csr_array((weights, (group, each))) @ solved.primal(each)
+            sums = np.asarray(sparse.csr_array((weights, (group, each))) @ solved.primal(each))
             on_z += sums[:, : cross.shape[0]] @ cross
         return on_z, on_links
 

@@ -101,8 +101,8 @@ class Solved:
 
     A positive reduced cost prices a column's lower bound and a negative one its upper. Where a
     scenario is not `feasible` they are a Farkas ray instead, and its cost is the violation that
-    the ray proves. Scenarios of one `piece` have the same active set, `sides[piece]`, if it is known. A cost is NaN where a
-    solver gave up, and minus infinity where there is no minimum.
+    the ray proves. Scenarios of one `piece` have the same active set, `sides[piece]`, if it is
+    known. A cost is NaN where a solver gave up, and minus infinity where there is no minimum.
     """
 
     costs: Floats
@@ -126,6 +126,11 @@ def finite(values: Floats) -> Floats:
 def spread(indices: Indices, most: int) -> Indices:
     """At most `most` of `indices`, evenly spaced."""
     return indices[:: -(-len(indices) // most) or 1]
+
+
+def totals(group: Indices, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each group."""
+    return np.asarray(np.bincount(group, values, count), float)
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

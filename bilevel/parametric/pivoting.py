@@ -101,7 +101,8 @@ def _step(form: Form, sides: Sides, path: _Path) -> Sides:
     crossing = np.where(wrong, -finite(slack[:, 0]) / np.maximum(slack[:, 1], 1e-100), 0.0)
     first = crossing.argmax(axis=1)
     t, (kind, column) = crossing[each, first], np.divmod(first, form.width)
-    rigid, fall = (part[:, 0] for part in pushes(form, kkt, sides, kind[:, None], column[:, None]))
+    rigid, fall = pushes(form, kkt, sides, kind[:, None], column[:, None])
+    rigid, fall = rigid[:, 0], fall[:, 0]
 
     # With no curvature to stop it, the move goes on until it is blocked: an exchange.
     room = np.maximum(slack[:, 0] + t[:, None] * slack[:, 1], 0.0)

@@ -1,4 +1,4 @@
-"""Bring a stage to the small dense `Form`, which holds only the rows that have been seen to bind."""
+"""Bring a stage to the small dense `Form`, which holds only the rows that were seen to bind."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Reduction:
         """How the columns' costs move with the first stage, if they do."""
         if not objective.is_linear:
             flip = sparse.diags_array(self.signs)
-            curvature = flip @ objective.hessian[self.columns]
+            curvature = sparse.csr_array(flip @ objective.hessian[self.columns])
             self._hessian = sparse.csr_array(curvature[:, self.columns] @ flip)
             self.cross = sparse.csr_array(curvature[:, own:split])
         self._cost = self.signs * objective.linear[self.columns]
@@ -138,7 +138,7 @@ class Reduction:
     def worst(self, excess: Floats) -> Indices:
         """The ignored row that each scenario breaks most, where it breaks any."""
         over = excess[excess.max(axis=1, initial=0.0) > 0]
-        return self.ignored[over.argmax(axis=1) % len(self.ignored)]
+        return np.asarray(self.ignored[over.argmax(axis=1) % len(self.ignored)])
 
     def restore(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
         """The stage's own variables, from the form's."""

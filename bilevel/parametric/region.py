@@ -83,4 +83,5 @@ class Region:
 
     @cached_property
     def _tolerance(self) -> Floats:
-        return tolerances.BASIC * np.repeat([1.0, 1.0, self.form.cost_scale], self.form.width)
+        units = np.array([1.0, 1.0, self.form.cost_scale])
+        return np.repeat(tolerances.BASIC * units, self.form.width)

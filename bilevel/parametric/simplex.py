@@ -62,7 +62,7 @@ class Bases:
 
 def factorise(form: Form, cost: Floats, columns: Indices) -> Bases:
     """The bases with these `columns`, inverted afresh."""
-    inverse = np.linalg.inv(form.matrix.T[columns].transpose(0, 2, 1))
+    inverse = np.asarray(np.linalg.inv(form.matrix.T[columns].transpose(0, 2, 1)), float)
     blank = Bases(columns, inverse, np.zeros(0), np.zeros(0, bool))
     duals = blank.reduced_costs(form, cost)
     at_upper = np.isfinite(form.upper) & ((duals < 0) | np.isinf(form.lower))

@@ -8,11 +8,10 @@ import numpy as np
 
 from bilevel.algebra import Floats, Indices
 from bilevel.parametric.family import Batch, Family, Unsuited
+from bilevel.parametric.form import totals
 from bilevel.problem import Stage
 
-import os
-
-_GROUPS = int(os.environ.get("GROUPS_", 10))
+_GROUPS = 10
 """More groups of scenarios mean fewer evaluations, but a larger master."""
 
 _RAYS = 8
@@ -23,8 +22,8 @@ _RAYS = 8
 class Cuts:
     """Planes `level + on_z·z + on_links·u`, one a row, taken at one first-stage point.
 
-    If that point is `feasible`, row g lies under the weighted mean cost of group g. Otherwise every row is
-    positive there, and at most zero at all feasible points.
+    If that point is `feasible`, row g lies under the weighted mean cost of group g. Otherwise
+    every row is positive there, and at most zero at all feasible points.
     """
 
     feasible: bool
@@ -42,7 +41,7 @@ class Expectation:
         self.family = Family(stage, scenarios.min(axis=0), scenarios.max(axis=0))
         rank = np.argsort(np.argsort(scenarios.sum(axis=1), kind="stable"))
         self.group: Indices = rank * min(_GROUPS, count) // count
-        mass = np.bincount(self.group, stage.probabilities)
+        mass = totals(self.group, stage.probabilities)
         self.weights: Floats = mass
         self._within = (
             stage.weight * stage.probabilities / np.where(mass > 0, mass, 1.0)[self.group]
@@ -61,7 +60,7 @@ class Expectation:
 
     def cuts(self, batch: Batch) -> Cuts:
         if feasible := bool(batch.feasible.all()):
-            values = np.bincount(self.group, self._within * batch.costs)
+            values = totals(self.group, self._within * batch.costs)
             on_z, on_links = self.family.slopes(batch, self.group, self._within)
         else:
             solved = batch.solved

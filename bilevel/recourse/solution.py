@@ -81,7 +81,7 @@ def _sound(stage: Stage, columns: Floats, claimed: Floats) -> Mask:
     outside = np.maximum(variables.lower[:, None] - own, own - variables.upper[:, None])
     cost = objective.constant + objective.linear @ columns
     if not objective.is_linear:
-        cost += np.einsum("nk,nk->k", columns, objective.hessian @ columns) / 2
+        cost += (columns * np.asarray(objective.hessian @ columns)).sum(axis=0) / 2
     size += 1.0
     return np.asarray(
         (excess <= tolerances.BASIC * (abs(rows.matrix) @ size)).all(axis=0)

@@ -31,5 +31,5 @@ class Curvature:
     def tangents(self, point: Floats) -> tuple[Floats, Floats]:
         """Each term's value v and gradient g at a point. Its tangent there is g·x − v."""
         slopes = np.zeros((len(self), len(point)))
-        slopes[self._term, self._columns] = self._block @ point[self._columns]
+        slopes[self._term, self._columns] = np.asarray(self._block @ point[self._columns])
         return slopes @ point / 2, slopes

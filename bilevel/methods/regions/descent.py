@@ -13,9 +13,7 @@ from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
 
-import os
-
-_STEADY = float(os.environ.get("STEP", 0.3))
+_STEADY = 0.3
 """The step for a descent in many dimensions."""
 
 _SHARPENING = 60
@@ -68,10 +66,11 @@ def descend(
             record.offer(best)
 
 
-def relax(relaxation: Relaxation, free: Record, start: Evaluation, bounded: Record) -> None:
-    """Solve the problem in which the follower need only be feasible, and so bound the true one."""
-    for bound in descend(relaxation, free, free.settings.gap / 2, step=_STEADY, start=start):
-        bounded.prove(bound)
+def relax(
+    relaxation: Relaxation, record: Record, start: Evaluation
+) -> Generator[float, None, None]:
+    """Descend with no face to hold the follower, which then need only be feasible."""
+    return descend(relaxation, record, record.settings.gap / 2, step=_STEADY, start=start)
 
 
 def sharpen(relaxation: Relaxation, record: Record) -> float:

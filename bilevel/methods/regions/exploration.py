@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from bilevel.methods.regions.descent import relax
-from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.record import Record
@@ -18,24 +19,25 @@ from bilevel.methods.regions.scout import Scout
 from bilevel.methods.regions.tree import Tree
 from bilevel.methods.regions.walk import Walk
 
-import os
-
-_FEW = int(os.environ.get("FEW", 100))
+_FEW = 100
 """So many regions are soon walked. Beyond that, a good point and a bound are wanted early."""
 
-_MOST_CORNERED = int(os.environ.get("CORNER", 8))
+_MOST_CORNERED = 8
 """With more parameters that vary, the tree's cells have too many vertices."""
 
-_ROUGH = 1e-5
-"""The gap to which the problem without the follower's optimality is solved, for its bound."""
+_OPENING = 5
+"""The scout's first steps gain the most, so they come before any bound."""
+
+_ROUGH, _FREE_STEPS = 1e-5, 60
+"""The gap, and the most steps, for the problem without the follower's optimality."""
 
 _PATIENCE = 40_000
 """The scout goes on for this much of the follower's work after it was last of use, and more."""
 
 
 def explore(relaxation: Relaxation, record: Record, response: Response, start: Evaluation) -> None:
-    """Find the best face, and prove it. `start` is feasible in all but the follower's optimality."""
-    master, faces = relaxation.master, Faces(relaxation, record)
+    """Find the best face, and prove it. At `start` the follower is feasible, if not optimal."""
+    master, faces = relaxation.master, FaceSolver(relaxation, record)
     inside = np.clip(start.point[response.parameters], response.least, response.most)
     if not response.varying:
         record.prove(faces.solve(response.face(response.solve_feasible(inside), 0)))
@@ -43,12 +45,22 @@ def explore(relaxation: Relaxation, record: Record, response: Response, start: E
         walk = Walk(response, faces, record, inside)
         _run(walk, record, _FEW)
         if not (walk.finished or record.closed):
-            gap = max(record.settings.gap, _ROUGH)
-            free = Record(master, replace(record.settings, gap=gap, report=lambda *_: None))
-            relax(relaxation, free, start, record)
-            _run_long(walk, Scout(master, response, faces), response, faces, record)
-    faces.sharpen()
-    polish(master, record, faces.best)
+            scout = Scout(master, response, faces)
+            for _ in range(_OPENING):
+                record.check_time()
+                scout.step()
+            _bound_freely(relaxation, record, start)
+            _run_long(walk, scout, response, faces, record)
+    if not polish(master, record, faces.best):
+        faces.sharpen()
+
+
+def _bound_freely(relaxation: Relaxation, record: Record, start: Evaluation) -> None:
+    """Without the follower's optimality the problem is convex, and its minimum is a bound."""
+    rough = replace(record.settings.silent, gap=max(record.settings.gap, _ROUGH))
+    free = Record(relaxation.master, rough)
+    for bound in islice(relax(relaxation, free, start), _FREE_STEPS):
+        record.prove(bound)
 
 
 def _run(walk: Walk, record: Record, most: int) -> None:
@@ -58,10 +70,12 @@ def _run(walk: Walk, record: Record, most: int) -> None:
         record.prove(walk.bound)
 
 
-def _run_long(walk: Walk, scout: Scout, response: Response, faces: Faces, record: Record) -> None:
+def _run_long(
+    walk: Walk, scout: Scout, response: Response, faces: FaceSolver, record: Record
+) -> None:
     """Share the work between the scout and the proof. The tree takes over from a long walk."""
     cover: Walk | Tree = walk
-    longest = 0 if scout.rugged else _FEW * 2 ** (response.varying / 2 - 1)
+    longest = 0.0 if scout.rugged else _FEW * 2 ** (response.varying / 2 - 1)
     share = 3.0 if scout.rugged and response.varying > 4 else 0.1
     scouted, allowance, best = 0, 0, math.inf
     while not (cover.finished or record.closed):
@@ -77,13 +91,3 @@ def _run_long(walk: Walk, scout: Scout, response: Response, faces: Faces, record
         else:
             cover.step()
             record.prove(cover.bound)
-        STATS.update(
-            scouted=scouted,
-            work=response.work,
-            seen=len(walk),
-            faces=len(faces),
-            tree=cover is not walk,
-        )
-
-
-STATS = {}

@@ -24,7 +24,7 @@ class FirstStage:
         self._lower = np.concatenate([rows.lower for rows in blocks])
         self._upper = np.concatenate([rows.upper for rows in blocks])
         variables = problem.variables
-        free = np.isinf(variables.lower) & np.isinf(variables.upper) & ~_priced(problem)
+        free = np.isinf(variables.lower) & np.isinf(variables.upper) & ~priced(problem)
         free[parameters] = False
         self._elimination = elimination = Elimination(matrix, self._lower, self._upper, free)
         self._width = len(variables)
@@ -69,15 +69,15 @@ class FirstStage:
         return point
 
 
-def _priced(problem: Problem) -> Mask:
+def priced(problem: Problem) -> Mask:
     """The columns that some objective or some recourse depends on."""
     width = len(problem.variables)
-    priced = np.zeros(width, bool)
+    found = np.zeros(width, bool)
     for objective in (problem.objective, *(level.objective for level in problem.followers)):
-        priced |= (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
+        found |= (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
     for stage in problem.stages:
         objective, own = stage.objective, len(stage.variables)
         used = (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
         used[stage.rows.matrix.indices] = True
-        priced |= used[own : own + width]
-    return priced
+        found |= used[own : own + width]
+    return found

@@ -71,7 +71,9 @@ class Master:
             links = each.family.links
             on_z, count = links.matrix.tocoo(), len(links.owner)
             rows = np.concatenate([on_z.row, np.arange(count)])
-            columns = np.concatenate([self.first.place(on_z.col), start + links.owner])
+            columns = np.concatenate(
+                [self.first.place(on_z.col.astype(np.intp)), start + links.owner]
+            )
             entries = np.concatenate([-on_z.data, np.ones(count)])
             blocks.append(sparse.csr_array((entries, (rows, columns)), (count, self.width)))
             upper.append(links.offset)

@@ -8,8 +8,9 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats
+from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.polytope import Polytope
-from bilevel.methods.regions.response import Face, Response
+from bilevel.methods.regions.response import Response
 from bilevel.parametric.family import Batch, Unsuited
 
 _INWARD = 1e-3
@@ -26,6 +27,8 @@ class Cell:
 
 
 class Partition:
+    """Makes cells, and splits them."""
+
     def __init__(self, response: Response) -> None:
         self._response = response
         self._span = response.most - response.least
@@ -109,7 +112,7 @@ class Partition:
 
 
 def _misfit(duals: Floats, batch: Batch) -> Floats:
-    """How much each solution costs at these reduced costs, by being off the bounds that they price."""
+    """What each solution pays at these reduced costs, for being off the bounds that they price."""
     priced = np.flatnonzero(duals)
     values = batch.solved.primal(np.arange(len(batch.costs)))[:, priced]
     lower, upper = (part[:, priced] for part in batch.form.bounds(batch.scenarios))

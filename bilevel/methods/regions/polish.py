@@ -1,7 +1,7 @@
 """Land on the exact minimiser of a quadratic problem, which cuts only creep toward.
 
 Scenarios with one active set act as a single scenario at their mean. So the problem over those
-few is a relaxation, by Jensen's inequality, that is exact wherever the active sets stay as they are.
+few is a relaxation, by Jensen's inequality, that is exact while the active sets stay the same.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ from scipy import sparse
 
 from bilevel import tolerances
 from bilevel.algebra import Indices, Rows
+from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.record import Record
-from bilevel.methods.regions.response import Face
 from bilevel.names import joined
+from bilevel.parametric.form import totals
 from bilevel.problem import Problem, Stage
 from bilevel.program import Program
 from bilevel.reductions.scenarios import write_scenarios
@@ -28,29 +29,35 @@ _MOST_ENTRIES = 20_000
 """A larger program would take longer than the search, for a gain far below the gap."""
 
 
-def polish(master: Master, record: Record, face: Face | None) -> None:
-    """Improve the record's point on its face. With no face, the bound rises too."""
-    problem = master.problem
-    if all(part.objective.is_linear for part in (problem, *problem.stages)):
-        return
-    found, program = record.best, _first_stage(problem, face)
-    groups = [np.zeros(len(stage.scenarios), np.intp) for stage in problem.stages]
+def polish(master: Master, record: Record, face: Face | None, *, outright: bool = False) -> bool:
+    """Move the record's point to the minimiser on its face, and say whether that worked.
+
+    With no face, the bound rises too. `outright` is for before any search: it keeps every
+    scenario apart, and so takes only problems with few.
+    """
+    problem, found = master.problem, record.best
+    if problem.objective.is_linear and all(stage.objective.is_linear for stage in problem.stages):
+        return False
+    program = _first_stage(problem, face)
+    groups = [np.arange(len(stage.scenarios)) * outright for stage in problem.stages]
+    most = _MOST_ENTRIES // 10 if outright else _MOST_ENTRIES
     for _ in range(_ROUNDS):
         if found is None or found.value == np.inf:
-            return
+            break
         pieces = [batch.solved.piece for batch in found.batches]
         groups = [_refined(*both) for both in zip(groups, pieces, strict=True)]
         stages = [_merged(*both) for both in zip(problem.stages, groups, strict=True)]
-        if sum(len(each.scenarios) * each.rows.matrix.nnz for each in stages) > _MOST_ENTRIES:
-            return
+        if sum(len(each.scenarios) * each.rows.matrix.nnz for each in stages) > most:
+            break
         solution = solve_convex(write_scenarios(program, stages), record.settings)
         if solution.point is None:
-            return
-        record.replace(found := master.evaluate(solution.point[master.first.kept]))
-        if face is None:
-            record.prove(solution.bound)
+            break
+        found = record.replace(master.evaluate(solution.point[master.first.kept]))
         if record.within(found.value, tolerances.MASTER) <= solution.bound:
-            return
+            if face is None and record.best is found:
+                record.prove(solution.bound)
+            return record.best is found
+    return False
 
 
 def _refined(groups: Indices, pieces: Indices) -> Indices:
@@ -59,10 +66,10 @@ def _refined(groups: Indices, pieces: Indices) -> Indices:
 
 def _merged(stage: Stage, groups: Indices) -> Stage:
     """The stage with each group as one scenario."""
-    mass = np.bincount(groups, stage.probabilities)
+    mass = totals(groups, stage.probabilities)
     weights = np.where(mass[groups] > 0, stage.probabilities, 1.0)
     sums = sparse.csr_array((weights, (groups, np.arange(len(groups))))) @ stage.scenarios
-    means = sums / np.bincount(groups, weights)[:, None]
+    means = sums / totals(groups, weights)[:, None]
     return replace(stage, scenarios=means, probabilities=mass, scenario_names=[""] * len(mass))
 
 

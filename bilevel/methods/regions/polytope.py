@@ -49,7 +49,7 @@ class Polytope:
         return part(height <= 0), part(height >= 0)
 
     def _edges(self, below: Indices, above: Indices) -> tuple[Indices, Indices]:
-        """Pairs that span an edge: they share enough planes, and no third vertex is on all those."""
+        """Pairs that span an edge: they share enough planes, and no third vertex is on them all."""
         touches = self.touches.astype(np.float32)
         pairs = [np.zeros((2, 0), np.intp)]
         for part in _parts(below, len(above)):

@@ -44,7 +44,7 @@ class Pool:
         """For each point with all estimates at zero, what each group's cuts ask of its estimate."""
         order = np.argsort(self._group[: self._size], kind="stable")
         order = order[self._group[order] >= 0]
-        starts = np.searchsorted(self._group[order], np.arange(groups))
+        starts = np.searchsorted(self._group[order], np.arange(groups)).clip(max=len(order) - 1)
         needed = self._lower[: self._size] - points @ self._matrix[: self._size].T
         return np.asarray(np.maximum.reduceat(needed[:, order], starts, axis=1))
 

@@ -15,9 +15,7 @@ from bilevel.program import Status
 from bilevel.settings import Settings
 from bilevel.solvers.hot_start import HotStart
 
-import os
-
-_PATIENCE = int(os.environ.get("PAT", 20))
+_PATIENCE = 20
 """A cut that has been slack in so many solves leaves the LP. It stays in the pool."""
 
 _ROWS_AT_ONCE = 20

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Quadratic, Variables
+from bilevel.algebra import Floats, Indices, Quadratic, Variables, entry_rows, matrix_of
+from bilevel.methods.regions.face import Face
 from bilevel.parametric.family import Batch, Family, Unsuited
 from bilevel.parametric.form import spread
 from bilevel.parametric.region import Region, highest
@@ -16,30 +16,6 @@ from bilevel.problem import Level, Problem, Stage
 
 _OVERHEAD = 20
 """A call takes about as long as this many more points would."""
-
-
-@dataclass(frozen=True)
-class Face:
-    """Linear conditions under which a feasible point is optimal for the follower.
-
-    The problem's `columns` take their `values`, and the follower's `rows` are at the lower (-1)
-    or upper (1) bound that `sides` names. For a quadratic follower there are further rows,
-    `lower ≤ matrix·z ≤ upper`. The values of w at which a face has a point are its region, and
-    there it holds every optimum.
-    """
-
-    columns: Indices
-    values: Floats
-    rows: Indices
-    sides: Indices
-    matrix: Floats
-    lower: Floats
-    upper: Floats
-
-    @property
-    def key(self) -> bytes:
-        parts = self.columns, self.values, self.rows, self.sides, self.upper.astype(np.float32)
-        return b"|".join(part.tobytes() for part in parts)
 
 
 def parameters_of(level: Level) -> Indices:
@@ -94,7 +70,9 @@ class Response:
     def priced(self, batch: Batch, k: int) -> Floats:
         """The reduced costs at point k, with zeros for ties and for columns that cannot move."""
         form, duals = batch.form, batch.solved.duals[batch.solved.label[k]]
-        return duals * (np.abs(duals) > tolerances.PRICED * form.cost_scale) * form.movable
+        return np.where(
+            (np.abs(duals) > tolerances.PRICED * form.cost_scale) & form.movable, duals, 0
+        )
 
     def region(self, batch: Batch, k: int) -> Region:
         """The region of point k's active set."""
@@ -115,7 +93,9 @@ class Response:
             reach = np.maximum(*(highest(way * duals, self.least, self.most) for way in (1, -1)))
         else:
             reach = np.abs(duals[0] + around @ duals[1:]).max(axis=0)
-        side = region.sides * (reach > tolerances.PRICED * form.cost_scale) * form.movable
+        side = np.where(
+            (reach > tolerances.PRICED * form.cost_scale) & form.movable, region.sides, 0.0
+        )
         if not self.quadratic:
             return self._linear_face(side)
         return Face(*self._pins(side), *self._gradient_rows(region, side))
@@ -161,8 +141,9 @@ def _as_stage(problem: Problem, level: Level, parameters: Indices) -> Stage:
     """The follower as a stage with no first stage, whose uncertain values are its parameters."""
     own, variables = level.columns, problem.variables
     order = np.concatenate([own, parameters])
-    hessian = sparse.csr_array(level.objective.hessian[own][:, own])
-    hessian.resize((len(order), len(order)))
+    block = level.objective.hessian[own][:, own]
+    entries = entry_rows(block), block.indices.astype(np.intp), block.data
+    hessian = matrix_of(*entries, (len(order), len(order)))
     linear = np.pad(level.objective.linear[own], (0, len(parameters)))
     return Stage(
         name=level.name,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel.algebra import Floats
-from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.response import Response
 from bilevel.parametric.family import Batch
@@ -21,7 +21,7 @@ _CONVERGED = 5e-5
 class Scout:
     """Judges a point by the cuts alone, which is cheap, and solves the best points' faces."""
 
-    def __init__(self, master: Master, response: Response, faces: Faces) -> None:
+    def __init__(self, master: Master, response: Response, faces: FaceSolver) -> None:
         self._master, self._response, self._faces = master, response, faces
         self._random = np.random.default_rng(0)
         batch = self._restart()
@@ -53,7 +53,7 @@ class Scout:
         moves = leaders - points + random.permutation(points) - random.permutation(points)
         moves *= random.uniform(0.3, 1.0, (_POPULATION, 1))
         moves *= random.random(points.shape) < random.choice([0.3, 0.9], (_POPULATION, 1))
-        return np.clip(points + moves, self._response.least, self._response.most)
+        return np.asarray(np.clip(points + moves, self._response.least, self._response.most))
 
     def _restart(self) -> Batch:
         least, most = self._response.least, self._response.most

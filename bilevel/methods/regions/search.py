@@ -1,4 +1,4 @@
-"""The course of a region search."""
+"""The course of a region search, and what it may claim at the end."""
 
 from __future__ import annotations
 
@@ -9,26 +9,29 @@ import numpy as np
 from bilevel.algebra import Indices
 from bilevel.methods.answer import Answer
 from bilevel.methods.regions.descent import relax, sharpen
-from bilevel.methods.regions.exploration import STATS, explore
+from bilevel.methods.regions.exploration import explore
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import OutOfTime, Relaxation
 from bilevel.methods.regions.response import Response, parameters_of
 from bilevel.methods.regions.start import first_point, ranges_of
+from bilevel.methods.regions.structure import check_resolvable
+from bilevel.methods.regions.units import in_like_units
 from bilevel.parametric.family import Unsuited
 from bilevel.parametric.far import near_problem
 from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.settings import Settings
 
-_WRITTEN_OUT = 500_000
-"""With more entries over all scenarios, no other method would find as good a point."""
-
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    """Solve a problem that `refusal` lets through. Raises `Unsuited` if others would do better."""
-    parameters = parameters_of(problem.followers[0]) if problem.followers else np.zeros(0, np.intp)
+    """Solve a problem that `refusal` lets through. Raises `Unsuited` if it gets nowhere."""
+    problem, units = in_like_units(problem)
+    parameters = np.zeros(0, np.intp)
+    for level in problem.followers:
+        check_resolvable(level)
+        parameters = parameters_of(level)
     master = Master(near_problem(problem), parameters)
     record, obstacle = Record(master, settings), "the cuts stopped making progress"
     try:
@@ -37,24 +40,14 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         pass
     except (Unsuited, OverflowError, np.linalg.LinAlgError) as reason:
         obstacle = str(reason)
-    STATS["evals"] = master.work
-    point = None if record.best is None else record.best.point
-    if record.closed:
-        return Answer(
-            Status.INFEASIBLE if point is None else Status.OPTIMAL, "highs", point, record.bound
-        )
-    if settings.expired:
-        return Answer(
-            Status.UNKNOWN if point is None else Status.FEASIBLE, "highs", point, record.bound
-        )
-    if (
-        point is None
-        or sum(len(s.scenarios) * s.rows.matrix.nnz for s in problem.stages) < _WRITTEN_OUT
-    ):
-        raise Unsuited(obstacle)
-    return Answer(
-        Status.FEASIBLE, "highs", point, record.bound, (f"The search ended early: {obstacle}.",)
-    )
+    if record.best is None:
+        if not (record.closed or settings.expired):
+            raise Unsuited(obstacle)
+        status = Status.INFEASIBLE if record.closed else Status.UNKNOWN
+        return Answer(status, "highs", bound=record.bound)
+    status = Status.OPTIMAL if record.closed else Status.FEASIBLE
+    notes = () if record.closed or settings.expired else (f"The search ended early: {obstacle}.",)
+    return Answer(status, "highs", record.best.point * units, record.bound, notes)
 
 
 def _search(master: Master, record: Record, parameters: Indices) -> None:
@@ -68,6 +61,10 @@ def _search(master: Master, record: Record, parameters: Indices) -> None:
     if master.problem.followers:
         explore(relaxation, record, Response(master.problem, *ranges), start)
         return
-    relax(relaxation, record, record.offer(start), record)
-    record.prove(sharpen(relaxation, record))
-    polish(master, record, None)
+    start = record.offer(start)
+    if polish(master, record, None, outright=True) and record.closed:
+        return
+    for bound in relax(relaxation, record, start):
+        record.prove(bound)
+    if not polish(master, record, None):
+        record.prove(sharpen(relaxation, record))

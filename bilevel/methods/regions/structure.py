@@ -5,10 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel.convexity import is_convex
+from bilevel.parametric.family import Unsuited
 from bilevel.problem import Level, Problem
 
 _COST_RANGE = 1e6
 """Beyond this ratio of a typical cost to the smallest, ties cannot be told from differences."""
+
+_CURVATURE_RANGE = 1e7
+"""Beyond this ratio, the pivots would take the least curved direction for a flat one."""
 
 
 def refusal(problem: Problem) -> str | None:
@@ -31,7 +35,14 @@ def _follower_refusal(level: Level) -> str | None:
         return "the leader's variables multiply the follower's in a constraint"
     if not np.isin(level.objective.hessian[level.columns].indices, level.columns).all():
         return "the leader's variables enter the follower's costs"
+    return None
+
+
+def check_resolvable(level: Level) -> None:
+    """Raise `Unsuited` if a follower's smallest cost or curvature would pass for zero."""
     costs = np.abs(level.objective.linear[level.columns])
     if costs.any() and np.median(costs[costs > 0]) > _COST_RANGE * costs[costs > 0].min():
-        return "the follower's costs span too many orders of magnitude"
-    return None
+        raise Unsuited("the follower's costs span too many orders of magnitude")
+    curvatures = level.objective.hessian.diagonal()[level.columns]
+    if curvatures.any() and curvatures.max() > _CURVATURE_RANGE * curvatures[curvatures > 0].min():
+        raise Unsuited("the follower's curvatures span too many orders of magnitude")

@@ -6,10 +6,8 @@ import heapq
 import itertools
 import math
 
-import numpy as np
-
 from bilevel.methods.regions.envelope import Envelope
-from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.partition import Cell, Partition
 from bilevel.methods.regions.record import Record
@@ -17,24 +15,26 @@ from bilevel.methods.regions.relaxation import Relaxed
 from bilevel.methods.regions.response import Response
 from bilevel.parametric.family import Unsuited
 
-import os
-
-_ROUNDS = int(os.environ.get("ROUNDS", 1))
-_KAPPA = float(os.environ.get("KAPPA", 0.5))
+_SLIGHT, _LONGEST_WAIT = 0.2, 8
+"""Cuts that close less than this share of a cell's gap are sought only every few cells."""
 
 _MOST_VERTICES = 4_000_000
 """About a gigabyte."""
 
 
 class Tree:
-    def __init__(self, master: Master, response: Response, faces: Faces, record: Record) -> None:
+    """The cells that may still hold a better point. A cell within one region is its face."""
+
+    def __init__(
+        self, master: Master, response: Response, faces: FaceSolver, record: Record
+    ) -> None:
         self._master, self._faces, self._record = master, faces, record
         self._partition = Partition(response)
         self._envelope = Envelope(master, response, record.settings)
         self._serial = itertools.count()
         self._open: list[tuple[float, int, Cell]] = []
         self._closed = math.inf
-        self._stored = 0
+        self._stored, self._wait, self._waited = 0, 1, 0
         if (root := self._partition.root()) is not None:
             self._open.append((-math.inf, next(self._serial), root))
 
@@ -67,15 +67,17 @@ class Tree:
             raise Unsuited("its open cells would fill the memory")
 
     def _bound(self, cell: Cell) -> Relaxed:
+        """Solve the cell's LP. Cuts at its point are sought less often while they change little."""
         self._envelope.cover(cell.polytope.vertices, cell.minima)
         cutoff = self._record.cutoff
         relaxed = self._envelope.solve(cutoff)
-        for _ in range(_ROUNDS):
-            if relaxed.bound >= cutoff:
-                break
-            self._record.check_time()
-            value = self._master.evaluate(relaxed.kept).value
-            if value - relaxed.bound < _KAPPA * (cutoff - relaxed.bound):
-                break
-            relaxed = self._envelope.solve(cutoff)
-        return relaxed
+        self._waited += 1
+        if relaxed.bound >= cutoff or self._waited < self._wait:
+            return relaxed
+        error = self._master.evaluate(relaxed.kept).value - relaxed.bound
+        self._waited = 0
+        if error < _SLIGHT * (cutoff - relaxed.bound):
+            self._wait = min(2 * self._wait, _LONGEST_WAIT)
+            return relaxed
+        self._wait = 1
+        return self._envelope.solve(cutoff)

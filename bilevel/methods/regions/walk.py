@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.algebra import Floats, Indices
-from bilevel.methods.regions.faces import Faces
+from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import OutOfTime
 from bilevel.methods.regions.response import Response
@@ -38,7 +38,9 @@ class Walk:
     Neighbours of the best faces go first, which makes the walk a local search as well.
     """
 
-    def __init__(self, response: Response, faces: Faces, record: Record, start: Floats) -> None:
+    def __init__(
+        self, response: Response, faces: FaceSolver, record: Record, start: Floats
+    ) -> None:
         self._response, self._faces, self._record = response, faces, record
         self._least, self._most = response.least, response.most
         self._lp = HotStart(np.zeros(len(start)), self._least, self._most, record.settings)
@@ -107,7 +109,8 @@ class Walk:
 
     def _reached(self, planes: Floats, level: float) -> list[int]:
         """The planes that rise above `level` somewhere in the region."""
-        undecided, reached = highest(planes, self._least, self._most) > level, []
+        reached: list[int] = []
+        undecided = highest(planes, self._least, self._most) > level
         if undecided.sum() > 4 * len(self._least):
             undecided &= highest(planes, *self._box()) > level
         while undecided.any():

@@ -8,21 +8,18 @@ from contextlib import contextmanager
 import numpy as np
 
 from bilevel.methods.regions.descent import descend, sharpen
+from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
-from bilevel.methods.regions.response import Face
 
 
-class Faces:
+class FaceSolver:
     """On a face the follower is optimal by construction, so what is left is convex."""
 
     def __init__(self, relaxation: Relaxation, record: Record) -> None:
         self.master, self._relaxation, self._record = relaxation.master, relaxation, record
         self._bounds: dict[bytes, float] = {}
         self.best: Face | None = None
-
-    def __len__(self) -> int:
-        return len(self._bounds)
 
     def solve(self, face: Face) -> float:
         """A lower bound on a face. The record gets its best point if that beats it."""
