@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from bilevel_cli.content import Tone, Words
+from bilevel_cli.content import Words
 from bilevel_cli.report.comparison import market_sections
 from bilevel_cli.report.page import Page, Plot, Section, Tile
 from bilevel_cli.views import cases
@@ -23,31 +23,33 @@ _CAPTION = (
     "stretch of quantities at which it cannot clear."
 )
 _SETTLED = (
-    "What follows is the market at the farm's best quantity. Where prices tie, it is settled at "
+    "What follows is the market at the quantity found. Where prices tie, it is settled at "
     "those nearest zero, which need not be the ones that suit the farm."
 )
 
 
 def page(case: Case, strategy: Strategy) -> Page:
-    proof, expected = view.proof(strategy), case.scenarios.expected_wind[strategy.farm]
+    proof, proved = view.proof(strategy), strategy.status == "optimal"
     curve = Plot(partial(plots.profit_curve, strategy), _CAPTION)
+    table = [view.table(strategy)] if proved else []
     return Page(
         kind="Strategic quantity",
         subject=cases.heading(case),
         finding=view.finding(strategy),
-        tiles=[
-            Tile(
-                "Best for the farm",
-                f"{megawatts(strategy.quantity)} MW",
-                f"it expects {megawatts(expected)} MW of wind",
-            ),
-            Tile("Its expected profit", amount(strategy.profit), "an hour"),
-            Tile("Welfare lost", amount(strategy.welfare_loss), "an hour"),
-        ],
-        caveats=[*([] if proof.tone is Tone.GOOD else [proof]), *view.caveats(strategy)],
+        tiles=_tiles(case, strategy) if proved else [],
+        caveats=[*([] if proved else [proof]), *view.caveats(strategy)],
         sections=[
-            Section("Profit against quantity", [curve, view.table(strategy), Words(_SETTLED)]),
+            Section("Profit against quantity", [curve, *table, Words(_SETTLED)]),
             *market_sections({strategy.market: strategy.outcome}, strategy.market),
-            Section("How it was verified", [Words(_METHOD), proof]),
+            Section("How it was verified", [Words(_METHOD), proof] if proved else [proof]),
         ],
     )
+
+
+def _tiles(case: Case, strategy: Strategy) -> list[Tile]:
+    expects = f"it expects {megawatts(case.scenarios.expected_wind[strategy.farm])} MW of wind"
+    return [
+        Tile("Best for the farm", f"{megawatts(strategy.quantity)} MW", expects),
+        Tile("Its expected profit", amount(strategy.profit), "an hour"),
+        Tile("Welfare lost", amount(strategy.welfare_loss), "an hour"),
+    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from bilevel_cli.content import Block, Table, Tone, Words
@@ -15,7 +16,7 @@ from networks import Case
 
 def blocks(case: Case, strategy: Strategy) -> Iterator[Block]:
     yield Words(cases.heading(case), Tone.QUIET)
-    if strategy.verified:
+    if strategy.status == "optimal":
         yield table(strategy)
     yield Words(" ".join(finding(strategy)), Tone.LEAD)
     yield from caveats(strategy)
@@ -32,7 +33,7 @@ def finding(strategy: Strategy) -> list[str]:
         return [f"No quantity of {strategy.farm} could be verified."]
     earns = f"earns {amount(strategy.profit)} an hour"
     if strategy.status != "optimal":
-        return [f"{setting} {earns} at {quantity}, the best quantity found in the time."]
+        return [f"{setting} {earns} at {quantity}, the best quantity found."]
     best = f"{setting} does best to offer {quantity}, and {earns}."
     if strategy.welfare_loss < CENT:
         return [best, "That is also best for the system."]
@@ -53,17 +54,19 @@ def table(strategy: Strategy) -> Table:
 
 def caveats(strategy: Strategy) -> Iterator[Words]:
     if strategy.price_tie and strategy.status in ("optimal", "feasible"):
-        yield Words(
-            "That profit rests on a tie in prices. At the least favourable of them it is "
-            f"{amount(strategy.worst_profit)}. The farm can be sure of "
-            f"{amount(strategy.sure_profit)}, at {amount(strategy.sure_quantity, 3)} MW.",
-            Tone.DOUBTFUL,
-        )
+        sentences = ["That profit rests on a tie in prices."]
+        if not math.isnan(strategy.worst_profit):
+            sentences.append(f"At the least favourable it is {amount(strategy.worst_profit)}.")
+        if math.isfinite(strategy.sure_profit):
+            sure = f"{amount(strategy.sure_profit)}, at {amount(strategy.sure_quantity, 3)} MW"
+            sentences.append(f"The farm can be sure of {sure}.")
+        yield Words(" ".join(sentences), Tone.DOUBTFUL)
 
 
 def proof(strategy: Strategy) -> Words:
-    said = "The quantity is verified and proved best"
-    if strategy.status != "optimal":
-        said = f"The status is {strategy.status}"
+    said = {
+        "optimal": "The quantity is verified and proved best",
+        "feasible": "The quantity is verified, but not proved best",
+    }.get(strategy.status, f"The status is {strategy.status}")
     text = " ".join([f"{said} ({strategy.seconds:,.2f} s).", *strategy.notes])
     return Words(text, status(strategy.status).tone)

@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from formulations.errors import DesignError
 from formulations.games import Strategy
 from formulations.plots import canvas
 
@@ -18,12 +19,16 @@ _USUAL = (0.2, 0.8)
 """Quantiles, over the quantities, between which a curve has its usual values."""
 _REACH = 3
 """A panel shows this many times the spread of the usual values, on either side of them."""
+_FLAT = 0.01
+"""A curve that varies by less than a cent is flat, and its rounding is not magnified."""
 _DASHED: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
 def profit_curve(strategy: Strategy) -> Figure:
     """The farm's expected profit against its quantity, above the prices and the social surplus."""
     curves = strategy.curves
+    if curves["quantity"].nunique() < 2:
+        raise DesignError("There is no curve to plot: only one quantity was cleared.")
     figure, grid = canvas.panels(3, 1, 1.85, sharex=True, height_ratios=(1.8, 1, 1))
     profit, prices, surplus = grid
     quantity = curves["quantity"]
@@ -63,7 +68,9 @@ def _zoom(axes: Axes, quantity: pd.Series[float], curves: pd.DataFrame, *shown: 
     ends = [low - reach, high + reach, *filter(math.isfinite, shown)]
     least, most = curves[known].min().min(), curves[known].max().max()
     bottom, top = max(min(ends), least), min(max(ends), most)
-    if 0 < _REACH * (top - bottom) < most - least:
+    if most - least < _FLAT:
+        axes.set_ylim(least - 1, most + 1)
+    elif 0 < _REACH * (top - bottom) < most - least:
         margin = 0.08 * (top - bottom)
         axes.set_ylim(bottom - margin, top + margin)
         note = f"in all, from {least:z,.0f} to {most:z,.0f}"

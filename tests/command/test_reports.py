@@ -65,6 +65,13 @@ def test_a_strategy(bilevel):
     assert texts("h2", page)[-2:] == ["Settlement audit", "How it was verified"]
 
 
+def test_a_strategy_that_ran_out_of_time_claims_no_proof(bilevel):
+    page = report(bilevel, "strategic two_bus --farm WP --time-limit 1e-9")
+    assert "not proved best" in page
+    assert "no curve to plot" in page
+    assert not re.search("Welfare lost|traced exactly|does best", page)
+
+
 def test_a_sweep(bilevel):
     line = "sweep rts24 --samples 20 --penetration 0.3,0.6 --designs conventional,improved"
     page = report(bilevel, line, "--test-scenarios", 50, "--workers", 1)
