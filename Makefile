@@ -1,0 +1,62 @@
+# Each target makes its own virtual environment under .venvs, and needs only Python 3.11 or later.
+
+PYTHON ?= python3
+VENVS ?= .venvs
+BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+DEMO := $(VENVS)/demo/$(BIN)
+TEST := $(VENVS)/test/$(BIN)
+LINT := $(VENVS)/lint/$(BIN)
+OLDEST := $(VENVS)/oldest/$(BIN)
+
+# The suite runs a process on every core, so BLAS threads would only compete with them.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+PYTEST_ARGS ?= -n auto --dist worksteal
+OLDEST_TESTS ?= tests/engine tests/markets/test_reference_values.py tests/command tests/project
+
+.PHONY: demo test test-oldest lint test-wheel benchmark clean
+.DELETE_ON_ERROR:
+
+# Compare three market designs on the 24-bus system.
+demo: $(VENVS)/demo/installed
+	$(DEMO)/bilevel compare rts24
+
+# The whole suite, with every extra and the peers that it checks against.
+test: $(VENVS)/test/installed
+	$(ONE_THREAD) $(TEST)/python -m pytest $(PYTEST_ARGS)
+
+# A part of the suite with each dependency at its lower bound, and no extra. Needs Python 3.11 or 3.12.
+test-oldest: $(VENVS)/oldest/installed
+	$(ONE_THREAD) $(OLDEST)/python -m pytest $(PYTEST_ARGS) $(OLDEST_TESTS)
+
+lint: $(VENVS)/lint/installed
+	$(LINT)/ruff check .
+	$(LINT)/ruff format --check .
+	$(LINT)/mypy
+	$(LINT)/lint-imports
+
+# Build a wheel, install it in a temporary folder, and run the demo from there.
+test-wheel:
+	$(PYTHON) .ci/check_wheel.py
+
+# Check that every method and every peer agree on a small case.
+benchmark: $(VENVS)/test/installed
+	$(ONE_THREAD) $(TEST)/python -m benchmarks
+
+clean:
+	rm -rf $(addprefix $(VENVS)/,demo test lint oldest) dist .*_cache .hypothesis
+
+FLOORS := import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+	print(*(needed.replace('>=', '==') for needed in project['dependencies']))
+
+$(VENVS)/demo/installed: PACKAGES = --editable .
+$(VENVS)/test/installed: PACKAGES = --editable ".[dask,gurobi,pypsa]" --group test --group peers
+$(VENVS)/lint/installed: PACKAGES = --editable ".[dask,pypsa]" --group lint
+$(VENVS)/oldest/installed: PACKAGES = --editable . --group test $(shell $(PYTHON) -c "$(FLOORS)")
+
+$(VENVS)/%/installed: pyproject.toml
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: name one, as in make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(@D)
+	$(@D)/$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(@D)/$(BIN)/python -m pip install --quiet $(PACKAGES)
+	@touch $@
