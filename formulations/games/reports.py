@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bilevel import Status
 from formulations import arguments, tolerances
@@ -175,7 +176,7 @@ class _Search:
             try:
                 self._record(
                     float(step),
-                    _cleared(self._case, np.asarray(self._true + step * self._direction)),
+                    _cleared(self._case, self._true + step * self._direction),
                 )
             except NoSolution as error:
                 self.notes.append(f"A step of {step:.6g} was left out. {error.message}")
@@ -224,7 +225,7 @@ def _direction(case: Case, farm: str, given: ByName | None) -> Floats:
     return direction
 
 
-def _cleared(case: Case, probabilities: Floats) -> Misreport:
+def _cleared(case: Case, probabilities: ArrayLike) -> Misreport:
     true, kept = case.scenarios.probability, np.maximum(probabilities, 0.0)
     reported = pd.Series(kept / kept.sum(), true.index, name=true.name)
     believed = case.replace(scenarios=replace(case.scenarios, probability=reported))

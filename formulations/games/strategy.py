@@ -204,7 +204,7 @@ def _cheapest(offering: Offering) -> Curve:
     cost = points.cost[:, 0]
     equal = cost <= cost.min() + tolerances.NOISE * np.abs(cost).max(initial=1.0)
     distance = np.where(equal, np.abs(points.quantity[:, 0] - expected), np.inf)
-    return points[distance.argmin(keepdims=True)]
+    return points[np.array([distance.argmin()])]
 
 
 def _reach(offering: Offering) -> float:
