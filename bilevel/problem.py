@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
 
@@ -64,3 +64,8 @@ class Problem:
     followers: tuple[Level, ...]
     stages: tuple[Stage, ...]
     sign: int
+
+    def with_rows(self, change: Callable[[Rows], Rows]) -> Problem:
+        """The same problem, with the leader's rows and each follower's changed alike."""
+        followers = tuple(replace(level, rows=change(level.rows)) for level in self.followers)
+        return replace(self, rows=change(self.rows), followers=followers)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bilevel.duals import Duals
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The outcome of a solve. Numbers are in the sense of the leader's objective as written."""
 

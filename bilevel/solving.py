@@ -36,10 +36,10 @@ def solve(
     model: Any,
     method: str = "auto",
     solver: str | None = None,
+    *,
     gap: float = 1e-6,
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
-    *,
     big_m: float | Mapping[str, float] | None = None,
 ) -> Result:
     """Solve a Pyomo model with any followers and recourses, and load the solution into it.

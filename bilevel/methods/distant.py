@@ -61,12 +61,8 @@ def _without_distant(problem: Problem) -> Problem:
         return replace(rows, lower=lower, upper=upper)
 
     lower, upper = near_bounds(problem.variables.lower, problem.variables.upper, 1.0)
-    return replace(
-        problem,
-        variables=replace(problem.variables, lower=lower, upper=upper),
-        rows=loosened(problem.rows),
-        followers=tuple(replace(level, rows=loosened(level.rows)) for level in problem.followers),
-    )
+    variables = replace(problem.variables, lower=lower, upper=upper)
+    return replace(problem.with_rows(loosened), variables=variables)
 
 
 def _out_of_reach(problem: Problem, settings: Settings) -> bool:

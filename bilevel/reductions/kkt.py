@@ -31,6 +31,7 @@ class Conditions:
     level: Level
     sides: Rows
     source: Indices
+    side: Floats
     multipliers: Indices
     slacks: Indices
     """The slack column of each side that is `paired`."""
@@ -104,6 +105,7 @@ def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
         level,
         sides,
         source,
+        side,
         multipliers,
         _add_feasibility(builder, sides, labels, source >= len(level.rows)),
         _add_stationarity(builder, level, variables, place, sides, multipliers),

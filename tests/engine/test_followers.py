@@ -227,3 +227,17 @@ def test_an_integer_times_an_unbounded_decision():
     m.f.gain = pyo.Objective(expr=m.f.y, sense=pyo.maximize)
     m.gain = pyo.Objective(expr=m.f.y, sense=pyo.maximize)
     assert solved(m, time_limit=60) == approx(6)
+
+
+@every_way
+def test_the_leader_only_breaks_the_ties_of_a_follower_that_it_cannot_affect(method, solver):
+    """The two cheap units share what the must-run one leaves, and the dear one stays off."""
+    m = pyo.ConcreteModel()
+    m.f = bilevel.Follower()
+    y = m.f.y = pyo.Var(["a", "b", "dear", "must"], bounds=(0, 6))
+    y["must"].setlb(1)
+    m.f.demand = pyo.Constraint(expr=(9, sum(y.values()), 12))
+    m.f.cost = pyo.Objective(expr=y["a"] + y["b"] + 1.001 * y["dear"] + y["must"] ** 2)
+    m.gain = pyo.Objective(expr=y["a"] + 5 * y["dear"] + 3 * y["must"], sense=pyo.maximize)
+    assert solved(m, method, solver) == approx(6 + 3)
+    assert y["b"].value == approx(2)

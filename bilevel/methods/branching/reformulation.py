@@ -9,7 +9,7 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Variables
-from bilevel.bounds import pair_limits, proved_bounds
+from bilevel.bounds import pair_limits, proved_bounds, settle_unaffected
 from bilevel.convexity import nonconvex_columns
 from bilevel.errors import ModelError
 from bilevel.names import listed
@@ -34,7 +34,7 @@ class Reformulation:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._settings = settings
         self._scaled = rescale(problem)
-        self.kkt = reduce_to_kkt(self._scaled.problem)
+        self.kkt = settle_unaffected(reduce_to_kkt(self._scaled.problem), settings)
         self._rewritten = rewrite_products(self.kkt, settings)
         program = write_scenarios(self._rewritten.program, self._scaled.problem.stages)
         self.factor = objective_scale(program.objective)

@@ -106,6 +106,8 @@ class _Search:
         if self._exact and excess > _CONTRADICTION * max(abs(self.value), 1.0):
             self.notes.append("The solver's bound was dropped, since a known solution beats it.")
             self._settled = self._relaxed
+        if self._exact and not (self.closes(self._bound()) or self._open or self.notes):
+            self.notes.append("The solver's tolerances are too coarse to close the gap.")
         return self._bound()
 
     def _bound(self, current: float = math.inf) -> float:

@@ -1,0 +1,56 @@
+"""Settle the pairs of followers that nobody's decision affects, by solving each once.
+
+Every optimal point of a convex program is complementary to every optimal dual. So a slack that
+is positive in one solution has a zero multiplier in all of them, and the other way round.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel import tolerances
+from bilevel.algebra import Indices, Variables, entry_rows, times
+from bilevel.problem import Level
+from bilevel.reductions.kkt import Conditions, Kkt
+from bilevel.settings import Settings
+from bilevel.solvers import solve_convex
+from bilevel.verification import follower_program
+
+_CLEARLY = 1e-4
+"""On scaled rows and costs, a slack or a dual above this is no solver's tolerance."""
+
+
+def settle_unaffected(kkt: Kkt, settings: Settings) -> Kkt:
+    """The same conditions, with an upper bound of zero on the columns that must be zero."""
+    variables = kkt.program.variables
+    upper = variables.upper.copy()
+    for follower in kkt.followers:
+        if not _has_parameters(follower.level) and not settings.expired:
+            upper[_zeros(follower, kkt.problem.variables, settings)] = 0.0
+    return replace(kkt, program=replace(kkt.program, variables=replace(variables, upper=upper)))
+
+
+def _has_parameters(level: Level) -> bool:
+    hessian, own = level.objective.hessian, np.zeros(len(level.objective.linear), bool)
+    own[level.columns] = True
+    in_costs = hessian.indices[own[entry_rows(hessian)]]
+    seen = np.append(level.rows.matrix.indices, in_costs)
+    return len(level.rows.products) > 0 or not own[seen].all()
+
+
+def _zeros(follower: Conditions, variables: Variables, settings: Settings) -> Indices:
+    level, point = follower.level, np.zeros(len(variables))
+    program = follower_program(level, variables, point)
+    solution = solve_convex(program, settings)
+    if solution.point is None or solution.duals is None:
+        return np.zeros(0, np.intp)
+    point[level.columns] = solution.point
+    pull = times(program.rows.matrix.T.tocsr(), solution.duals)
+    duals = np.append(solution.duals, program.objective.gradient(solution.point) - pull)
+    price = (follower.side * duals[follower.source])[follower.paired]
+    slack = (follower.sides.activity(point) - follower.sides.lower)[follower.paired]
+    loose = (slack > _CLEARLY) & (price < tolerances.SOLVER)
+    tight = (price > _CLEARLY) & (slack < tolerances.SOLVER)
+    return np.append(follower.multipliers[follower.paired][loose], follower.slacks[tight])
