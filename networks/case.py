@@ -15,7 +15,7 @@ from networks import checks, limits, sampling
 from networks.demand import with_demand
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, listed, suggestion, warn
-from networks.grid import Grid
+from networks.grid import Grid, build_grid
 from networks.scenarios import ScenarioReader, Scenarios
 from networks.schema import SCHEMA, Parsed, names_index, parse
 from networks.settings import SETTINGS, Settings, read_settings
@@ -204,7 +204,7 @@ def assemble(draft: Draft) -> Case:
         wind=farms,
         lines=line_table,
         scenarios=sampling.draw(farms, settings) if checked is None else checked,
-        grid=Grid.from_lines(bus_names, line_table, settings.base_mva),
+        grid=build_grid(bus_names, line_table, settings.base_mva),
         drawn=checked is None,
         _reader=reader,
         **dataclasses.asdict(settings),

@@ -28,21 +28,6 @@ class Grid:
     buses: tuple[str, ...]
     lines: pd.DataFrame
 
-    @classmethod
-    def from_lines(cls, buses: Iterable[str], lines: pd.DataFrame, base_mva: float) -> "Grid":
-        least, greatest = flow_limits(lines, base_mva)
-        reactance = lines["reactance"].to_numpy()
-        physics = {
-            "from_bus": lines["from_bus"],
-            "to_bus": lines["to_bus"],
-            "susceptance": _susceptance(reactance, base_mva),
-            "shift": np.radians(lines["shift"].to_numpy()),
-            "min_flow": least,
-            "max_flow": greatest,
-            "zero_reactance": reactance == 0,
-        }
-        return cls(tuple(buses), pd.DataFrame(physics, index=lines.index))
-
     @cached_property
     def graph(self) -> "nx.MultiGraph[str]":
         """A frozen graph of the buses, with an edge for each line, keyed by its name."""
@@ -76,6 +61,21 @@ class Grid:
         return (
             f"Grid(buses={len(self.buses)}, lines={len(self.lines)}, islands={len(self.islands)})"
         )
+
+
+def build_grid(buses: Iterable[str], lines: pd.DataFrame, base_mva: float) -> Grid:
+    least, greatest = flow_limits(lines, base_mva)
+    reactance = lines["reactance"].to_numpy()
+    physics = {
+        "from_bus": lines["from_bus"],
+        "to_bus": lines["to_bus"],
+        "susceptance": _susceptance(reactance, base_mva),
+        "shift": np.radians(lines["shift"].to_numpy()),
+        "min_flow": least,
+        "max_flow": greatest,
+        "zero_reactance": reactance == 0,
+    }
+    return Grid(tuple(buses), pd.DataFrame(physics, index=lines.index))
 
 
 def natural_order(names: Iterable[str]) -> list[str]:

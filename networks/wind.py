@@ -10,17 +10,17 @@ from networks.scenarios import Scenarios
 from networks.settings import Settings, read_settings
 
 
-def beta_parameters(case: Case, *, bias: float = 1.0) -> pd.DataFrame:
+def beta_parameters(case: Case, *, forecast_bias: float = 1.0) -> pd.DataFrame:
     """The `alpha` and `beta` of each farm's output per unit of capacity.
 
-    The distribution has `bias` times the farm's mean, and the farm's own variance. Both are
-    infinite for a farm with no deviation.
+    The distribution has `forecast_bias` times the farm's mean, and the farm's own variance. Both
+    are infinite for a farm with no deviation.
     """
-    return sampling.beta_shapes(case.wind, bias)
+    return sampling.beta_shapes(case.wind, forecast_bias)
 
 
 def draw_scenarios(
-    case: Case, *, samples: int | None = None, seed: int | None = None, bias: float = 1.0
+    case: Case, *, samples: int | None = None, seed: int | None = None, forecast_bias: float = 1.0
 ) -> Scenarios:
     """Equally likely scenarios from the distributions of `beta_parameters`.
 
@@ -35,7 +35,7 @@ def draw_scenarios(
     }
     settings = Settings(correlation=case.correlation, **read_settings(given, "", faults))
     faults.raise_any()
-    scenarios = sampling.draw(case.wind, settings, bias)
+    scenarios = sampling.draw(case.wind, settings, forecast_bias)
     warn_if_demand_is_lost(case.scenarios.demand.columns.tolist())
     return scenarios
 

@@ -13,10 +13,8 @@ from bilevel.problem import Problem, Stage
 
 def near_problem(problem: Problem) -> Problem:
     return replace(
-        problem,
+        problem.with_rows(_near_rows),
         variables=_near_variables(problem.variables),
-        rows=_near_rows(problem.rows),
-        followers=tuple(replace(each, rows=_near_rows(each.rows)) for each in problem.followers),
         stages=tuple(near_stage(stage) for stage in problem.stages),
     )
 

@@ -47,11 +47,11 @@ def test_draws_depend_on_the_seed_and_not_on_the_order_of_farms(case):
 
 
 def test_bias_moves_the_mean_and_keeps_the_deviation(case):
-    shares = draw_scenarios(case, bias=1.3).wind["West"] / 1500
+    shares = draw_scenarios(case, forecast_bias=1.3).wind["West"] / 1500
     assert shares.mean() == pytest.approx(0.45 * 1.3)
     assert shares.std(ddof=0) == pytest.approx(0.2, rel=1e-4)
     with pytest.raises(CaseError, match="Keep the bias between"):
-        draw_scenarios(case, bias=2.2)
+        draw_scenarios(case, forecast_bias=2.2)
 
 
 def test_a_farm_with_no_deviation_is_certain(case):

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -109,7 +110,7 @@ class Backtest:
             "failures": json_rows(_with_text_times(failures)),
         }
 
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the tables to a folder of CSV files, or to an .xlsx workbook."""
         tables = {
             "summary": self.summary,
@@ -118,6 +119,7 @@ class Backtest:
             "schedules": self.schedules.rename(index=pd.Timestamp.isoformat, level="time"),
         }
         write_tables(tables, path, overwrite=overwrite)
+        return Path(path)
 
     def __repr__(self) -> str:
         return f"{self._title}\n{self._headline}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -63,9 +64,10 @@ class Sweep:
             "profits": json_rows(self.profits),
         }
 
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the tables to a folder of CSV files, or to an .xlsx workbook."""
         write_tables({"table": self.table, "profits": self.profits}, path, overwrite=overwrite)
+        return Path(path)
 
     def __repr__(self) -> str:
         return f"{self._title}\n{self._headline}"
