@@ -56,5 +56,6 @@ def _name(component: Any) -> str:
 
 def _spelled(name: str) -> str:
     unaccented = re.sub("[\u0300-\u036f'\"]", "", unicodedata.normalize("NFKD", name))
-    plain = re.sub(r"[^\w.,()@]", "_", unaccented.replace("[", "(").replace("]", ")"), flags=re.A)
+    escaped = unaccented.encode("ascii", "backslashreplace").decode()
+    plain = re.sub(r"[^\w.,()@]", "_", escaped.replace("[", "(").replace("]", ")"))
     return (f"_{plain}" if _MISREAD.match(plain) else plain)[:_LONGEST_NAME]

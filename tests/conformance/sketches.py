@@ -75,6 +75,7 @@ class Family:
     followers: int = 1
     open_bounds: float = 0.25
     distant_sides: bool = False
+    penalties: bool = False
     largest_follower: int = 3
     largest_leader: int = 2
     most_scenarios: int = 4
@@ -100,6 +101,8 @@ FAMILIES = {
     "recourse_costs": Family(recourse=True, moving_costs=True, duals=True, integers=True),
     "wide": Family(recourse=True, largest_leader=5, most_scenarios=12, open_bounds=0.05),
     "quadratic_revenue": Family(duals=True, nonconvex=True, curved_follower=True, open_bounds=0),
+    "penalties": Family(penalties=True, recourse=True, open_bounds=0.1),
+    "tolls": Family(moving_costs=True, nonconvex=True, open_bounds=0),
     "revenue": Family(duals=True, moving_costs=True, nonconvex=True, open_bounds=0),
 }
 
@@ -164,6 +167,8 @@ def _follower(rng, family, columns, centre):
     count = rng.integers(int(family.duals), max(family.largest_follower, 3) + 1)
     part = _part(rng, count, centre, columns[-1] + 1)
     part.cost[columns[-1] + 1 :] = 0
+    if family.penalties:
+        part.cost[columns[0]] *= 10.0 ** rng.integers(3, 8)
     if family.curved_follower:
         _curve(rng, part, columns)
     if family.moving_costs:
@@ -180,6 +185,9 @@ def _leader(rng, family, centre, follower):
         _curve(rng, part, list(range(width)))
     if not family.nonconvex:
         return part
+    if not family.duals:
+        # The leader earns what the follower pays it.
+        return replace(part, hessian=-follower.part.hessian)
     # Price × quantity, with the price capped so that every piece has a minimum.
     sellers = follower.columns[: rng.integers(1, len(follower.columns) + 1)]
     part.hessian[-1, sellers] = part.hessian[sellers, -1] = -follower.part.matrix[0, sellers]
@@ -194,6 +202,8 @@ def _recourse(rng, family, centre):
     whole = np.concatenate([centre, np.clip(2, lower, upper), [0]])
     part = _part(rng, rng.integers(1, 4), whole, len(whole))
     part.cost[own] = rng.integers(-1, 6, len(own))
+    if family.penalties:
+        part.cost[own[0]] = 10.0 ** rng.integers(3, 8)
     if family.curved_leader:
         _curve(rng, part, own)
     weights = rng.integers(1, 4, rng.integers(1, family.most_scenarios + 1))

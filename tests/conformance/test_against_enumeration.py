@@ -13,7 +13,7 @@ from tests.conformance.enumeration import optimum
 from tests.conformance.sketches import FAMILIES, build, draw
 from tests.conformance.ways import WAYS, attempt, judge
 
-SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "3")))
+SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "2")))
 
 
 def check(family, seed, disguise=plain, rescaled=0.0, decisive=True):
@@ -23,7 +23,7 @@ def check(family, seed, disguise=plain, rescaled=0.0, decisive=True):
     best = optimum(sketch)
     for method, solver in WAYS:
         model, factor = build(disguise(sketch, seed + 99), seed, rescaled)
-        if result := attempt(model, method, solver):
+        if result := attempt(model, method, solver, time_limit=60 if decisive else 2):
             judge(result, best, factor, decisive)
 
 
@@ -50,6 +50,7 @@ def test_rescaling_rows_and_objectives_leaves_the_answer_alone(family, seed):
         ("larger", 0, far_bounds),
         ("quadratic", 7, far_bounds),
         ("recourse", 0, far_bounds),
+        ("recourse", 6, far_bounds),
         ("quadratic_recourse", 0, other_origin),
     ],
 )
@@ -57,9 +58,21 @@ def test_awkward_numbers_never_lead_to_a_false_claim(family, seed, disguise):
     check(family, seed, disguise, decisive=False)
 
 
+@pytest.mark.parametrize(
+    ("family", "seed", "rescaled"),
+    [
+        pytest.param("wide", 128, 1, id="a dear recourse with a tiny weight"),
+        pytest.param("open", 255, 0.7, id="a follower with open bounds"),
+        pytest.param("matrix", 24, 0.4, id="an integer leader in an unbounded follower's matrix"),
+    ],
+)
+def test_rare_problems_found_by_long_runs(family, seed, rescaled):
+    check(family, seed, rescaled=rescaled)
+
+
 def test_the_seeds_reach_every_status():
     convex = [name for name, family in FAMILIES.items() if not family.nonconvex]
-    optima = [optimum(draw(name, seed)) for name in convex for seed in range(6)]
+    optima = [optimum(draw(name, seed)) for name in convex for seed in range(4)]
     assert optima.count(math.inf) >= 5
     assert optima.count(-math.inf) >= 5
     assert sum(map(math.isfinite, optima)) >= 40

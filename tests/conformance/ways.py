@@ -16,10 +16,13 @@ def close_to(value):
     return pytest.approx(value, rel=1e-5, abs=1e-5)
 
 
-def attempt(model, method, solver):
-    """The result, or None from `regions` or HiGHS, which alone may turn a model down."""
+def attempt(model, method, solver, time_limit=60):
+    """The result, or None from `regions` or HiGHS, which alone may turn a model down.
+
+    The time limit makes a search that never ends fail its test, and not hang the suite.
+    """
     try:
-        return bilevel.solve(model, method=method, solver=solver)
+        return bilevel.solve(model, method=method, solver=solver, time_limit=time_limit)
     except bilevel.ModelError as refusal:
         if method == "regions" or (solver == "highs" and "HiGHS cannot" in str(refusal)):
             return None
