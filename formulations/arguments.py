@@ -1,10 +1,10 @@
-"""Checks on the arguments of the searches that run outside `bilevel.solve`."""
+"""Checks on the arguments of the searches and studies, which `bilevel.solve` does not see."""
 
 from __future__ import annotations
 
 import math
 import time
-from numbers import Real
+from numbers import Integral, Real
 
 from formulations.errors import DesignError, require_case, unknown
 from networks import Case
@@ -28,3 +28,18 @@ def deadline(time_limit: object) -> float:
     ):
         raise DesignError(f"time_limit must be a number that is 0 or more, not {time_limit!r}.")
     return time.perf_counter() + float(time_limit)
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DesignError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < float("inf"):
+        raise DesignError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def check_confidence(confidence: object) -> None:
+    if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
+        raise DesignError(f"confidence must be between 0 and 1, as in 0.95, not {confidence!r}.")
