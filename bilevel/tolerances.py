@@ -18,9 +18,6 @@ TIE_BREAK = 1e-8
 MASTER = 1e-9
 """The master LP's feasibility: well inside `BASIC`, so that its points pass in the recourse."""
 
-ACTIVE = 1e-8
-"""A row or bound binds when its slack is below `BASIC` plus this share of its terms."""
-
 PROBABILITY = 1e-6
 """Probabilities may miss a sum of 1 by this much, as those rounded for a file do."""
 

@@ -35,6 +35,7 @@ DESIGNS: Mapping[str, Design] = MappingProxyType(
         "setpoint": designs.setpoint,
     }
 )
+MAIN_DESIGNS = ("conventional", "stochastic", "improved")
 
 
 def clear(

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import bilevel
 from formulations import diagnosis
 from formulations.blocks import balancing_market
-from formulations.clearing import clear, find_all, takes
+from formulations.clearing import MAIN_DESIGNS, clear, find_all, takes
 from formulations.designs import Design
 from formulations.errors import DesignError, NoSolution
 from formulations.outcomes.outcome import Outcome
@@ -70,7 +70,7 @@ class Comparison(Mapping[str, Outcome]):
 
 def compare(
     case: Case,
-    designs: Iterable[str | Design] = ("conventional", "stochastic", "improved"),
+    designs: Iterable[str | Design] = MAIN_DESIGNS,
     *,
     starting: Callable[[str], None] | None = None,
     **options: Any,

@@ -10,7 +10,7 @@ from networks.loading import load_case
 from networks.market import DefaultOffers, add_wind
 from networks.saving import save_case
 from networks.scenarios import Scenarios
-from networks.wind import beta_parameters, draw_scenarios, scale_wind, wind_penetration
+from networks.wind import draw_scenarios, scale_wind, wind_penetration
 
 __all__ = [
     "Case",
@@ -21,7 +21,6 @@ __all__ = [
     "Grid",
     "Scenarios",
     "add_wind",
-    "beta_parameters",
     "bundled_cases",
     "draw_scenarios",
     "from_networkx",

@@ -1,7 +1,6 @@
 """The wind of a case: its distributions, its scenarios and its size."""
 
 import numpy as np
-import pandas as pd
 
 from networks import sampling
 from networks.case import Case, warn_if_demand_is_lost
@@ -10,23 +9,15 @@ from networks.scenarios import Scenarios
 from networks.settings import Settings, read_settings
 
 
-def beta_parameters(case: Case, *, forecast_bias: float = 1.0) -> pd.DataFrame:
-    """The `alpha` and `beta` of each farm's output per unit of capacity.
-
-    The distribution has `forecast_bias` times the farm's mean, and the farm's own variance. Both
-    are infinite for a farm with no deviation.
-    """
-    return sampling.beta_shapes(case.wind, forecast_bias)
-
-
 def draw_scenarios(
     case: Case, *, samples: int | None = None, seed: int | None = None, forecast_bias: float = 1.0
 ) -> Scenarios:
-    """Equally likely scenarios from the distributions of `beta_parameters`.
+    """Equally likely scenarios from the farms' Beta distributions.
 
     Each farm's distribution is cut into `samples` equally likely intervals, and the mean of each
     is used once. The seed decides only which values coincide, by a Gaussian copula with the case's
-    correlation. `samples` and `seed` are the case's own unless given.
+    correlation. `samples` and `seed` are the case's own unless given. A `forecast_bias` scales
+    each mean, and keeps the variance.
     """
     faults = Faults()
     given = {

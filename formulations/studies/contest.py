@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 from formulations.clearing import clear, find_all
 from formulations.designs import Design
-from formulations.errors import DesignError, NoSolution
+from formulations.errors import NoSolution
 from formulations.outcomes.outcome import Outcome
 from formulations.studies.running.checkpoint import Record
 from networks import Case
-
-MAIN_DESIGNS = ("conventional", "stochastic", "improved")
 
 
 @dataclass(frozen=True)
@@ -60,23 +57,3 @@ def failed(error: NoSolution) -> Record:
     if error.interrupted:
         raise KeyboardInterrupt
     return {"status": str(error.status), "verified": False, "message": error.message}
-
-
-def check_case(case: object) -> None:
-    if not isinstance(case, Case):
-        raise DesignError("The first argument must be a case, such as networks.load_case gives.")
-
-
-def check_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DesignError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-
-
-def check_positive(name: str, value: object) -> None:
-    if not isinstance(value, Real) or not 0 < float(value) < float("inf"):
-        raise DesignError(f"{name} must be a number above 0, not {value!r}.")
-
-
-def check_confidence(confidence: object) -> None:
-    if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
-        raise DesignError(f"confidence must be between 0 and 1, as in 0.95, not {confidence!r}.")

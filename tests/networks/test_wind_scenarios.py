@@ -9,7 +9,6 @@ from networks import (
     CaseWarning,
     DefaultOffers,
     add_wind,
-    beta_parameters,
     draw_scenarios,
     load_case,
     save_case,
@@ -29,7 +28,6 @@ def test_each_stratum_of_the_beta_distribution_gives_its_mean(case):
     beta = stats.beta(0.45 * 5.1875, 0.55 * 5.1875)
     edges = beta.ppf(np.linspace(0, 1, 6))
     means = [beta.expect(lb=edges[k], ub=edges[k + 1], conditional=True) for k in range(5)]
-    assert beta_parameters(case).loc["West"].tolist() == pytest.approx(beta.args)
     assert sorted(draw_scenarios(case, samples=5).wind["West"] / 1500) == pytest.approx(means)
 
 

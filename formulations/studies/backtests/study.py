@@ -7,19 +7,15 @@ from os import PathLike
 
 import pandas as pd
 
+from formulations.arguments import check_confidence, check_count, check_positive
+from formulations.clearing import MAIN_DESIGNS
 from formulations.designs import Design, crps
+from formulations.errors import require_case
 from formulations.studies.backtests.history import History
 from formulations.studies.backtests.hour import BacktestHour
 from formulations.studies.backtests.period import Moment, Period, choose_period, closing_time
 from formulations.studies.backtests.result import Backtest, read_backtest
-from formulations.studies.contest import (
-    MAIN_DESIGNS,
-    Contest,
-    check_case,
-    check_confidence,
-    check_count,
-    check_positive,
-)
+from formulations.studies.contest import Contest
 from formulations.studies.running.checkpoint import Checkpoint, Header
 from formulations.studies.running.digests import digests
 from formulations.studies.running.runner import StudyProgress, run
@@ -70,7 +66,7 @@ def backtest(
 
     `workers`, `cluster`, `checkpoint` and `progress` are as in `sweep`; a point is an hour.
     """
-    check_case(case)
+    require_case(case)
     check_confidence(confidence)
     check_count("samples", samples)
     check_count("block_days", 1 if block_days is None else block_days)

@@ -5,15 +5,11 @@ from os import PathLike
 
 import pandas as pd
 
+from formulations.arguments import check_confidence, check_count
+from formulations.clearing import MAIN_DESIGNS
 from formulations.designs import Design
-from formulations.errors import DesignError
-from formulations.studies.contest import (
-    MAIN_DESIGNS,
-    Contest,
-    check_case,
-    check_confidence,
-    check_count,
-)
+from formulations.errors import DesignError, require_case
+from formulations.studies.contest import Contest
 from formulations.studies.running.checkpoint import Checkpoint, Header
 from formulations.studies.running.digests import digests
 from formulations.studies.running.runner import StudyProgress, run
@@ -56,7 +52,7 @@ def sweep(
     Points are shared among local `workers`, one a core unless told, or sent to the Dask scheduler
     at `cluster`. Each is saved to the file `checkpoint`, from which the same call resumes.
     """
-    check_case(case)
+    require_case(case)
     check_confidence(confidence)
     contest = Contest.of(designs, method=method, solver=solver, gap=gap, time_limit=time_limit)
     where = Workers(workers, cluster)
