@@ -8,6 +8,8 @@ from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
 from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
+from bilevel.parametric.stops import check_time
+from bilevel.settings import Settings
 
 _CELLS = 1 << 18
 """Work on about this many numbers at a time."""
@@ -20,7 +22,8 @@ class ActiveSets:
         self._sides: Sides = slack_sides(form)[None]
         self._piece = np.zeros(0, np.intp)
 
-    def solve(self, form: Form, scenarios: Floats) -> Solved:
+    def solve(self, form: Form, scenarios: Floats, settings: Settings) -> Solved:
+        """Solve every scenario. The cost is NaN for each that it gives up on."""
         count = len(scenarios)
         sides = np.pad(self._sides, ((0, 0), (0, form.width - self._sides.shape[1])))
         piece = self._piece.copy() if len(self._piece) == count else np.zeros(count, np.intp)
@@ -31,6 +34,7 @@ class ActiveSets:
             which = which[np.argsort(piece[which], kind="stable")]
             step = max(_CELLS // form.width, 1)
             for part in (which[first : first + step] for first in range(0, len(which), step)):
+                check_time(settings)
                 values[part], duals[part] = _follow(form, sides, piece[part], scenarios[part])
                 settled[part] = _optimal(
                     form, sides[piece[part]], values[part], duals[part], scenarios[part]
@@ -41,7 +45,7 @@ class ActiveSets:
         todo, size = np.flatnonzero(~settled), 32 if len(self._piece) == count else 1
         while len(todo):
             batch = spread(todo, min(size, max(_CELLS // form.width // 4, 32)))
-            found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch]))
+            found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch], settings))
             piece[batch], sides = len(sides) + place, np.vstack([sides, found])
             rest = np.setdiff1d(todo, batch, assume_unique=True)
             piece[rest] = piece[batch[_nearest(scenarios[batch], scenarios[rest])]]

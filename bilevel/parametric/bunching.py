@@ -7,6 +7,8 @@ import numpy as np
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric import simplex
 from bilevel.parametric.form import Form, Solved, allowance, finite, spread, times
+from bilevel.parametric.stops import check_time
+from bilevel.settings import Settings
 
 _CELLS = 1 << 17
 """Work on about this many numbers at a time, so that they stay in the processor's cache."""
@@ -26,7 +28,8 @@ class Bunching:
         self._recent = np.zeros(1, np.intp)
         self.applies = form.hessian.nnz == 0 and bool(simplex.dual_feasible(form, self._pool)[0])
 
-    def solve(self, form: Form, scenarios: Floats) -> Solved:
+    def solve(self, form: Form, scenarios: Floats, settings: Settings) -> Solved:
+        """Solve every scenario. The cost is NaN for each that it gives up on."""
         self._refresh(form, len(scenarios))
         count = len(scenarios)
         label, violation = np.zeros(count, np.intp), np.zeros(count)
@@ -37,6 +40,7 @@ class Bunching:
         failed = [todo[:0]]
         size = 64
         while len(todo):
+            check_time(settings)
             batch = spread(todo, min(size, max(_CELLS // form.width, 64)))
             ended = simplex.dual_simplex(form, self._pool.take(label[batch]), scenarios[batch])
             label[batch] = self._learn(form, ended.columns)

@@ -10,6 +10,7 @@ from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask, Matrix
 
 _SMALL = 20_000
+"""A matrix with no more cells than this is held dense."""
 
 
 class Elimination:
@@ -66,12 +67,14 @@ def _compact(matrix: Matrix) -> Floats | Matrix:
 
 
 def as_array(matrix: Floats | Matrix) -> Floats:
+    """The matrix as a dense array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _factorise(
     matrix: Matrix, equal: Mask, free: Mask
 ) -> tuple[Indices, Indices, SuperLU[np.float64] | None]:
+    """The pivot rows, the columns that they determine, and their factors: all or none."""
     none = np.zeros(0, np.intp)
     if not free.any():
         return none, none, None

@@ -16,7 +16,9 @@ from bilevel.parametric.form import Form, Solved, spread, totals
 from bilevel.parametric.one_by_one import mend
 from bilevel.parametric.pivoting import Kkt
 from bilevel.parametric.reduction import Reduction
+from bilevel.parametric.stops import Unsuited, check_time
 from bilevel.problem import Stage
+from bilevel.settings import Settings
 
 _TALLEST = 400
 """Beyond this many rows, dense bases cost more than a sparse solver would."""
@@ -26,10 +28,6 @@ _SAMPLE = 128
 
 _CELLS = 1 << 18
 """Work on about this many numbers at a time."""
-
-
-class Unsuited(Exception):
-    """The problem turns out to lack the structure that the batched methods need."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +51,14 @@ class Family:
     """A stage whose uncertain values lie between `least` and `most`.
 
     Inequalities are ignored until a solution breaks them. A batch's costs and slopes are
-    therefore always valid lower bounds, and exact once `holds` says so.
+    therefore always valid lower bounds, and exact once `holds` says so. Solving raises
+    `OutOfTime` once the `settings` have expired.
     """
 
-    def __init__(self, stage: Stage, least: Floats, most: Floats) -> None:
-        self.stage = stage
+    def __init__(
+        self, stage: Stage, least: Floats, most: Floats, settings: Settings | None = None
+    ) -> None:
+        self.stage, self._settings = stage, settings or Settings()
         self.reduction = Reduction(stage, least, most)
         self.links = self.reduction.limits.links
         limits = self.reduction.limits
@@ -76,11 +77,13 @@ class Family:
         """Solve every scenario. Linked bounds that cross are moved until they meet."""
         links = np.maximum(self.links.values(point), self.links.least)
         while True:
+            check_time(self._settings)
             form = self.reduction.form(point, links)
             if self._solver is None:
                 bunching = Bunching(form)
                 self._solver = bunching if bunching.applies else ActiveSets(form)
-            solved = mend(form, scenarios, self._solver.solve(form, scenarios))
+            solved = self._solver.solve(form, scenarios, self._settings)
+            solved = mend(form, scenarios, solved, self._settings)
             if np.isnan(solved.costs).any():
                 raise Unsuited(f"{self.stage.name} is too ill-conditioned for dense bases")
             if np.isinf(solved.costs).any() and len(self.reduction.ignored):
@@ -174,6 +177,7 @@ class Family:
             yield reduction.excess(solved.primal(part), batch.point, scenarios[part])
 
     def monitor(self, rows: Indices) -> None:
+        """Enforce these rows from now on."""
         if len(self.reduction.monitored) + len(rows) > _TALLEST:
             raise Unsuited(f"more than {_TALLEST} rows of {self.stage.name} bind")
         self.reduction.monitor(rows)

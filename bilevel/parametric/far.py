@@ -12,6 +12,7 @@ from bilevel.problem import Problem, Stage
 
 
 def near_problem(problem: Problem) -> Problem:
+    """The problem without its far bounds, on variables and on rows."""
     return replace(
         problem.with_rows(_near_rows),
         variables=_near_variables(problem.variables),
@@ -20,6 +21,7 @@ def near_problem(problem: Problem) -> Problem:
 
 
 def near_stage(stage: Stage) -> Stage:
+    """The same for one stage."""
     return replace(stage, variables=_near_variables(stage.variables), rows=_near_rows(stage.rows))
 
 

@@ -120,6 +120,7 @@ def allowance(values: Floats) -> Floats:
 
 
 def finite(values: Floats) -> Floats:
+    """`values`, with zeros for those that are not finite."""
     return np.where(np.isfinite(values), values, 0.0)
 
 

@@ -31,6 +31,7 @@ class Links:
         return len(self.column)
 
     def values(self, point: Floats) -> Floats:
+        """Each u at a first-stage point."""
         values = self.most.copy()
         np.minimum.at(values, self.owner, self.offset + self.matrix @ point)
         return values
@@ -77,6 +78,7 @@ class _Singles:
 
     @classmethod
     def of(cls, stage: Stage, uncertain: int) -> _Singles:
+        """Those of a stage whose last `uncertain` columns are ξ."""
         rows, own = stage.rows, len(stage.variables)
         matrix, split = rows.matrix, rows.matrix.shape[1] - uncertain
         there = matrix.data != 0

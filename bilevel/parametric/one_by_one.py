@@ -7,11 +7,13 @@ from scipy import sparse
 
 from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
 from bilevel.parametric.form import Form, Solved
+from bilevel.parametric.stops import check_time
 from bilevel.program import Program, Solution, Status
+from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 
 
-def mend(form: Form, scenarios: Floats, solved: Solved) -> Solved:
+def mend(form: Form, scenarios: Floats, solved: Solved, settings: Settings) -> Solved:
     """`solved`, with each cost that is NaN worked out alone."""
     open_ = np.flatnonzero(np.isnan(solved.costs))
     if not len(open_):
@@ -19,6 +21,7 @@ def mend(form: Form, scenarios: Floats, solved: Solved) -> Solved:
     costs, feasible = solved.costs.copy(), solved.feasible.copy()
     values, duals = np.zeros((2, len(open_), form.width))
     for i, (k, lower, upper) in enumerate(zip(open_, *form.bounds(scenarios[open_]), strict=True)):
+        check_time(settings)
         costs[k], feasible[k], values[i], duals[i] = _solve(form, lower, upper)
     label, piece = solved.label.copy(), solved.piece.copy()
     label[open_] = len(solved.duals) + np.arange(len(open_))

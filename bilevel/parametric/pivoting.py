@@ -14,6 +14,8 @@ import numpy as np
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask
 from bilevel.parametric.form import Form, Sides, allowance, finite
+from bilevel.parametric.stops import check_time
+from bilevel.settings import Settings
 
 
 def slack_sides(form: Form) -> Sides:
@@ -67,7 +69,7 @@ class _Path:
         return _Path(self.lower[which], self.upper[which], self.cost[which])
 
 
-def pivot(form: Form, start: Sides, scenarios: Floats) -> Sides:
+def pivot(form: Form, start: Sides, scenarios: Floats, settings: Settings) -> Sides:
     """Each scenario's optimal active set, or the last one tried if it has none."""
     rate = np.random.default_rng(0).uniform(1.0, 2.0, (3, form.width))
     lower, upper = form.bounds(scenarios)
@@ -78,6 +80,7 @@ def pivot(form: Form, start: Sides, scenarios: Floats) -> Sides:
     )
     sides, live = start.copy(), np.arange(len(start))
     for _ in range(5 * form.width):
+        check_time(settings)
         try:
             changed = _step(form, sides[live], path.take(live))
         except np.linalg.LinAlgError:

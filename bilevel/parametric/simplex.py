@@ -43,6 +43,7 @@ class Bases:
         return np.arange(len(self.columns))[:, None], self.columns
 
     def reduced_costs(self, form: Form, cost: Floats) -> Floats:
+        """Each basis's reduced costs for `cost`, which need not be the one it was found with."""
         prices = np.einsum("ki,kij->kj", cost[self.columns], self.inverse)
         duals: Floats = cost - prices @ form.matrix
         duals[self._basic] = 0.0
@@ -55,6 +56,7 @@ class Bases:
         return values
 
     def point(self, form: Form, lower: Floats, upper: Floats) -> Floats:
+        """All columns' values, given one row of bounds for each basis."""
         values = self.nonbasic(lower, upper)
         values[self._basic] = -times(self.inverse, values @ form.matrix.T)
         return values
@@ -80,7 +82,10 @@ def break_ties(form: Form) -> Floats:
     share = np.random.default_rng(0).uniform(0.1, 1.0, form.width)
     share[form.slack_basis] = 0.0
     toward_bound = np.where(np.isfinite(form.lower), 1.0, -1.0)
-    size = tolerances.TIE_BREAK * (np.abs(form.cost) + form.cost_scale)
+    # A move in step with a large cost would reorder costs that are `PRICED` as different.
+    costs, scale = np.abs(form.cost), form.cost_scale
+    size = np.minimum(tolerances.TIE_BREAK * (costs + scale), tolerances.PRICED * scale)
+    size = np.maximum(size, tolerances.ROUNDING * costs)
     return np.asarray(form.cost + toward_bound * share * size)
 
 

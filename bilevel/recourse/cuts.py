@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.algebra import Floats, Indices
-from bilevel.parametric.family import Batch, Family, Unsuited
+from bilevel.parametric.family import Batch, Family
 from bilevel.parametric.form import totals
+from bilevel.parametric.stops import Unsuited
 from bilevel.problem import Stage
+from bilevel.settings import Settings
 
 _GROUPS = 10
 """More groups of scenarios mean fewer evaluations, but a larger master."""
@@ -35,10 +37,10 @@ class Cuts:
 class Expectation:
     """A stage's share of the leader's objective, as a sum over groups of like scenarios."""
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: Stage, settings: Settings | None = None) -> None:
         self.stage = stage
         scenarios, count = stage.scenarios, len(stage.scenarios)
-        self.family = Family(stage, scenarios.min(axis=0), scenarios.max(axis=0))
+        self.family = Family(stage, scenarios.min(axis=0), scenarios.max(axis=0), settings)
         rank = np.argsort(np.argsort(scenarios.sum(axis=1), kind="stable"))
         self.group: Indices = rank * min(_GROUPS, count) // count
         mass = totals(self.group, stage.probabilities)
@@ -48,17 +50,20 @@ class Expectation:
         )
 
     def solve(self, point: Floats) -> Batch:
+        """Every scenario at a first-stage point. Its costs are bounds until the family `holds`."""
         batch = self.family.solve(point, self.stage.scenarios)
         if (batch.costs == -np.inf).any():
             raise Unsuited(f"{self.stage.name} is unbounded")
         return batch
 
     def value(self, batch: Batch) -> float:
+        """The weighted expectation: infinite if any scenario is infeasible, however unlikely."""
         if not batch.feasible.all():
             return np.inf
         return float(self.stage.weight * (self.stage.probabilities @ batch.costs))
 
     def cuts(self, batch: Batch) -> Cuts:
+        """The planes at a batch's point."""
         if feasible := bool(batch.feasible.all()):
             values = totals(self.group, self._within * batch.costs)
             on_z, on_links = self.family.slopes(batch, self.group, self._within)

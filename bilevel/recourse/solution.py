@@ -8,8 +8,9 @@ import numpy as np
 
 from bilevel import tolerances
 from bilevel.algebra import Floats, Mask, Quadratic
-from bilevel.parametric.family import Family, Unsuited
+from bilevel.parametric.family import Family
 from bilevel.parametric.far import near_stage
+from bilevel.parametric.stops import Unsuited
 from bilevel.problem import Stage
 from bilevel.program import Program, Status
 from bilevel.solvers import solve_convex
@@ -34,6 +35,7 @@ class StageSolution:
 
     @property
     def expected(self) -> float:
+        """The mean cost, or infinity if a scenario is infeasible."""
         if not self.feasible:
             return np.inf
         counted = self.probabilities > 0
@@ -46,7 +48,7 @@ def solve_stage(stage: Stage, point: Floats) -> StageSolution:
     costs, values = np.full(count, np.nan), np.full((count, len(stage.variables)), np.nan)
     try:
         _solve_together(stage, point, costs, values)
-    except Unsuited:
+    except (Unsuited, np.linalg.LinAlgError):
         costs[:] = np.nan
     for k in np.flatnonzero(np.isnan(costs)):
         costs[k], values[k] = _solve_alone(stage, np.concatenate([point, stage.scenarios[k]]))
@@ -54,6 +56,7 @@ def solve_stage(stage: Stage, point: Floats) -> StageSolution:
 
 
 def _solve_together(stage: Stage, point: Floats, costs: Floats, values: Floats) -> None:
+    """Fill in `costs` and `values`, but for the scenarios that are in doubt."""
     scenarios = stage.scenarios
     family = Family(near_stage(stage), scenarios.min(axis=0), scenarios.max(axis=0))
     if family.crossed(point):

@@ -54,6 +54,7 @@ class HotStart:
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
 
     def set_costs(self, cost: Floats) -> None:
+        """Set the costs of the first columns, as many as `cost` has."""
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
@@ -71,10 +72,13 @@ class HotStart:
         highs = self._highs
         status = self._run()
         for tolerance in (tolerances.MASTER, tolerances.BASIC):
-            if status in (_Model.kOptimal, _Model.kUnbounded) or self._settings.expired:
+            if status in (_Model.kOptimal, _Model.kUnbounded):
                 break
             if status == _Model.kInfeasible and self._clearly_infeasible():
                 break
+            if self._settings.expired:
+                # A doubtful "infeasible" would pass for a proof.
+                return Solution(Status.UNKNOWN)
             status = self._run_afresh(tolerance)
         if status == _Model.kOptimal:
             found = highs.getSolution()

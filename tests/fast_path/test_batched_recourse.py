@@ -77,8 +77,8 @@ def test_a_row_that_only_one_scenario_in_thousands_breaks_is_found(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scenarios_that_a_batched_method_gives_up_on_are_solved_alone(seed, monkeypatch):
-    def give_up(self, form, scenarios):
-        solved = solve(self, form, scenarios)
+    def give_up(self, form, scenarios, settings):
+        solved = solve(self, form, scenarios, settings)
         return replace(solved, costs=np.full(len(scenarios), np.nan))
 
     solve = family.ActiveSets.solve

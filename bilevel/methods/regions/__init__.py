@@ -2,6 +2,6 @@
 
 from bilevel.methods.regions.search import solve
 from bilevel.methods.regions.structure import refusal
-from bilevel.parametric.family import Unsuited
+from bilevel.parametric.stops import Unsuited
 
 __all__ = ["Unsuited", "refusal", "solve"]

@@ -55,6 +55,7 @@ class Envelope:
         self._count = len(chord)
 
     def solve(self, cutoff: float) -> Relaxed:
+        """Bound the polytope last covered. It may stop once the bound reaches `cutoff`."""
         relaxed = self.relaxation.solve(cutoff)
         for _ in range(_TANGENT_ROUNDS if self._terms else 0):
             if relaxed.bound >= cutoff or not self._refine(relaxed):
@@ -63,6 +64,7 @@ class Envelope:
         return relaxed
 
     def _refine(self, relaxed: Relaxed) -> bool:
+        """Add tangents to the quadratic terms that the LP puts too low, and say if any were."""
         values, slopes = (part * self._scale for part in self._curvature.tangents(relaxed.kept))
         first = self._start - self._terms
         short = np.flatnonzero(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 
@@ -32,7 +33,7 @@ _ROUGH, _FREE_STEPS = 1e-5, 60
 """The gap, and the most steps, for the problem without the follower's optimality."""
 
 _PATIENCE = 40_000
-"""The scout goes on for this much of the follower's work after it was last of use, and more."""
+"""At each better point, the scout's allowance becomes twice its work so far, plus this."""
 
 
 def explore(relaxation: Relaxation, record: Record, response: Response, start: Evaluation) -> None:
@@ -59,11 +60,15 @@ def _bound_freely(relaxation: Relaxation, record: Record, start: Evaluation) -> 
     """Without the follower's optimality the problem is convex, and its minimum is a bound."""
     rough = replace(record.settings.silent, gap=max(record.settings.gap, _ROUGH))
     free = Record(relaxation.master, rough)
-    for bound in islice(relax(relaxation, free, start), _FREE_STEPS):
-        record.prove(bound)
+    # A descent still has work to do when it is closed, which may raise.
+    with closing(relax(relaxation, free, start)) as bounds:
+        for bound in islice(bounds, _FREE_STEPS):
+            record.prove(bound)
+            record.check_time()
 
 
 def _run(walk: Walk, record: Record, most: int) -> None:
+    """Walk until the end, or until more than `most` regions have been seen."""
     while not (walk.finished or record.closed) and len(walk) <= most:
         record.check_time()
         walk.step()

@@ -29,5 +29,6 @@ class Face:
 
     @property
     def key(self) -> bytes:
+        """The same for faces that differ only by rounding."""
         parts = self.columns, self.values, self.rows, self.sides, self.upper.astype(np.float32)
         return b"|".join(part.tobytes() for part in parts)

@@ -32,6 +32,7 @@ class FaceSolver:
         return self._bounds[key]
 
     def sharpen(self) -> None:
+        """Move the record's point to an exact vertex of the best face."""
         if self.best is not None:
             with self._restricted(self.best):
                 sharpen(self._relaxation, self._record)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from bilevel.methods.regions.pool import Pool
 from bilevel.parametric.family import Batch
 from bilevel.problem import Problem
 from bilevel.recourse.cuts import Expectation
+from bilevel.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,10 @@ class Master:
     counted in `unit`s of the objective, as is `cost`, so that entries are near 1 at any scale.
     """
 
-    def __init__(self, problem: Problem, parameters: Indices) -> None:
+    def __init__(self, problem: Problem, parameters: Indices, settings: Settings) -> None:
         self.problem = problem
         self.first = first = FirstStage(problem, parameters)
-        self.expectations = tuple(Expectation(stage) for stage in problem.stages)
+        self.expectations = tuple(Expectation(stage, settings) for stage in problem.stages)
         links = [each.family.links for each in self.expectations]
         self._curvature = Curvature(problem.objective.hessian, first.kept)
         weights = [np.ones(len(self._curvature)), *(each.weights for each in self.expectations)]
@@ -54,6 +56,9 @@ class Master:
         self.upper = np.concatenate([first.upper, *(each.most for each in links), free])
         self.pool = Pool(self.width)
         self.work = 0
+        """The number of evaluations so far."""
+        self.slowest = 0.0
+        """The seconds that the longest of them took."""
 
     @property
     def guide(self) -> Floats:
@@ -85,7 +90,7 @@ class Master:
 
     def evaluate(self, kept: Floats) -> Evaluation:
         """Solve every recourse at a point, and put the cuts there into the pool."""
-        point = self.first.point(kept)
+        started, point = time.perf_counter(), self.first.point(kept)
         value = self.problem.objective.value(point)
         if len(self._curvature):
             values, slopes = self._curvature.tangents(kept)
@@ -100,6 +105,7 @@ class Master:
             slopes[:, slice(*self._link_starts[index : index + 2])] = cuts.on_links
             self._add(cuts.level, slopes, index + 1 if cuts.feasible else None)
         self.work += 1
+        self.slowest = max(self.slowest, time.perf_counter() - started)
         return Evaluation(kept, point, value, tuple(batches))
 
     def confirm(self, evaluation: Evaluation) -> Evaluation:
@@ -140,6 +146,7 @@ class Master:
 
 
 def _typical_cost(problem: Problem) -> float:
+    """The geometric mean of the linear costs, or else of the quadratic ones."""
     terms = [(1.0, problem.objective), *((s.weight, s.objective) for s in problem.stages)]
     linear = [weight * objective.linear for weight, objective in terms]
     for part in (linear, [weight * objective.hessian.data for weight, objective in terms]):

@@ -11,10 +11,14 @@ from bilevel.algebra import Floats
 from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.polytope import Polytope
 from bilevel.methods.regions.response import Response
-from bilevel.parametric.family import Batch, Unsuited
+from bilevel.parametric.family import Batch
+from bilevel.parametric.stops import Unsuited
 
 _INWARD = 1e-3
 """A point moves this share of the way into its cell, so that its region overlaps the cell."""
+
+_MOST_SIDES = 1000
+"""At most so many planes cut the box down to where the follower is feasible."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Partition:
     def root(self) -> Cell | None:
         """The box of parameters, less what Farkas rays cut off. None if nothing is left."""
         polytope = Polytope.box(self._response.least, self._response.most)
-        for _ in range(1000):
+        for _ in range(_MOST_SIDES):
             if not len(polytope.vertices):
                 return None
             batch = self._response.solve(polytope.vertices)

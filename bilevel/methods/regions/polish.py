@@ -24,6 +24,7 @@ from bilevel.reductions.scenarios import write_scenarios
 from bilevel.solvers import solve_convex
 
 _ROUNDS = 4
+"""The groups of scenarios are refined at most so often."""
 
 _MOST_ENTRIES = 20_000
 """A larger program would take longer than the search, for a gain far below the gap."""
@@ -61,6 +62,7 @@ def polish(master: Master, record: Record, face: Face | None, *, outright: bool 
 
 
 def _refined(groups: Indices, pieces: Indices) -> Indices:
+    """The groups, split so that the scenarios of each lie in one piece."""
     return np.unique(groups * (pieces.max() + 1) + pieces, return_inverse=True)[1]
 
 
@@ -74,6 +76,7 @@ def _merged(stage: Stage, groups: Indices) -> Stage:
 
 
 def _first_stage(problem: Problem, face: Face | None) -> Program:
+    """The problem without its stages, held to a face if there is one."""
     if face is None:
         return Program(problem.variables, problem.objective, problem.rows)
     variables, own, leaders = problem.variables, problem.followers[0].rows, problem.rows

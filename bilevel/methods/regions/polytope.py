@@ -22,6 +22,7 @@ class Polytope:
 
     @classmethod
     def box(cls, least: Floats, most: Floats) -> Polytope:
+        """A box, with a dimension for each side that has any length."""
         wide = np.flatnonzero(most > least)
         high = (np.arange(1 << len(wide))[:, None] >> np.arange(len(wide))) % 2 == 1
         vertices = np.tile(least, (len(high), 1))

@@ -21,6 +21,7 @@ class Pool:
         self._size = self._issued = 0
 
     def add(self, matrix: Floats, lower: Floats, group: Indices) -> None:
+        """Add cuts. One that bounds no estimate, but cuts off points, has a negative group."""
         if self._size + len(lower) > len(self._lower):
             self._make_room(len(lower))
         new = slice(self._size, self._size + len(lower))
@@ -49,6 +50,7 @@ class Pool:
         return np.asarray(np.maximum.reduceat(needed[:, order], starts, axis=1))
 
     def _make_room(self, extra: int) -> None:
+        """Grow the arrays. A full pool first forgets the third that was longest out of use."""
         keep = np.arange(self._size)
         if self._size + extra > self._room:
             keep = np.sort(np.argsort(self._used[keep], kind="stable")[self._size // 3 :])

@@ -6,7 +6,7 @@ import math
 
 from bilevel import tolerances
 from bilevel.methods.regions.master import Evaluation, Master
-from bilevel.methods.regions.relaxation import OutOfTime
+from bilevel.parametric.stops import OutOfTime
 from bilevel.settings import Settings
 
 
@@ -17,6 +17,8 @@ class Record:
         self._master, self.settings = master, settings
         self.best: Evaluation | None = None
         self.value, self.bound = math.inf, -math.inf
+        self.reserve = 0.0
+        """The seconds to leave for verifying the best point."""
 
     @property
     def cutoff(self) -> float:
@@ -32,6 +34,7 @@ class Record:
 
     @property
     def closed(self) -> bool:
+        """Whether the best point is proved optimal or, with none, the problem infeasible."""
         return self.bound >= self.cutoff
 
     def offer(self, evaluation: Evaluation) -> Evaluation:
@@ -52,9 +55,11 @@ class Record:
         return evaluation
 
     def prove(self, bound: float) -> None:
+        """Take a lower bound on the whole problem, and report the progress."""
         self.bound = min(max(self.bound, bound), self.value)
         self.settings.report(self.value, self.bound)
 
     def check_time(self) -> None:
-        if self.settings.expired:
+        """Raise `OutOfTime` at the deadline, or earlier if there is a point to verify."""
+        if self.settings.remaining <= (0.0 if self.best is None else self.reserve):
             raise OutOfTime

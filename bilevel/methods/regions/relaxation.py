@@ -10,7 +10,7 @@ import numpy as np
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Matrix
 from bilevel.methods.regions.master import Master
-from bilevel.parametric.family import Unsuited
+from bilevel.parametric.stops import Unsuited, check_time
 from bilevel.program import Status
 from bilevel.settings import Settings
 from bilevel.solvers.hot_start import HotStart
@@ -22,10 +22,7 @@ _ROWS_AT_ONCE = 20
 """Most broken lazy rows are mended along with the worst ones."""
 
 _OWN, _UNPOOLED = -2, np.iinfo(np.intp).max
-
-
-class OutOfTime(Exception):
-    """The deadline has passed, or the user has interrupted."""
+"""Marks for a row that is the caller's own, and for a cut that is not from the pool."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +80,7 @@ class Relaxation:
         return np.flatnonzero(self._row == _OWN)
 
     def remove_own(self) -> None:
+        """Remove all that `add_own` added."""
         self._remove(self.own)
 
     def add_cuts(self, matrix: Floats, lower: Floats, serial: Indices | int = _UNPOOLED) -> None:
@@ -115,8 +113,7 @@ class Relaxation:
             if found.status == Status.INFEASIBLE:
                 return INFEASIBLE
             if found.point is None or found.duals is None:
-                if self._settings.expired:
-                    raise OutOfTime
+                check_time(self._settings)
                 if found.status == Status.UNBOUNDED and self.hold(self.master.first.lazy):
                     continue
                 raise Unsuited(f"the master problem is {found.status}")

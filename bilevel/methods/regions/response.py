@@ -9,10 +9,12 @@ import numpy as np
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Quadratic, Variables, entry_rows, matrix_of
 from bilevel.methods.regions.face import Face
-from bilevel.parametric.family import Batch, Family, Unsuited
+from bilevel.parametric.family import Batch, Family
 from bilevel.parametric.form import spread
 from bilevel.parametric.region import Region, highest
+from bilevel.parametric.stops import Unsuited
 from bilevel.problem import Level, Problem, Stage
+from bilevel.settings import Settings
 
 _OVERHEAD = 20
 """A call takes about as long as this many more points would."""
@@ -26,12 +28,12 @@ def parameters_of(level: Level) -> Indices:
 class Response:
     """A follower whose parameters lie between `least` and `most`."""
 
-    def __init__(self, problem: Problem, least: Floats, most: Floats) -> None:
+    def __init__(self, problem: Problem, least: Floats, most: Floats, settings: Settings) -> None:
         (self.level,) = problem.followers
         self.parameters, self.least, self.most = parameters_of(self.level), least, most
         self._width = len(problem.variables)
         self._stage = _as_stage(problem, self.level, self.parameters)
-        self.family = Family(self._stage, least, most)
+        self.family = Family(self._stage, least, most, settings)
         self.quadratic = not self._stage.objective.is_linear
         self.varying = int(np.count_nonzero(most > least))
         self.work = 0
@@ -42,10 +44,8 @@ class Response:
         batch = self.family.solve(np.zeros(0), points, exact=True)
         if (batch.costs == -np.inf).any():
             raise Unsuited(f"{self.level.name} is unbounded")
-        if (
-            np.abs(batch.solved.primal(spread(np.flatnonzero(batch.feasible), 64))).max(initial=0.0)
-            > tolerances.LARGE
-        ):
+        sample = batch.solved.primal(spread(np.flatnonzero(batch.feasible), 64))
+        if np.abs(sample).max(initial=0.0) > tolerances.LARGE:
             raise Unsuited("the variables take values too large for it")
         self.work += len(points) + _OVERHEAD
         return batch
@@ -88,6 +88,7 @@ class Response:
         return self._linear_face(-np.sign(self.priced(batch, k)))
 
     def region_face(self, region: Region, around: Floats | None = None) -> Face:
+        """A region's face: what has a price somewhere in `around`, or in the box, is pinned."""
         duals, form = region.duals, region.form
         if around is None:
             reach = np.maximum(*(highest(way * duals, self.least, self.most) for way in (1, -1)))

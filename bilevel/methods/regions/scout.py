@@ -11,8 +11,10 @@ from bilevel.methods.regions.response import Response
 from bilevel.parametric.family import Batch
 
 _POPULATION = 64
+"""So many points are solved in one batch at each step."""
 
 _FACES_A_STEP = 2
+"""So many of a step's best points have their faces solved."""
 
 _CONVERGED = 5e-5
 """The population starts afresh once half of it is within this share of its best."""
@@ -30,6 +32,7 @@ class Scout:
         """Whether points drawn at random seldom share a region, so that a proof is far off."""
 
     def step(self) -> None:
+        """Breed one generation, and keep each child that beats its parent."""
         response = self._response
         values = self._predict(self._solutions)
         ranked = np.sort(values)

@@ -10,7 +10,7 @@ from bilevel.algebra import Floats, Indices
 from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation
-from bilevel.parametric.family import Unsuited
+from bilevel.parametric.stops import Unsuited
 
 _ROOMY = 1e5
 """A parameter's bound beyond this is worth an LP to tighten it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel.convexity import is_convex
-from bilevel.parametric.family import Unsuited
+from bilevel.parametric.stops import Unsuited
 from bilevel.problem import Level, Problem
 
 _COST_RANGE = 1e6

@@ -13,7 +13,7 @@ from bilevel.methods.regions.partition import Cell, Partition
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxed
 from bilevel.methods.regions.response import Response
-from bilevel.parametric.family import Unsuited
+from bilevel.parametric.stops import Unsuited
 
 _SLIGHT, _LONGEST_WAIT = 0.2, 8
 """Cuts that close less than this share of a cell's gap are sought only every few cells."""
@@ -40,10 +40,12 @@ class Tree:
 
     @property
     def finished(self) -> bool:
+        """Whether no open cell can beat the record."""
         return not self._open or self._open[0][0] >= self._record.cutoff
 
     @property
     def bound(self) -> float:
+        """The least bound of all cells, open or closed."""
         return min(self._closed, self._open[0][0]) if self._open else self._closed
 
     def step(self) -> None:

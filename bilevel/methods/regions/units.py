@@ -16,6 +16,7 @@ _ALIKE = 1e3
 """While no row's coefficients differ by more, the user's own units are kept."""
 
 _PASSES = 8
+"""The rows and the columns are each centred so often."""
 
 
 def in_like_units(problem: Problem) -> tuple[Problem, Floats]:

@@ -15,13 +15,12 @@ import numpy as np
 from bilevel.algebra import Floats, Indices
 from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.record import Record
-from bilevel.methods.regions.relaxation import OutOfTime
 from bilevel.methods.regions.response import Response
-from bilevel.parametric.family import Unsuited
 from bilevel.parametric.form import Form, Sides
 from bilevel.parametric.pivoting import pivot
 from bilevel.parametric.region import Region, highest
 from bilevel.parametric.simplex import break_ties
+from bilevel.parametric.stops import Unsuited, check_time
 from bilevel.program import Status
 from bilevel.solvers.hot_start import HotStart
 
@@ -46,7 +45,7 @@ class Walk:
         self._lp = HotStart(np.zeros(len(start)), self._least, self._most, record.settings)
         known = response.region(response.solve_feasible(start), 0).sides
         self._refresh(break_ties(self._true_form()))
-        first = pivot(self._form, known[None], start[None])[0]
+        first = pivot(self._form, known[None], start[None], record.settings)[0]
         walls = Region(self._form, first).walls
         if (walls[0] + start @ walls[1:] > _MARGIN).any():
             raise Unsuited("the follower has a degenerate active set")
@@ -61,10 +60,12 @@ class Walk:
 
     @property
     def finished(self) -> bool:
+        """Whether every region has been visited."""
         return not self._open
 
     @property
     def bound(self) -> float:
+        """The least of the faces' bounds, which says nothing until the walk is finished."""
         return -math.inf if self._open else self._closed
 
     def step(self) -> None:
@@ -96,11 +97,13 @@ class Walk:
             family.monitor(broken)
 
     def _broken(self, region: Region) -> Indices:
+        """The ignored rows that the region's solution breaks somewhere in it."""
         reduction = self._response.family.reduction
         (planes,) = reduction.excess_planes(region.values[None], np.zeros(0))
         return np.unique(np.tile(reduction.ignored, 2)[self._reached(planes, 0.0)])
 
     def _neighbours(self, region: Region) -> set[bytes]:
+        """The active sets beyond the walls that the region touches. Seen ones may be left out."""
         walls = np.flatnonzero(highest(region.walls, self._least, self._most) > 1.0)
         beyond = [set(map(_key, each)) for each in region.beyond(walls, self._least, self._most)]
         new = [i for i, keys in enumerate(beyond) if not keys <= self._seen]
@@ -134,6 +137,7 @@ class Walk:
         return ends[0], ends[1]
 
     def _confine(self, walls: Floats) -> None:
+        """Make this the region over which `_peak` looks."""
         walls = walls[:, highest(walls, self._least, self._most) > _MARGIN]
         scale = np.maximum(np.abs(walls[1:]).max(axis=0, initial=0.0), 1.0)
         self._lp.delete_rows(np.arange(self._lp.height))
@@ -144,7 +148,8 @@ class Walk:
         self._lp.set_costs(-plane[1:] / (np.abs(plane[1:]).max(initial=0.0) or 1.0))
         found = self._lp.solve()
         if found.point is None and found.status != Status.INFEASIBLE:
-            raise OutOfTime if self._record.settings.expired else Unsuited("a region is too thin")
+            check_time(self._record.settings)
+            raise Unsuited("a region is too thin")
         return found.point
 
     def _true_form(self) -> Form:

@@ -1,0 +1,19 @@
+"""The two ways in which the batched methods, and a search built on them, stop short."""
+
+from __future__ import annotations
+
+from bilevel.settings import Settings
+
+
+class Unsuited(Exception):
+    """The problem turns out to lack the structure that the batched methods need."""
+
+
+class OutOfTime(Exception):
+    """The deadline has passed, or the user has interrupted."""
+
+
+def check_time(settings: Settings) -> None:
+    """Raise `OutOfTime` once the settings have expired."""
+    if settings.expired:
+        raise OutOfTime
