@@ -173,7 +173,7 @@ def test_the_price_offer_is_proved_on_both_solvers(method, solver):
     m = price_offer()
     result = bilevel.solve(m, method, solver)
     assert (result.status, result.objective, result.solver) == ("optimal", 1600, solver or "highs")
-    assert (m.offer.value, pyo.value(m.profit)) == (30, 1600)
+    assert (m.market.sold.value, pyo.value(m.profit)) == (80, 1600)
 
 
 @every_way
