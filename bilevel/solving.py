@@ -52,7 +52,7 @@ def solve(
     each name of a follower's constraint or variable. Raises `ModelError` for what it refuses.
     """
     started = time.perf_counter()
-    _check_choices(method, solver, big_m)
+    check_choices(method, solver, big_m)
     gap = max(_number(gap, "gap"), tolerances.LEAST_GAP)
     limit = math.inf if time_limit is None else _number(time_limit, "time_limit")
     compiled = compile_model(model)
@@ -60,7 +60,7 @@ def solve(
     reporter = _Reporter(progress, problem.sign, started)
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
-    with _catching_interrupts(settings.interrupted):
+    with catching_interrupts(settings.interrupted):
         answer, solution = judge(problem, attempts(method, problem, settings), settings)
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
@@ -118,7 +118,7 @@ class _Reporter:
 
 
 @contextmanager
-def _catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
+def catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
     """The first Ctrl-C sets the event, and the second raises as usual.
 
     A handler that the application has set is left alone.
@@ -139,7 +139,7 @@ def _catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _check_choices(method: str, solver: str | None, given: object) -> None:
+def check_choices(method: str, solver: str | None, given: object = None) -> None:
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     if solver is not None and solver not in SOLVERS:

@@ -5,9 +5,25 @@ from __future__ import annotations
 import math
 import time
 from numbers import Integral, Real
+from typing import TypedDict
 
+from bilevel.solving import check_choices
 from formulations.errors import DesignError, require_case, unknown
 from networks import Case
+
+
+class Solving(TypedDict):
+    """How a search solves the clearings that it runs."""
+
+    method: str
+    solver: str | None
+    gap: float
+
+
+def solving(method: str, solver: str | None, gap: float) -> Solving:
+    """Checked at once, since the first clearing may only come at the end of a long search."""
+    check_choices(method, solver)
+    return Solving(method=method, solver=solver, gap=_not_negative("gap", gap))
 
 
 def farm(case: Case, name: object) -> str:
@@ -21,13 +37,13 @@ def deadline(time_limit: object) -> float:
     """The reading of `time.perf_counter` at which a search that starts now must end."""
     if time_limit is None:
         return math.inf
-    if (
-        not isinstance(time_limit, Real)
-        or isinstance(time_limit, bool)
-        or not float(time_limit) >= 0
-    ):
-        raise DesignError(f"time_limit must be a number that is 0 or more, not {time_limit!r}.")
-    return time.perf_counter() + float(time_limit)
+    return time.perf_counter() + _not_negative("time_limit", time_limit)
+
+
+def _not_negative(name: str, value: object) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= 0:
+        raise DesignError(f"{name} must be a number that is 0 or more, not {value!r}.")
+    return float(value)
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:

@@ -106,13 +106,18 @@ def takes(function: Design, option: str) -> bool:
     return any(p.name == option or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
+def who_takes(option: str) -> str:
+    """A sentence that names our designs with this option, or nothing if none has it."""
+    names = [name for name, function in DESIGNS.items() if takes(function, option)]
+    return f" It is for {listed(names)}." if names else ""
+
+
 def _check_options(name: str, function: Design, options: Mapping[str, Any]) -> None:
     for option in options:
         if takes(function, option):
             continue
         known = [*inspect.signature(clear).parameters, *inspect.signature(function).parameters]
-        others = [other for other in DESIGNS if takes(DESIGNS[other], option)]
-        advice = f" It is for {listed(others)}." if others else suggestion(option, known)
+        advice = who_takes(option) or suggestion(option, known)
         raise DesignError(f"The {name} design has no option {option!r}.{advice}")
 
 

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import bilevel
 from formulations import diagnosis
 from formulations.blocks import balancing_market
-from formulations.clearing import MAIN_DESIGNS, clear, find_all, takes
+from formulations.clearing import MAIN_DESIGNS, clear, find_all, takes, who_takes
 from formulations.designs import Design
 from formulations.errors import DesignError, NoSolution
 from formulations.outcomes.outcome import Outcome
@@ -85,7 +85,8 @@ def compare(
     own = [key for key, value in options.items() if key not in common and value is not None]
     for option in own:
         if not any(takes(function, option) for function in chosen.values()):
-            raise DesignError(f"None of {listed(list(chosen))} has an option {option!r}.")
+            advice = who_takes(option)
+            raise DesignError(f"None of {listed(list(chosen))} has an option {option!r}.{advice}")
     results: dict[str, Outcome | NoSolution] = {}
     for name, function in chosen.items():
         if any(result.interrupted for result in results.values()):
@@ -127,11 +128,14 @@ class InformationValue:
         return {key: plain(getattr(self, key)) for key in keys}
 
 
-def value_of_information(case: Case) -> InformationValue:
-    """The value of the stochastic solution and of perfect information, with the costs behind."""
-    stochastic = clear(case, "stochastic").expected_cost
+def value_of_information(case: Case, *, time_limit: float | None = None) -> InformationValue:
+    """The value of the stochastic solution and of perfect information, with the costs behind.
+
+    Raises `NoSolution` unless each of the three costs is proved, each within `time_limit` seconds.
+    """
+    stochastic = _proved_cost(case, "stochastic", time_limit)
     try:
-        conventional = clear(case, "conventional").expected_cost
+        conventional = _proved_cost(case, "conventional", time_limit)
     except NoSolution as error:
         if error.status != bilevel.Status.INFEASIBLE:
             raise
@@ -139,5 +143,15 @@ def value_of_information(case: Case) -> InformationValue:
     m = pyo.ConcreteModel()
     m.balancing = balancing_market(case, day_ahead=None)
     m.cost = pyo.Objective(expr=m.balancing.expectation())
-    foreseen = diagnosis.optimum(m, "Clearing with perfect information")
+    foreseen = diagnosis.optimum(m, "Clearing with perfect information", time_limit)
     return InformationValue(conventional, stochastic, foreseen)
+
+
+def _proved_cost(case: Case, design: str, time_limit: float | None) -> float:
+    outcome = clear(case, design, time_limit=time_limit)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    if outcome.status != bilevel.Status.OPTIMAL:
+        message = " ".join([f"The {design} cost was not proved.", *outcome.notes])
+        raise NoSolution(message, design, bilevel.Status.UNKNOWN)
+    return outcome.expected_cost

@@ -30,9 +30,9 @@ def solved(result: bilevel.Result) -> bool:
     return result.status in (Status.OPTIMAL, Status.FEASIBLE)
 
 
-def optimum(m: pyo.ConcreteModel, purpose: str) -> float:
+def optimum(m: pyo.ConcreteModel, purpose: str, time_limit: float | None = None) -> float:
     """The proved minimum of a model that serves a `purpose`; infinite if it is infeasible."""
-    result = bilevel.solve(m)
+    result = bilevel.solve(m, time_limit=time_limit)
     if result.interrupted:
         raise KeyboardInterrupt
     if result.status == Status.INFEASIBLE:

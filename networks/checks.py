@@ -125,7 +125,12 @@ def check_wind(wind: Parsed) -> None:
     mean, std = wind["mean"], wind["std"]
     outside = (mean < 0) | (mean > 1)
     wind.refuse(
-        outside, "mean", lambda i: f"{mean[i]:g} is not a share of capacity, between 0 and 1."
+        outside,
+        "mean",
+        lambda i: (
+            f"{mean[i]:g} is not a share of capacity, between 0 and 1. "
+            "Divide a mean and std in MW by the capacity, or write a percentage with its % sign."
+        ),
     )
     wind.refuse(
         ~outside & (std > 0) & (std**2 >= mean * (1 - mean)),

@@ -2,8 +2,9 @@
 
 import difflib
 import inspect
+import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -112,5 +113,14 @@ def closest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the likeliest of `choices`, or nothing if none is near."""
-    near = closest(word, choices)
-    return "" if near is None else f" Did you mean {quoted(near)}?"
+    names = list(choices)
+    near = closest(word, names)
+    return stray_decimal(word, names) or ("" if near is None else f" Did you mean {quoted(near)}?")
+
+
+def stray_decimal(word: str, choices: Collection[str]) -> str:
+    """Advice for a name that a spreadsheet wrote as a number, 122 as 122.0; otherwise nothing."""
+    whole = re.fullmatch(r"(\d+)[.,]0+", word)
+    if whole is None or whole[1] not in choices:
+        return ""
+    return f" Did you mean {quoted(whole[1])}? Names are text: save the column without decimals."

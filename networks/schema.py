@@ -26,6 +26,19 @@ _UNIT_SPELLINGS = {
     "degrees": "deg|degrees|°",
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+# What other tools call our columns. These are only suggested: their units may differ.
+_OTHER_WORDS = {
+    **dict.fromkeys(("price", "offer", "marginalcost"), "cost"),
+    **dict.fromkeys(("pmax", "pnom", "limit", "rating", "ratea", "snom"), "capacity"),
+    **dict.fromkeys(("load", "pd", "pset"), "demand"),
+    **dict.fromkeys(("fbus", "bus0"), "from_bus"),
+    **dict.fromkeys(("to", "tbus", "bus1"), "to_bus"),
+    "id": "name",
+    "node": "bus",
+    "pmin": "minimum",
+    "voll": "shed_cost",
+    "x": "reactance",
+}
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 
 
@@ -240,5 +253,7 @@ def _unknown(title: str, known: Sequence[str], unit_of: Callable[[str], str | No
     for name in known if bracketed else ():
         if bracketed and header_key(name) == bracketed[1] and unit_of(name):
             return f"must be in {unit_of(name)}. Convert it, and head it {quoted(name)}."
-    hint = suggestion(title, known) or f" The columns are {listed(known, 14)}."
+    meant = _OTHER_WORDS.get(header_key(title), title)
+    hint = suggestion(meant if meant in known else title, known)
+    hint = hint or f" The columns are {listed(known, 14)}."
     return f"is not a column of this table.{hint} To keep it as a remark, start its header with #."

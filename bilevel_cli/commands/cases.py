@@ -68,7 +68,8 @@ def init(
     import networks
     from bilevel_cli.views import cases as view
 
-    destinations.check(folder, overwrite, folder=folder.suffix.lower() != ".xlsx")
+    workbook = folder.suffix.lower() == ".xlsx"
+    destinations.check(folder, overwrite, folder=not workbook)
     added = values.megawatts(farms, "--farm", "BUS")
     wind = _given(mean=mean, std=std, correlation=correlation)
     terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
@@ -79,6 +80,7 @@ def init(
     case = reading.load(grid, options.Drawing())
     if added:
         case = networks.add_wind(case, added, offers=offers, **wind)
+    case = case.replace(name=folder.stem if workbook else folder.resolve().name)
     networks.save_case(case, folder, overwrite=overwrite)
     assumed = str(offers) if added else None
     return Reply(

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bilevel_cli import destinations, options, values
-from bilevel_cli.content import Exit, Reply, UsageError
+from bilevel_cli.content import Block, Exit, Reply, UsageError
 from bilevel_cli.options import DESIGN, OUTPUT, option
 from bilevel_cli.progress import ticking
 from bilevel_cli.replying import no_solution
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
+    from formulations import Comparison, InformationValue
+    from networks import Case
 
 
 class Markets(StrEnum):
@@ -40,6 +44,15 @@ Audit = Annotated[
 PriceRanges = Annotated[
     bool, option("--price-ranges", "", "Show the prices that are not unique.", OUTPUT)
 ]
+Information = Annotated[
+    bool,
+    option(
+        "--information",
+        "",
+        "Show the value of the stochastic solution and of perfect information.",
+        OUTPUT,
+    ),
+]
 
 
 def compare(
@@ -52,6 +65,7 @@ def compare(
     solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
+    information: Information = False,
     everything: options.Everything = False,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
@@ -60,8 +74,11 @@ def compare(
     import formulations
     from bilevel_cli.views import comparison as view
     from bilevel_cli.views.extras import Extras
+    from bilevel_cli.views.information import table
 
     destinations.check_report(report, overwrite)
+    if information and "stochastic" not in values.items(designs):
+        raise UsageError("--information is measured from stochastic dispatch. Add it to --designs.")
     asked = rules.keywords | solving.keywords
     case = reading.load(source, drawing)
     with ticking("compare") as ticker:
@@ -73,15 +90,28 @@ def compare(
             **asked,
         )
     extras = Extras(settlement, audit, everything=everything)
+    value = _information(case, compared, solving.time_limit) if information else None
+
+    def document() -> dict[str, Any]:
+        keys = compared.to_dict() | {name: extras.document(o) for name, o in compared.items()}
+        if information:
+            keys["stochastic"]["information"] = None if value is None else value.to_dict()
+        return keys
+
+    def blocks() -> Iterator[Block]:
+        yield from view.blocks(case, compared)
+        if value is not None:
+            yield table(value)
+        yield from extras.blocks(compared)
 
     def page() -> Page:
         from bilevel_cli.report import comparison
 
-        return comparison.page(case, compared)
+        return comparison.page(case, compared, value)
 
     return Reply(
-        lambda: compared.to_dict() | {name: extras.document(o) for name, o in compared.items()},
-        lambda: [*view.blocks(case, compared), *extras.blocks(compared)],
+        document,
+        blocks,
         Exit.NO_SOLUTION if compared.failures else Exit.SOLVED,
         destinations.reporting(report, overwrite, page),
         view.reasons(compared),
@@ -135,7 +165,7 @@ def strategic(
     ] = Markets.CONVENTIONAL,
     drawing: options.Drawing,
     reading: options.Reading,
-    time_limit: options.TimeLimit = None,
+    solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
     everything: options.Everything = False,
@@ -152,7 +182,7 @@ def strategic(
     try:
         with ticking("strategic") as ticker:
             strategy = formulations.strategic(
-                case, farm, market.value, time_limit=time_limit, progress=ticker.solving
+                case, farm, market.value, progress=ticker.solving, **solving.keywords
             )
     except formulations.NoSolution as error:
         return no_solution(error, quantity=None, profit=None)
@@ -169,6 +199,25 @@ def strategic(
         Exit.of(strategy.status),
         destinations.reporting(report, overwrite, page),
     )
+
+
+def _information(
+    case: Case, compared: Comparison, time_limit: float | None
+) -> InformationValue | None:
+    """None, with a warning, if it cannot be had: the comparison is still worth showing."""
+    import formulations
+
+    cause = "The comparison was interrupted."
+    if not any(result.interrupted for result in compared.results.values()):
+        try:
+            with ticking("information"):
+                return formulations.value_of_information(case, time_limit=time_limit)
+        except formulations.NoSolution as error:
+            cause = error.message
+        except KeyboardInterrupt:
+            pass
+    warnings.warn(f"The value of information was not found. {cause}", stacklevel=1)
+    return None
 
 
 def _check_payment(payment: Payments | None, design: str) -> None:

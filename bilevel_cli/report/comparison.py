@@ -8,15 +8,17 @@ from functools import partial
 
 from bilevel_cli.content import Block, Tone, Words
 from bilevel_cli.report.page import METHOD, Folded, Page, Plot, Section, Tile
-from bilevel_cli.views import accounts, cases, comparison, proof
+from bilevel_cli.views import accounts, cases, comparison, information, proof
 from bilevel_cli.views.numerals import amount, percent
-from formulations import Comparison, Outcome, plots
+from formulations import Comparison, InformationValue, Outcome, plots
 from networks import Case
 
 
-def page(case: Case, compared: Comparison) -> Page:
+def page(case: Case, compared: Comparison, value: InformationValue | None) -> Page:
     costs = comparison.Costs.of(compared)
     sections = [Section("Costs", [comparison.table(case, compared)])]
+    if value is not None:
+        sections.append(Section(information.TITLE, [information.table(value, title="")]))
     if compared:
         sections += market_sections(compared, comparison.featured(costs.by_design, costs.baseline))
     sections.append(

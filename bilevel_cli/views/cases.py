@@ -26,6 +26,13 @@ def heading(case: Case) -> str:
     return f"{case.name}: {size(case)}"
 
 
+def certainty(case: Case) -> Iterator[Words]:
+    """A bare grid file gives every design the same answer, which would otherwise puzzle."""
+    if case.wind.empty and len(case.scenarios) == 1:
+        advice = "Add farms with `bilevel init CASE DIR --farm BUS=MW`."
+        yield Words(f"This case has no wind for a design to schedule. {advice}", Tone.DOUBTFUL)
+
+
 def started(case: Case, path: Path, offers: str | None) -> Iterator[Block]:
     """What `init` wrote and assumed, and what to run next."""
     yield Words(f"Wrote {path}: {size(case)}.", Tone.LEAD)

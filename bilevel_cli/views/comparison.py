@@ -59,6 +59,7 @@ def blocks(case: Case, comparison: Comparison) -> Iterator[Block]:
     yield Words(cases.heading(case), Tone.QUIET)
     yield table(case, comparison)
     yield Words(" ".join(finding(comparison)), Tone.LEAD)
+    yield from cases.certainty(case)
     yield from caveats(comparison)
     yield from proof.in_brief(comparison)
 

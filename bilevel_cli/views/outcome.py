@@ -17,6 +17,8 @@ from formulations import Outcome
 def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
     yield Words(cases.heading(outcome.case), Tone.QUIET)
     yield Words(" ".join(filter(None, _finding(outcome))), Tone.LEAD)
+    if outcome.design != "conventional":
+        yield from cases.certainty(outcome.case)
     yield _schedule(outcome, everything)
     if len(outcome.wind_caps):
         yield _wind(outcome, everything)

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import designs, tolerances
+from formulations.arguments import Solving
 from formulations.clearing import clear
 from formulations.errors import NoSolution
 from formulations.games.offering import Conventional, Offering
@@ -32,7 +33,7 @@ class Afresh:
     faults: tuple[str, ...]
 
 
-def clear_afresh(offering: Offering, quantity: float, profit: float) -> Afresh:
+def clear_afresh(offering: Offering, quantity: float, profit: float, solving: Solving) -> Afresh:
     """Clear the market at a quantity, and see that it has the traced cost and allows the profit."""
     quantity = min(max(quantity, 0.0), offering.capacity)
     traced = offering.exact.at(np.array([quantity]))
@@ -40,9 +41,9 @@ def clear_afresh(offering: Offering, quantity: float, profit: float) -> Afresh:
     size = abs(profit) if math.isfinite(profit) else 0.0
     rounding = tolerances.SAME_PROFIT * max(float(sums[0, 0]) + size, 1.0)
     if isinstance(offering, Conventional):
-        outcome, worst, best = _conventional(offering, quantity)
+        outcome, worst, best = _conventional(offering, quantity, solving)
     else:
-        outcome, worst, best = _stochastic(offering, quantity, profit, rounding)
+        outcome, worst, best = _stochastic(offering, quantity, profit, rounding, solving)
     faults = []
     if not _same_cost(cost := float(traced.cost[0, 0]), outcome.expected_cost, outcome):
         faults.append(
@@ -60,14 +61,19 @@ def _same_cost(one: float, other: float, outcome: Outcome) -> bool:
     return abs(one - other) <= 2 * tolerances.SAME_PROFIT * size
 
 
-def _conventional(offering: Conventional, quantity: float) -> tuple[Outcome, float, float]:
+def _conventional(
+    offering: Conventional, quantity: float, solving: Solving
+) -> tuple[Outcome, float, float]:
     """Each market is priced alone, so the ends of the price ranges give the worst and the best."""
     case, farm, position = offering.case, offering.farm, offering.position(quantity)
-    outcome = clear(case, "conventional", caps={farm: quantity})
+    outcome = clear(case, "conventional", caps={farm: quantity}, **solving)
+    if outcome.gap is None or outcome.gap > tolerances.SAME_PROFIT:
+        # A wide gap can leave a tie broken the wrong way, which would look like a fault.
+        outcome = clear(case, "conventional", caps={farm: quantity}, **_exactly(solving))
     if not _same_cost(position.production_cost, outcome.day_ahead_cost, outcome):
         return outcome, -math.inf, -math.inf
     m = position.balancing(case)
-    result, balance = bilevel.solve(m), m.balancing.balance[offering.bus]
+    result, balance = bilevel.solve(m, **_exactly(solving)), m.balancing.balance[offering.bus]
     if result.interrupted:
         raise KeyboardInterrupt
     if result.objective is None or not _same_cost(result.objective, outcome.expected_cost, outcome):
@@ -92,15 +98,15 @@ def _worth(margin: Floats, amount: Floats) -> Floats:
 
 
 def _stochastic(
-    offering: Offering, quantity: float, profit: float, rounding: float
+    offering: Offering, quantity: float, profit: float, rounding: float, solving: Solving
 ) -> tuple[Outcome, float, float]:
     """Prices tie across the scenarios, so the best are found by clearing with a smaller farm."""
     case, farm = offering.case, offering.farm
-    outcome = _scheduled(case, farm, quantity)
+    outcome = _scheduled(case, farm, quantity, solving)
     best = usual = float(outcome.profit[farm])
     for share in _SHRINKINGS:
         if abs(best - profit) > 10 * rounding and best != profit:
-            found = _profit_when_smaller(case, farm, quantity, share)
+            found = _profit_when_smaller(case, farm, quantity, share, solving)
             best = found if found == profit or abs(found - profit) < abs(best - profit) else best
     larger = offering.resized(tolerances.RESIZE, quantity, quantity).curve
     if offering.settings.expired:
@@ -108,18 +114,26 @@ def _stochastic(
     return outcome, float(larger.profit.min()) if len(larger) else -math.inf, max(usual, best)
 
 
-def _profit_when_smaller(case: Case, farm: str, quantity: float, share: float) -> float:
+def _profit_when_smaller(
+    case: Case, farm: str, quantity: float, share: float, solving: Solving
+) -> float:
     wind = case.scenarios.wind.copy()
     wind[farm] *= 1 - share
     smaller = case.replace(scenarios=replace(case.scenarios, wind=wind))
     try:
-        return float(_scheduled(smaller, farm, quantity * (1 - share)).profit[farm]) / (1 - share)
+        outcome = _scheduled(smaller, farm, quantity * (1 - share), solving)
+        return float(outcome.profit[farm]) / (1 - share)
     except NoSolution as error:
         return math.inf if error.status == bilevel.Status.INFEASIBLE else math.nan
 
 
-def _scheduled(case: Case, farm: str, quantity: float) -> Outcome:
-    return clear(case, partial(stochastic, farm=farm, quantity=quantity), gap=0.0)
+def _scheduled(case: Case, farm: str, quantity: float, solving: Solving) -> Outcome:
+    return clear(case, partial(stochastic, farm=farm, quantity=quantity), **_exactly(solving))
+
+
+def _exactly(solving: Solving) -> Solving:
+    """The prices of a schedule that is only nearly optimal can be far from the optimal ones."""
+    return {**solving, "gap": 0.0}
 
 
 def stochastic(case: Case, *, farm: str, quantity: float) -> pyo.ConcreteModel:

@@ -35,6 +35,7 @@ class Strategy:
     system_quantity: float
     system_surplus: float
     seconds: float = 0.0
+    interrupted: bool = False
     notes: tuple[str, ...]
     outcome: Outcome
     curves: pd.DataFrame

@@ -14,7 +14,9 @@ import pandas as pd
 from bilevel import Progress, Status
 from bilevel.paths import PathError
 from bilevel.settings import Settings
+from bilevel.solving import catching_interrupts
 from formulations import arguments, tolerances
+from formulations.arguments import Solving
 from formulations.clearing import clear
 from formulations.errors import NoSolution, unknown
 from formulations.games.afresh import clear_afresh
@@ -43,19 +45,24 @@ def strategic(
     farm: str,
     market: str = "conventional",
     *,
+    method: str = "auto",
+    solver: str | None = None,
+    gap: float = 1e-6,
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Strategy:
     """The global optimum of a farm that picks its day-ahead quantity for its own profit.
 
     That is its cap in the "conventional" `market`, and its fixed schedule in the "stochastic" one.
-    After `time_limit` seconds, the best quantity so far is verified and returned as feasible.
+    After `time_limit` seconds or Ctrl-C, the best quantity so far is verified and returned as
+    feasible. The search is exact: `method`, `solver` and `gap` are for the clearings that check it.
     Raises `NoSolution` if the market clears at no quantity.
     """
     started = time.perf_counter()
     farm = arguments.farm(case, farm)
     if not isinstance(market, str) or market not in _MARKETS:
         raise unknown("market", market, _MARKETS)
+    solving = arguments.solving(method, solver, gap)
     settings = Settings(deadline=arguments.deadline(time_limit))
 
     def report(profit: float, proved: bool) -> None:
@@ -63,28 +70,32 @@ def strategic(
             bound, gap = (plain(profit), 0.0) if proved else (None, None)
             progress(Progress(time.perf_counter() - started, plain(profit), bound, gap))
 
-    try:
-        offering = _MARKETS[market](case, farm, settings)
-        if not len(offering.exact):
-            raise PathError("The time limit came first." if settings.expired else _NOTHING_FEASIBLE)
-        report(_highest(offering.exact).profit, False)
-        found = _traced(offering, market)
-    except PathError as error:
-        found = _untraced(case, farm, market, str(error))
+    with catching_interrupts(settings.interrupted):
+        try:
+            offering = _MARKETS[market](case, farm, settings)
+            if not len(offering.exact):
+                raise PathError(" ".join(settings.why_stopped) or _NOTHING_FEASIBLE)
+            report(_highest(offering.exact).profit, False)
+            found = _traced(offering, market, solving)
+        except PathError as error:
+            found = _untraced(case, farm, market, str(error), solving)
     report(found.profit, found.status is Status.OPTIMAL)
-    return replace(found, seconds=time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    return replace(found, seconds=seconds, interrupted=settings.interrupted.is_set())
 
 
-def _traced(offering: Offering, market: str) -> Strategy:
+def _traced(offering: Offering, market: str, solving: Solving) -> Strategy:
     curve, best, proved = _best(offering)
-    fresh = clear_afresh(offering, best.quantity, best.profit)
+    fresh = clear_afresh(offering, best.quantity, best.profit, solving)
     tie = fresh.worst < best.profit - fresh.rounding
     worst = sure = _Choice(best.quantity, fresh.worst) if tie else best
     if tie:
         sure = max(_surest(offering, curve, best.quantity), worst, key=lambda c: c.profit)
     status, notes = _verdict(proved, fresh.faults, best)
-    if proved and offering.settings.expired:
-        notes += ("The time limit ended the search for the worst and the sure profit.",)
+    if stopped := offering.settings.why_stopped:
+        notes = stopped + notes
+        if proved:
+            notes += ("Only the worst and the sure profit are left unproved.",)
     system = _cheapest(offering)
     return Strategy(
         farm=offering.farm,
@@ -106,10 +117,10 @@ def _traced(offering: Offering, market: str) -> Strategy:
     )
 
 
-def _untraced(case: Case, farm: str, market: str, cause: str) -> Strategy:
+def _untraced(case: Case, farm: str, market: str, cause: str, solving: Solving) -> Strategy:
     """With no curve, all that is known is what the farm gets if it makes no choice."""
     try:
-        outcome = clear(case, market)
+        outcome = clear(case, market, **solving)
     except NoSolution as error:
         raise _never_clears(error, farm, cause) from None
     chosen = outcome.wind_caps if market == "conventional" else outcome.schedule
@@ -222,7 +233,7 @@ def _verdict(
             "its price has no limit. More supply, or a shed cost, would give it one.",
         )
     if not proved:
-        return Status.FEASIBLE, ("The search reached the time limit: a better quantity may exist.",)
+        return Status.FEASIBLE, ("A better quantity may exist.",)
     return Status.OPTIMAL, ()
 
 

@@ -43,6 +43,9 @@ def holds_case(folder: Path) -> bool:
 
 def read_folder(folder: Path) -> Draft:
     _check_not_half_saved(folder)
+    if not case_files(folder) and holds_case(folder / "case"):
+        inner = f"is not a case, but holds one. Give {quoted(folder / 'case')}."
+        raise CaseError(Fault(inner, str(folder)))
     faults = Faults()
     files = _find_parts(_candidates(folder), str(folder), faults)
     given: Mapping[str, Any] = {}

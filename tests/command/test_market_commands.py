@@ -163,3 +163,42 @@ def test_a_pivotal_farm_has_no_best_profit(bilevel, edited):
     assert (run.code, run.json["status"], run.json["profit"]) == (3, "unbounded", None)
     assert "without limit" in bilevel("strategic --farm WP --report r.html", case).words
     assert "without limit" in Path("r.html").read_text("utf-8")
+
+
+def test_strategic_takes_the_solving_options(bilevel):
+    found = bilevel(
+        "strategic two_bus --farm WP --method sos1 --solver scip --gap 0.01 --json"
+    ).json
+    assert (found["status"], round(found["quantity"]), found["interrupted"]) == (
+        "optimal",
+        30,
+        False,
+    )
+    assert bilevel("strategic two_bus --farm WP --method regions --solver scip").code == 2
+
+
+def test_the_value_of_information(bilevel, tmp_path):
+    found = bilevel("compare two_bus --information --json").json
+    assert list(found) == ["conventional", "stochastic", "improved"]
+    assert found["stochastic"]["information"]["perfect_information"] == pytest.approx(104)
+    run = bilevel("compare two_bus --information --report r.html")
+    assert run.row("the stochastic solution")[-3:] == ["3,720.00", "3,184.00", "536.00"]
+    assert "3,080.00" in (tmp_path / "r.html").read_text("utf-8")
+    assert bilevel("compare two_bus --information --designs improved").code == 2
+
+
+def test_information_that_is_not_found_leaves_the_comparison(bilevel, short_of_power):
+    run = bilevel("compare --information --json", short_of_power)
+    assert (run.code, run.json["stochastic"]["information"]) == (3, None)
+    assert "value of information was not found" in run.err
+
+
+def test_a_newcomer_is_pointed_the_right_way(bilevel, tmp_path):
+    assert "It is for 'virtual'" in bilevel("compare two_bus --buses 1").err
+    bilevel("init two_bus mine")
+    assert bilevel("clear mine --design improved --out saved").out.startswith("mine: ")
+    assert "is not a case, but holds one" in bilevel("compare saved").err
+    assert "no wind" not in bilevel("compare saved/case").words
+    for table in ("wind.csv", "scenarios.csv"):
+        (tmp_path / "mine" / table).unlink()
+    assert "has no wind for a design" in bilevel("compare mine").words

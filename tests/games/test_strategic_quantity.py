@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -280,6 +281,40 @@ def test_a_search_that_is_cut_short_proves_nothing(monkeypatch):
     monkeypatch.setattr(Conventional, "resized", too_late)
     best = strategic(case, "WP")
     assert (best.status, best.verified, best.quantity) == ("feasible", True, pytest.approx(30))
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_ctrl_c_gives_the_best_so_far(name):
+    def press(state):
+        if not pressed:
+            pressed.append(state.incumbent)
+            signal.raise_signal(signal.SIGINT)
+
+    pressed = []
+    best = strategic(networks.load_case("two_bus"), "WP", name, progress=press)
+    assert (best.status, best.verified, best.interrupted) == ("feasible", True, True)
+    assert best.profit == pytest.approx(pressed[0])
+    assert best.notes[0] == "The search was interrupted."
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.parametrize("method", ["big-m", "sos1"])
+def test_the_clearings_take_the_solving_options(name, method):
+    case = networks.load_case("two_bus")
+    best = strategic(case, "WP", name, method=method, solver="scip", gap=0.5)
+    assert (best.status, best.outcome.method) == ("optimal", method)
+    # The stochastic market is one LP, which always goes to HiGHS.
+    assert best.outcome.solver == ("scip" if name == "conventional" else "highs")
+    assert best.profit == pytest.approx(strategic(case, "WP", name).profit)
+
+
+@pytest.mark.parametrize("wrong", [{"method": "x"}, {"solver": "x"}, {"gap": -1}])
+def test_solving_options_are_checked_before_the_search(wrong):
+    reports = []
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        strategic(networks.load_case("two_bus"), "WP", progress=reports.append, **wrong)
+    assert not reports
 
 
 @pytest.mark.parametrize("name", MARKETS)

@@ -45,6 +45,8 @@ def test_all_faults_come_at_once_each_with_its_place(tmp_path):
         ("units", "minimum", "slope", 2, "slope", "nonconvex"),
         ("loads", "D2", "G 2", 3, "name", "units.csv, row 3"),
         ("loads", "D2,1", "D2,001", 3, "bus", "unknown bus"),
+        ("loads", "D2,1", "D2,1.0", 3, "bus", "Did you mean '1'? Names are text"),
+        ("loads", "shed_cost", "VOLL", 1, "VOLL", "Did you mean 'shed_cost'?"),
         ("loads", "shed_cost", "up_limit", 2, "up_limit", "applies to elastic loads"),
         ("wind", "0.45", "45", 2, "mean", "between 0 and 1"),
         ("wind", "0.125", "0.5", 3, "std", "below 0.4583"),

@@ -51,6 +51,8 @@ def test_a_series_may_stand_in_for_a_farm_of_the_case():
         ({}, "nothing for the case's farm 'W5'"),
         ({"place": {"north": "3"}}, "give a table of farms"),
         ({"farms": FARMS}, "'north' is at bus '101', which rts24 lacks"),
+        ({"farms": FARMS.assign(bus="22.0")}, "Did you mean '22'. Names are text"),
+        ({"farms": FARMS, "place": {"north": "22.0"}}, "Did you mean '22'. Names are text"),
         ({"farms": FARMS, "place": {"north": "99"}}, "no bus or farm '99'"),
         ({"farms": FARMS, "place": {"east": "3"}}, "no columns 'east_forecast'"),
         ({"farms": FARMS, "place": {"north": "W5", "south": "W5"}}, "Two series"),

@@ -12,7 +12,7 @@ from formulations.errors import DesignError, unknown
 from formulations.offers import Floats
 from formulations.studies.series.reading import DEMAND, Series, Source, as_table
 from networks import Case, Scenarios
-from networks.errors import CaseError, Fault, Faults, listed, quoted, warn
+from networks.errors import CaseError, Fault, Faults, listed, quoted, stray_decimal, warn
 from networks.tables import header_key
 
 _FARM_HEADERS = {
@@ -140,10 +140,11 @@ def _listed_sites(
             raise unknown("bus or farm", target, [*case.grid.buses, *case.wind.index])
         else:
             where = f"is at bus {quoted(bus)}, which {case.name} lacks" if bus else "has no bus"
-            raise DesignError(
-                f"The farm {quoted(name)} {where}. Place it at one of the buses, "
-                f"{listed(case.grid.buses)}, or on one of the case's farms."
+            advice = stray_decimal(bus, case.grid.buses) or (
+                f" Place it at one of the buses, {listed(case.grid.buses)}, or on one of the "
+                "case's farms."
             )
+            raise DesignError(f"The farm {quoted(name)} {where}.{advice}")
     return sites
 
 
