@@ -1,4 +1,4 @@
-# Each target makes its own virtual environment under .venvs, and needs only Python 3.11 or later.
+# Each target makes the virtual environment that it needs under .venvs, from Python 3.11 or later.
 
 PYTHON ?= python3
 VENVS ?= .venvs
@@ -6,7 +6,6 @@ BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
 DEMO := $(VENVS)/demo/$(BIN)
 TEST := $(VENVS)/test/$(BIN)
-LINT := $(VENVS)/lint/$(BIN)
 OLDEST := $(VENVS)/oldest/$(BIN)
 
 # The suite runs a process on every core, so BLAS threads would only compete with them.
@@ -29,11 +28,12 @@ test: $(VENVS)/test/installed
 test-oldest: $(VENVS)/oldest/installed
 	$(ONE_THREAD) $(OLDEST)/python -m pytest $(PYTEST_ARGS) $(OLDEST_TESTS)
 
-lint: $(VENVS)/lint/installed
-	$(LINT)/ruff check .
-	$(LINT)/ruff format --check .
-	$(LINT)/mypy
-	$(LINT)/lint-imports
+# mypy needs every package that the source can import, so the linters join the tests' environment.
+lint: $(VENVS)/test/linters
+	$(TEST)/ruff check .
+	$(TEST)/ruff format --check .
+	$(TEST)/mypy
+	$(TEST)/lint-imports
 
 # Build a wheel, install it in a temporary folder, and run the demo from there.
 test-wheel:
@@ -44,14 +44,13 @@ benchmark: $(VENVS)/test/installed
 	$(ONE_THREAD) $(TEST)/python -m benchmarks
 
 clean:
-	rm -rf $(addprefix $(VENVS)/,demo test lint oldest) dist .*_cache .hypothesis
+	rm -rf $(addprefix $(VENVS)/,demo test oldest) dist .*_cache .hypothesis
 
 FLOORS := import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 	print(*(needed.replace('>=', '==') for needed in project['dependencies']))
 
 $(VENVS)/demo/installed: PACKAGES = --editable .
 $(VENVS)/test/installed: PACKAGES = --editable ".[dask,gurobi,pypsa]" --group test --group peers
-$(VENVS)/lint/installed: PACKAGES = --editable ".[dask,pypsa]" --group lint
 $(VENVS)/oldest/installed: PACKAGES = --editable . --group test $(shell $(PYTHON) -c "$(FLOORS)")
 
 $(VENVS)/%/installed: pyproject.toml
@@ -59,4 +58,8 @@ $(VENVS)/%/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/$(BIN)/python -m pip install --quiet "pip>=25.1"
 	$(@D)/$(BIN)/python -m pip install --quiet $(PACKAGES)
+	@touch $@
+
+$(VENVS)/test/linters: $(VENVS)/test/installed
+	$(TEST)/python -m pip install --quiet --group lint
 	@touch $@
