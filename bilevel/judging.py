@@ -38,11 +38,13 @@ def judge(
         bound = answer.bound
         if answer.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired:
             break
-    if answer.status == Status.OPTIMAL and (blurred := _unresolved(problem)):
+    if answer.status in (Status.OPTIMAL, Status.INFEASIBLE) and (blurred := _unresolved(problem)):
         note = (
             f"The costs of {listed(blurred)} span more orders of magnitude than solvers resolve, "
             "so the smallest may have been taken for zero."
         )
+        if answer.status == Status.INFEASIBLE:
+            return replace(_demoted(answer, Status.UNKNOWN, note), bound=-math.inf), None
         answer = _demoted(answer, Status.FEASIBLE, note)
     return answer, best
 

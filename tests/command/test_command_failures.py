@@ -141,3 +141,19 @@ def test_the_live_line():
     for done, seconds in ((2, 0.0), (3, 30.0), (5, 40.0)):
         ticker.studying(formulations.StudyProgress(done=done, total=20, resumed=2, seconds=seconds))
     assert str(ticker).endswith("5 of 20 done (2 resumed), about 1 min 15 s left")
+
+
+def test_costs_beyond_a_solver_do_not_make_a_market_infeasible(bilevel, tmp_path):
+    """Load can be shed and wind spilled, so there is a solution, which SCIP cannot see."""
+    tables = {
+        "units": "name,bus,capacity,cost,slope,up_limit,down_limit\n"
+        "coal,a,1e9,1e-6,1e-7,,\ngas,b,80,5e6,0,10,10\n",
+        "loads": "name,bus,demand,shed_cost\ntown,b,130,1e7\n",
+        "wind": "name,bus,capacity,mean,std\nhill,a,60,0.5,0.2\n",
+        "lines": "name,from_bus,to_bus,reactance,capacity\nab,a,b,0.1,120\n",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text, "utf-8")
+    assert (
+        bilevel("clear . --design conventional --samples 5 --json").json["status"] != "infeasible"
+    )
