@@ -22,6 +22,8 @@ class Answer:
     """The constraints whose big-M was assumed."""
     method: str = ""
     """The method's name, which whoever chose it fills in."""
+    late: bool = False
+    """Whether it stopped for the time limit, leaving only what verification needs."""
 
     def unproved(self) -> Answer:
         """The point alone, with no claim about it."""

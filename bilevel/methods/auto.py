@@ -60,7 +60,7 @@ def _choose(problem: Problem, settings: Settings) -> Iterator[Answer]:
         else:
             why = "the leader enters only right-hand sides, and all is continuous and convex"
             yield _chosen("regions", why, answer)
-            if answer.status != Status.UNKNOWN and _is_large(problem):
+            if answer.late or (answer.status != Status.UNKNOWN and _is_large(problem)):
                 return
             obstacle = "it was tried first, and proved nothing"
     if obstacle is not None:

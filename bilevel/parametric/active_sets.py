@@ -29,6 +29,8 @@ class ActiveSets:
         piece = self._piece.copy() if len(self._piece) == count else np.zeros(count, np.intp)
         values, duals = np.zeros((count, form.width)), np.zeros((count, form.width))
         settled = np.zeros(count, bool)
+        # A guessed active set is held to more than one that pivoting could not improve.
+        share = np.full((count, 1), form.strictness)
 
         def attempt(which: Indices) -> None:
             which = which[np.argsort(piece[which], kind="stable")]
@@ -37,7 +39,12 @@ class ActiveSets:
                 check_time(settings)
                 values[part], duals[part] = _follow(form, sides, piece[part], scenarios[part])
                 settled[part] = _optimal(
-                    form, sides[piece[part]], values[part], duals[part], scenarios[part]
+                    form,
+                    sides[piece[part]],
+                    values[part],
+                    duals[part],
+                    scenarios[part],
+                    share[part],
                 )
 
         attempt(np.arange(count))
@@ -49,6 +56,7 @@ class ActiveSets:
             piece[batch], sides = len(sides) + place, np.vstack([sides, found])
             rest = np.setdiff1d(todo, batch, assume_unique=True)
             piece[rest] = piece[batch[_nearest(scenarios[batch], scenarios[rest])]]
+            share[batch] = 1.0
             attempt(todo)
             todo, size = rest[~settled[rest]], size * 4
 
@@ -74,10 +82,12 @@ def affine(form: Form, sides: Sides, kkt: Kkt) -> tuple[Floats, Floats]:
     return kkt.solve(resting, cost)
 
 
-def _optimal(form: Form, sides: Sides, values: Floats, duals: Floats, scenarios: Floats) -> Mask:
-    """Whether each scenario meets all of the KKT conditions."""
+def _optimal(
+    form: Form, sides: Sides, values: Floats, duals: Floats, scenarios: Floats, share: Floats
+) -> Mask:
+    """Whether each scenario meets all of the KKT conditions, with its `share` of the allowance."""
     lower, upper = form.bounds(scenarios)
-    within = np.maximum(lower - values, values - upper) <= allowance(values)
+    within = np.maximum(lower - values, values - upper) <= share * allowance(values)
     balanced = np.abs(values @ form.matrix.T) <= allowance(values[:, form.slack_basis])
     wrong = np.where(sides, sides * duals * form.movable, np.abs(duals))
     priced = wrong <= tolerances.PIVOT * form.cost_scale

@@ -16,6 +16,12 @@ from bilevel.algebra import Floats, Indices, Mask, Matrix
 Sides: TypeAlias = NDArray[np.int8]
 """Active sets, one a row: -1 for a column at its lower bound, 1 at its upper, 0 if free."""
 
+_DEAR = 100
+"""A cost more than this many times a usual one is a penalty."""
+
+_STRICTEST = 0.02
+"""A smaller share of the allowance would be lost in the rounding of a dense inverse."""
+
 
 @dataclass(frozen=True)
 class Form:
@@ -93,6 +99,19 @@ class Form:
         """The size of a small cost, by which reduced costs are judged."""
         costs = np.abs(self.cost[self.cost != 0])
         return float(max(costs.min(), np.median(costs) / 100)) if len(costs) else 1.0
+
+    @cached_property
+    def strictness(self) -> float:
+        """The share of its `allowance` that a value may use, if another active set would do.
+
+        Passing a bound saves its price. Where a penalty dwarfs the other costs, that would show in
+        the minimum, and a search on a curved cost creeps to just where it does.
+        """
+        costs = np.abs(self.cost[self.cost != 0])
+        if not len(costs):
+            return 1.0
+        usual = np.sort(costs)[len(costs) // 4]
+        return float(np.clip(_DEAR * usual / costs.max(), _STRICTEST, 1.0))
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ def _step(form: Form, sides: Sides, path: _Path) -> Sides:
     # Three blocks of things to keep non-negative: room above lower, below upper, and dual signs.
     slack = np.concatenate([values - path.lower, path.upper - values, -sides[:, None] * duals], 2)
     dual_room = np.full(sides.shape, tolerances.PIVOT * form.cost_scale)
-    allowed = np.hstack([allowance(values[:, 0]), allowance(values[:, 0]), dual_room]) / 2
+    primal_room = form.strictness * allowance(values[:, 0])
+    allowed = np.hstack([primal_room, primal_room, dual_room]) / 2
     wrong = slack[:, 0] < -allowed
     crossing = np.where(wrong, -finite(slack[:, 0]) / np.maximum(slack[:, 1], 1e-100), 0.0)
     first = crossing.argmax(axis=1)

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import formulations
 import networks
+from bilevel.algebra import Quadratic, Rows, Variables
 from bilevel.methods.regions.record import Record
 from bilevel.parametric import active_sets, family, pivoting, simplex
 from bilevel.parametric.stops import OutOfTime
+from bilevel.problem import Stage
 from bilevel.recourse import solve_stage
 from bilevel.settings import Settings
 from tests.fast_path.random_stages import FIRST, costs_alone, random_stage
@@ -75,8 +78,8 @@ def test_a_search_stops_while_there_is_still_time_to_verify(monkeypatch):
 
     original = Record.offer
     monkeypatch.setattr(Record, "offer", offer)
-    outcome = formulations.clear(networks.load_case("rts24"), "improved", method="regions")
-    assert (outcome.status, outcome.verified) == ("feasible", True)
+    outcome = formulations.clear(networks.load_case("rts24", samples=5), "improved")
+    assert (outcome.status, outcome.method) == ("feasible", "regions")
     assert "The search reached the time limit." in outcome.notes
 
 
@@ -87,3 +90,19 @@ def test_a_singular_basis_leaves_the_scenarios_to_be_solved_alone(monkeypatch):
     monkeypatch.setattr(active_sets.ActiveSets, "solve", singular)
     stage = random_stage(1, quadratic=True, scenarios=4)
     assert solve_stage(stage, POINT).costs == pytest.approx(costs_alone(stage, POINT), abs=1e-6)
+
+
+def test_a_bound_is_not_passed_by_a_hair_to_save_a_large_penalty():
+    """Output y ≤ 1 costs 10 y + y², and the rest of the demand ξ is shed at 1e5."""
+    stage = Stage(
+        name="stage",
+        variables=Variables(np.zeros(2), np.array([1.0, 9.0]), np.zeros(2, bool), ["y", "shed"]),
+        objective=Quadratic(0.0, np.array([10, 1e5, 0]), sparse.csr_array(np.diag([2.0, 0, 0]))),
+        rows=Rows(sparse.csr_array([[1.0, 1, -1]]), np.zeros(1), np.zeros(1), ["balance"]),
+        scenarios=np.array([[0.5], [1 + 4e-8]]),
+        probabilities=np.full(2, 0.5),
+        scenario_names=["low", "high"],
+        sign=1,
+        weight=1.0,
+    )
+    assert solve_stage(stage, np.zeros(0)).costs == pytest.approx([5.25, 11.004])

@@ -20,7 +20,7 @@ _SHARPENING = 60
 """At most so many more steps are spent on the final point, once the gap is closed."""
 
 _OFFER_EVERY = 8
-"""Confirming a point costs as much as a few evaluations, so not every better one is offered."""
+"""Confirming a point costs a few evaluations, so after the first only some are offered."""
 
 
 def descend(
@@ -47,7 +47,8 @@ def descend(
             yield relaxed.bound
             unmoved = last is not None and np.array_equal(last, relaxed.columns)
             ended = relaxed.bound >= cutoff or (unmoved and whole)
-            if best is not None and (ended or master.work % _OFFER_EVERY == 0):
+            due = ended or record.best is None or master.work % _OFFER_EVERY == 0
+            if best is not None and due:
                 best = record.offer(best)
                 ended = ended and best.value <= value
             if ended:

@@ -53,7 +53,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     else:
         notes = (f"The search ended early: {obstacle}.",)
     status = Status.UNKNOWN if point is None else Status.FEASIBLE
-    return Answer(status, "highs", point, record.bound, notes)
+    return Answer(status, "highs", point, record.bound, notes, late=late)
 
 
 def _search(master: Master, record: Record, parameters: Indices) -> None:
@@ -63,7 +63,7 @@ def _search(master: Master, record: Record, parameters: Indices) -> None:
         record.prove(math.inf)
         return
     # Verification solves the stages afresh, which takes about as long as it first did here.
-    record.reserve = min(master.slowest, record.settings.remaining / 2)
+    record.reserve = master.slowest
     ranges = ranges_of(relaxation, parameters)
     relaxation.lp.set_costs(master.cost)
     relaxation.prime()
