@@ -21,6 +21,7 @@ from bilevel.methods.auto import attempts
 from bilevel.program import Status
 from bilevel.result import Result
 from bilevel.settings import Progress, Settings, relative_gap
+from bilevel.threads import one_thread
 from bilevel.verification import Verified
 
 METHODS = ("auto", "regions", "big-m", "sos1")
@@ -60,7 +61,7 @@ def solve(
     reporter = _Reporter(progress, problem.sign, started)
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
-    with catching_interrupts(settings.interrupted):
+    with catching_interrupts(settings.interrupted), one_thread():
         answer, solution = judge(problem, attempts(method, problem, settings), settings)
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))

@@ -60,12 +60,13 @@ class Bunching:
             todo = todo[~self._assign(form, scenarios, todo, label)]
             size *= 4
 
-        self._recent, label = np.unique(label, return_inverse=True)
+        self._recent, label = _present(label)
         used = self._pool.take(self._recent)
         duals = used.reduced_costs(form, form.cost)
         level, slope = _dual_objective(form, used, duals)
         feasible = ray_label < 0
-        costs = np.where(feasible, level[label] + (slope[label] * scenarios).sum(axis=1), violation)
+        minima = level[label] + np.einsum("kj,kj->k", slope.take(label, axis=0), scenarios)
+        costs = np.where(feasible, minima, violation)
         costs[np.concatenate(failed)] = np.nan
 
         def primal(which: Indices) -> Floats:
@@ -109,17 +110,18 @@ class Bunching:
             return np.zeros(0, bool)
         level, slope = _dual_objective(form, self._pool, self._pool.duals)
         planes = np.vstack([slope.T, level])
-        points = np.column_stack([scenarios[which], np.ones(len(which))])
+        scenarios = scenarios.take(which, axis=0)
+        points = np.column_stack([scenarios, np.ones(len(which))])
         step = max(_CELLS // len(level), 1)
         for first in range(0, len(which), step):
             part = slice(first, first + step)
             label[which[part]] = (points[part] @ planes).argmax(axis=1)
-        return self._fits(form, scenarios[which], label[which])
+        return self._fits(form, scenarios, label[which])
 
     def _fits(self, form: Form, scenarios: Floats, label: Indices) -> Mask:
         """Whether each scenario's basic columns are within their bounds."""
-        present = np.bincount(label, minlength=len(self._pool)) > 0
-        bases, label = self._pool.take(present), (np.cumsum(present) - 1)[label]
+        present, label = _present(label)
+        bases = self._pool.take(present)
         level = -times(bases.inverse, bases.nonbasic(form.lower, form.upper) @ form.matrix.T)
         lower_slope = np.zeros((form.width, scenarios.shape[1]))
         upper_slope = lower_slope.copy()
@@ -132,13 +134,22 @@ class Bunching:
         room = np.hstack([level - form.lower[bases.columns], form.upper[bases.columns] - level])
         room += np.tile(allowance(level), 2)
         growth = np.hstack([slope - lower_slope[bases.columns], upper_slope[bases.columns] - slope])
+        # With the scenarios along the last axis, each step below is one long vector operation.
+        planes = np.concatenate([growth, room[:, :, None]], axis=2).transpose(2, 1, 0).copy()
         fits = np.ones(len(label), bool)
-        step = max(_CELLS // max(growth[:1].size, 1), 1)
+        step = max(_CELLS // max(planes[:, :, :1].size, 1), 1)
         for first in range(0, len(label), step):
             part = slice(first, first + step)
-            slack = room[label[part]] + times(growth[label[part]], scenarios[part])
-            fits[part] = (slack >= 0).all(axis=1)
+            own = planes.take(label[part], axis=2)
+            slack = own[-1] + np.einsum("jik,jk->ik", own[:-1], scenarios[part].T.copy())
+            fits[part] = (slack >= 0).all(axis=0)
         return fits
+
+
+def _present(label: Indices) -> tuple[Indices, Indices]:
+    """The labels that occur, and each one's place among them, found without a sort."""
+    occurs = np.bincount(label) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[label]
 
 
 def _dual_objective(form: Form, bases: simplex.Bases, duals: Floats) -> tuple[Floats, Floats]:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from functools import cache, partial
 from importlib import metadata
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from pyomo.common import dependencies
-from threadpoolctl import ThreadpoolController
 
+from bilevel.threads import one_thread
 from formulations.errors import DesignError
 from formulations.studies.errors import StudyError
 from formulations.studies.running.checkpoint import Record
@@ -70,7 +70,7 @@ def _compute(task: Task, release: str) -> Record:
             f"{release}. Install the same release everywhere."
         )
     # Threaded BLAS sums in an order that depends on the machine, and would change last digits.
-    with _ONE_AT_A_TIME, _blas().limit(limits=1):
+    with _ONE_AT_A_TIME, one_thread():
         return task()
 
 
@@ -80,12 +80,6 @@ def _release() -> str:
         return metadata.version("bilevel-clearing")
     except metadata.PackageNotFoundError:
         return "from source"
-
-
-@cache
-def _blas() -> Any:
-    """Finding the loaded libraries takes longer than clearing a small market."""
-    return ThreadpoolController()
 
 
 def _compute_here(task: Task) -> "Future[Record]":
