@@ -49,16 +49,16 @@ class ActiveSets:
 
         attempt(np.arange(count))
         # From the slack set each scenario is far off, and from a neighbour's it is near.
-        todo, size = np.flatnonzero(~settled), 32 if len(self._piece) == count else 1
-        while len(todo):
-            batch = spread(todo, min(size, max(_CELLS // form.width // 4, 32)))
+        pending, size = np.flatnonzero(~settled), 32 if len(self._piece) == count else 1
+        while len(pending):
+            batch = spread(pending, min(size, max(_CELLS // form.width // 4, 32)))
             found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch], settings))
             piece[batch], sides = len(sides) + place, np.vstack([sides, found])
-            rest = np.setdiff1d(todo, batch, assume_unique=True)
+            rest = np.setdiff1d(pending, batch, assume_unique=True)
             piece[rest] = piece[batch[_nearest(scenarios[batch], scenarios[rest])]]
             share[batch] = 1.0
-            attempt(todo)
-            todo, size = rest[~settled[rest]], size * 4
+            attempt(pending)
+            pending, size = rest[~settled[rest]], size * 4
 
         used, piece = np.unique(piece, return_inverse=True)
         self._sides, place = _distinct(sides[used])

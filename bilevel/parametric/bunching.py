@@ -35,29 +35,29 @@ class Bunching:
         label, violation = np.zeros(count, np.intp), np.zeros(count)
         rays: list[Floats] = []
         ray_label = np.full(count, -1)
-        todo = np.arange(count)
-        todo = todo[~self._assign(form, scenarios, todo, label)]
-        failed = [todo[:0]]
+        pending = np.arange(count)
+        pending = pending[~self._assign(form, scenarios, pending, label)]
+        failed = [pending[:0]]
         size = 64
-        while len(todo):
+        while len(pending):
             check_time(settings)
-            batch = spread(todo, min(size, max(_CELLS // form.width, 64)))
+            batch = spread(pending, min(size, max(_CELLS // form.width, 64)))
             ended = simplex.dual_simplex(form, self._pool.take(label[batch]), scenarios[batch])
             label[batch] = self._learn(form, ended.columns)
             stuck = ended.violation > 0
             good = batch[~stuck]
             failed.append(good[~self._fits(form, scenarios[good], label[good])])
-            todo = np.setdiff1d(todo, batch, assume_unique=True)
+            pending = np.setdiff1d(pending, batch, assume_unique=True)
             if stuck.any():
-                both = np.concatenate([batch[stuck], todo])
+                both = np.concatenate([batch[stuck], pending])
                 which, proved = _refute(form, ended.rays[stuck], scenarios[both])
                 own = np.arange(len(both)) < stuck.sum()
                 failed.append(both[own & (proved == 0)])
                 ray_label[both] = np.where(proved > 0, which + len(rays), -1)
                 violation[both] = proved
                 rays.extend(ended.rays[stuck])
-                todo = both[~own & (proved == 0)]
-            todo = todo[~self._assign(form, scenarios, todo, label)]
+                pending = both[~own & (proved == 0)]
+            pending = pending[~self._assign(form, scenarios, pending, label)]
             size *= 4
 
         self._recent, label = _present(label)
