@@ -14,7 +14,7 @@ from pyomo.repn.plugins.lp_writer import LPWriter
 
 from bilevel.formats.names import unused
 from bilevel.formats.reformulated import single_level
-from bilevel.formats.saving import save
+from bilevel.formats.saving import check_free, save
 
 _LONGEST_NAME = 200
 """Readers take 255 characters, and Pyomo adds some to a constraint's name."""
@@ -33,8 +33,13 @@ def write_lp(
     method: str = "sos1",
     *,
     big_m: float | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """Write `single_level(model, method, big_m=big_m)` in the CPLEX LP format."""
+    """Write `single_level(model, method, big_m=big_m)` in the CPLEX LP format.
+
+    A file that exists is refused without `overwrite`.
+    """
+    check_free(Path(path), overwrite)
     text, taken = io.StringIO(), set[str]()
 
     def label(component: Any) -> str:

@@ -18,7 +18,7 @@ from bilevel.formats.lines import FormatError
 from bilevel.formats.mps_text import indexed_lines, mps_lines, named_lines
 from bilevel.formats.names import distinct
 from bilevel.formats.reading import sibling
-from bilevel.formats.saving import save
+from bilevel.formats.saving import check_free, save
 from bilevel.problem import Level, Problem
 
 _AS_READ = re.compile(r"^(?:lower_level\.)?constraint\[(.*)\]$")
@@ -31,16 +31,20 @@ def write_mps(
     aux: str | os.PathLike[str] | None = None,
     *,
     indexed: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """Write a model as an MPS file and a MibS auxiliary file, which is named unless `indexed`.
 
     Without `aux`, the auxiliary file goes beside the MPS file and ends in `.aux`. The format holds
     one follower with constant costs, and linear rows; `FormatError` names whatever does not fit.
+    Files that exist are refused without `overwrite`.
     """
     mps_path = Path(mps)
     aux_path = sibling(mps_path, ".aux") if aux is None else Path(aux)
     if mps_path.resolve() == aux_path.resolve():
         raise FormatError(f"{mps_path}: the MPS file and the auxiliary file need different names")
+    check_free(mps_path, overwrite)
+    check_free(aux_path, overwrite)
     instance, lower = _instance(compile_model(model).problem, _spelled(str(model.local_name)))
     auxiliary = (
         indexed_lines(instance, lower) if indexed else named_lines(instance, lower, mps_path.name)

@@ -30,7 +30,7 @@ def garble_a_field(lines, rng):
 def meaning(mps):
     """The problem that is read, as the lines that it writes, without its title."""
     copy = mps.with_name("copy.mps")
-    bilevel.write_mps(bilevel.read_mps(mps), copy, indexed=True)
+    bilevel.write_mps(bilevel.read_mps(mps), copy, indexed=True, overwrite=True)
     return copy.read_bytes().splitlines()[1:], copy.with_suffix(".aux").read_bytes()
 
 

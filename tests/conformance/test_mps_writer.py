@@ -55,7 +55,7 @@ def test_a_file_that_is_read_is_written_back_the_same(tmp_path):
     path = tmp_path / "model.mps"
     bilevel.write_mps(build(draw("linear", 3), 3)[0], path)
     first = path.read_bytes()
-    bilevel.write_mps(bilevel.read_mps(path), path)
+    bilevel.write_mps(bilevel.read_mps(path), path, overwrite=True)
     assert path.read_bytes() == first
 
 
@@ -100,12 +100,33 @@ def test_what_the_format_cannot_hold_is_refused(tmp_path, family, message):
 
 @pytest.mark.parametrize(
     ("aux", "message"),
-    [("missing/m.aux", "cannot be written"), ("m.mps", "different names"), (".", "folder")],
+    [("m.mps/m.aux", "cannot be written"), ("m.mps", "different names"), (".", "folder")],
 )
 def test_a_failure_leaves_the_earlier_file(model, tmp_path, aux, message):
     mps = tmp_path / "m.mps"
     mps.write_text("earlier", encoding="utf-8")
     with pytest.raises(bilevel.FormatError, match=message):
-        bilevel.write_mps(model, mps, tmp_path / aux)
+        bilevel.write_mps(model, mps, tmp_path / aux, overwrite=True)
     assert list(tmp_path.iterdir()) == [mps]
     assert mps.read_text(encoding="utf-8") == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "taken"),
+    [
+        (bilevel.write_mps, "m.mps", "m.mps"),
+        (bilevel.write_mps, "m.mps", "m.aux"),
+        (bilevel.write_lp, "m.lp", "m.lp"),
+    ],
+)
+def test_a_file_is_replaced_only_when_asked(model, tmp_path, write, name, taken):
+    earlier = tmp_path / taken
+    earlier.write_text("earlier", encoding="utf-8")
+    with pytest.raises(bilevel.FormatError, match=f"{taken}: already exists.*overwrite=True"):
+        write(model, tmp_path / name)
+    assert list(tmp_path.iterdir()) == [earlier]
+    assert earlier.read_text(encoding="utf-8") == "earlier"
+
+    write(model, tmp_path / name, overwrite=True)
+    write(model, tmp_path / "new" / "folder" / name)
+    assert earlier.read_bytes() == (tmp_path / "new" / "folder" / taken).read_bytes()

@@ -74,7 +74,7 @@ def test_both_forms_keep_the_optimum_of_random_problems(tmp_path, family):
     seed, sketch = next(drawn for drawn in sketches if math.isfinite(optimum(drawn[1])))
     model, factor = build(sketch, seed)
     for options in ({"method": "sos1"}, {"method": "big-m", "big_m": 1000}):
-        bilevel.write_lp(model, tmp_path / "model.lp", **options)
+        bilevel.write_lp(model, tmp_path / "model.lp", overwrite=True, **options)
         assert read_by_gurobi(tmp_path / "model.lp") == close_to(factor * optimum(sketch))
 
 
