@@ -7,20 +7,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from bilevel_cli import destinations, options, values
-from bilevel_cli.content import Exit, Reply, UsageError
+from bilevel_cli.content import Block, Exit, Reply, UsageError
 from bilevel_cli.options import CASE, OUTPUT, option
 from bilevel_cli.progress import Ticker, ticking
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bilevel_cli.report.page import Page
     from formulations import Backtest, Sweep
+
+Study = TypeVar("Study", "Sweep", "Backtest")
 
 SWEPT = "What to sweep: A,B,... or FROM:TO:STEP, in every combination"
 SERIES, RUNNING = "The series", "Running"
@@ -53,12 +53,60 @@ class Running:
     ] = 0.95
 
 
-Out = Annotated[
-    Path | None,
-    option(
-        "--out", "PATH", "Save all tables to a folder or .xlsx, or the main one to .csv.", OUTPUT
-    ),
-]
+@dataclass(frozen=True)
+class Results:
+    """What is shown of a study, and where it is written."""
+
+    settlement: Annotated[
+        bool, option("--settlement", "", "Show participants' profits.", OUTPUT)
+    ] = False
+    audit: Annotated[
+        bool, option("--audit", "", "Count how often each promise was kept.", OUTPUT)
+    ] = False
+    out: Annotated[
+        Path | None,
+        option(
+            "--out",
+            "PATH",
+            "Save all tables to a folder or .xlsx, or the main one to .csv.",
+            OUTPUT,
+        ),
+    ] = None
+    report: options.Report = None
+    overwrite: options.Overwrite = False
+
+    def check(self, checkpoint: Path | None) -> None:
+        """Refuse, before any work, a place that could not be written afterwards."""
+        destinations.check_report(self.report, self.overwrite)
+        for flag, path in (("--out", self.out), ("--report", self.report)):
+            if path and checkpoint and checkpoint.resolve().is_relative_to(path.resolve()):
+                raise UsageError(f"Keep the checkpoint apart from {flag} {path}.")
+        if self.out is not None:
+            folder = self.out.suffix.lower() not in (".csv", ".xlsx")
+            destinations.check(self.out, self.overwrite, folder=folder)
+
+    def reply(self, study: Study, blocks: Callable[[Study, bool, bool], Iterator[Block]]) -> Reply:
+        """A study has a solution if any of its points has. The others are rows that say why not."""
+        from networks.tables import write_table
+
+        def write(path: Path) -> None:
+            if path.suffix.lower() == ".csv":
+                write_table(study.table, path, overwrite=self.overwrite)
+            else:
+                study.save(path, overwrite=self.overwrite)
+
+        def page() -> Page:
+            from bilevel_cli.report import studies
+
+            return studies.page(study)
+
+        return Reply(
+            study.to_dict,
+            lambda: blocks(study, self.settlement, self.audit),
+            min(map(Exit.of, study.table["status"]), default=Exit.NO_SOLUTION),
+            destinations.saving(self.out, write)
+            + destinations.reporting(self.report, self.overwrite, page),
+        )
 
 
 def sweep(
@@ -74,7 +122,7 @@ def sweep(
     forecast_bias: Annotated[
         str | None, _swept("--forecast-bias", "The reported mean wind over the true one.")
     ] = None,
-    demand: Annotated[str | None, _swept("--demand", "Factors on the case's demand.")] = None,
+    demand_scale: Annotated[str | None, _swept("--demand-scale", "A factor on every load.")] = None,
     samples: Annotated[str | None, _swept("--samples", "How many scenarios to draw.")] = None,
     scenarios: options.ScenarioFile = None,
     test_scenarios: Annotated[
@@ -85,23 +133,18 @@ def sweep(
     reading: options.Reading,
     solving: options.Solving,
     running: Running,
-    settlement: Annotated[
-        bool, option("--settlement", "", "Show flexible units' profits and losses.", OUTPUT)
-    ] = False,
-    out: Out = None,
-    report: options.Report = None,
-    overwrite: options.Overwrite = False,
+    results: Results,
 ) -> Reply:
     """Compare designs as the wind, its forecast or the demand changes."""
     import formulations
     from bilevel_cli.views import sweep as view
 
-    _check_destinations(out, report, running.checkpoint, overwrite)
+    results.check(running.checkpoint)
     swept: dict[str, Any] = {
         "penetration": values.numbers(penetration, "--penetration"),
         "correlation": values.numbers(correlation, "--correlation"),
         "forecast_bias": values.numbers(forecast_bias, "--forecast-bias"),
-        "demand": values.numbers(demand, "--demand"),
+        "demand_scale": values.numbers(demand_scale, "--demand-scale"),
         "samples": values.numbers(samples, "--samples"),
     }
     case = reading.load(source, options.Drawing(scenarios, seed=seed))
@@ -115,18 +158,7 @@ def sweep(
             **swept,
             **solving.keywords,
         )
-
-    def page() -> Page:
-        from bilevel_cli.report import studies
-
-        return studies.sweep_page(study)
-
-    return Reply(
-        study.to_dict,
-        lambda: view.blocks(study, settlement),
-        _exit(study.table),
-        _saving(study, out, overwrite) + destinations.reporting(report, overwrite, page),
-    )
+    return results.reply(study, view.blocks)
 
 
 def backtest(
@@ -151,7 +183,7 @@ def backtest(
         float | None, option("--wind-capacity", "MW", "Scale the farms to this total.", SERIES)
     ] = None,
     demand_scale: Annotated[
-        float, option("--demand-scale", "FACTOR", "Scale the demand.", SERIES)
+        float, option("--demand-scale", "FACTOR", "Multiply the demand.", SERIES)
     ] = 1.0,
     start: Annotated[
         str | None, option("--start", "DATE", "The first day or hour to clear.", SERIES)
@@ -173,18 +205,13 @@ def backtest(
     block_days: Annotated[
         int | None, option("--block-days", "N", "Days in each block of the bootstrap.", OUTPUT)
     ] = None,
-    audit: Annotated[
-        bool, option("--audit", "", "Count the hours that broke a promise.", OUTPUT)
-    ] = False,
-    out: Out = None,
-    report: options.Report = None,
-    overwrite: options.Overwrite = False,
+    results: Results,
 ) -> Reply:
     """Clear each hour of a time series, and settle it on what happened."""
     import formulations
     from bilevel_cli.views import backtest as view
 
-    _check_destinations(out, report, running.checkpoint, overwrite)
+    results.check(running.checkpoint)
     placed = values.pairs(place, "--place", "FARM=BUS")
     case = reading.load(source, options.Drawing())
     with _studying("backtest", running.checkpoint) as ticker:
@@ -207,18 +234,7 @@ def backtest(
             **vars(running),
             **solving.keywords,
         )
-
-    def page() -> Page:
-        from bilevel_cli.report import studies
-
-        return studies.backtest_page(study)
-
-    return Reply(
-        study.to_dict,
-        lambda: view.blocks(study, audit),
-        _exit(study.table),
-        _saving(study, out, overwrite) + destinations.reporting(report, overwrite, page),
-    )
+    return results.reply(study, view.blocks)
 
 
 def papers(
@@ -251,31 +267,3 @@ def _studying(task: str, checkpoint: Path | None) -> Iterator[Ticker]:
             else "With --checkpoint FILE, a study resumes where it stopped."
         )
         raise
-
-
-def _exit(table: pd.DataFrame) -> Exit:
-    """A study has a solution if any of its points has. The others are rows that say why not."""
-    return min(map(Exit.of, table["status"]), default=Exit.NO_SOLUTION)
-
-
-def _check_destinations(
-    out: Path | None, report: Path | None, checkpoint: Path | None, overwrite: bool
-) -> None:
-    destinations.check_report(report, overwrite)
-    for flag, path in (("--out", out), ("--report", report)):
-        if path and checkpoint and checkpoint.resolve().is_relative_to(path.resolve()):
-            raise UsageError(f"Keep the checkpoint apart from {flag} {path}.")
-    if out is not None:
-        destinations.check(out, overwrite, folder=out.suffix.lower() not in (".csv", ".xlsx"))
-
-
-def _saving(study: Sweep | Backtest, out: Path | None, overwrite: bool) -> list[Callable[[], None]]:
-    from networks.tables import write_table
-
-    def write(path: Path) -> None:
-        if path.suffix.lower() == ".csv":
-            write_table(study.table, path, overwrite=overwrite)
-        else:
-            study.save(path, overwrite=overwrite)
-
-    return destinations.saving(out, write)

@@ -18,7 +18,11 @@ from bilevel_cli.views.numerals import amount, counted
 from formulations import Backtest, Sweep, plots
 
 
-def sweep_page(sweep: Sweep) -> Page:
+def page(study: Sweep | Backtest) -> Page:
+    return _sweep_page(study) if isinstance(study, Sweep) else _backtest_page(study)
+
+
+def _sweep_page(sweep: Sweep) -> Page:
     first, *others = [*sweeps.costs(sweep), *sweeps.savings(sweep)]
     return Page(
         kind="Sweep",
@@ -56,12 +60,12 @@ def _curves(sweep: Sweep) -> Iterator[Plot]:
         yield Plot(partial(plots.bias_costs, sweep), caption)
 
 
-def backtest_page(backtest: Backtest) -> Page:
+def _backtest_page(backtest: Backtest) -> Page:
     caption = (
         f"Each design's realised saving on {backtest.baseline} dispatch, added up by the hour."
     )
     curve = [Plot(partial(plots.cumulative_savings, backtest), caption)]
-    accounts = Folded("Each participant's realised profit", [backtests.profits(backtest)])
+    accounts = _folded(backtests.profits(backtest))
     history = (
         f"Each hour was cleared on {counted(backtest.samples, 'scenario')}, built only from "
         "forecast errors that were known when its market closed, and was then settled on the "

@@ -14,9 +14,11 @@ from bilevel_cli.views.numerals import amount, counted, percent
 from formulations import Backtest
 
 
-def blocks(backtest: Backtest, with_audit: bool) -> Iterator[Block]:
+def blocks(backtest: Backtest, with_settlement: bool, with_audit: bool) -> Iterator[Block]:
     yield Words(heading(backtest), Tone.QUIET)
     yield costs(backtest)
+    if with_settlement:
+        yield profits(backtest)
     if with_audit:
         yield audit(backtest)
     yield Words(" ".join(finding(backtest)), Tone.LEAD)
@@ -106,7 +108,7 @@ def audit(backtest: Backtest) -> Table:
 def profits(backtest: Backtest) -> Table:
     table = backtest.profits
     rows = [[name, *(amount(table[design][name], 0) for design in table)] for name in table.index]
-    return Table("", ("name", *table.columns), rows)
+    return Table("Each participant's realised profit", ("name", *table.columns), rows)
 
 
 def caveats(backtest: Backtest) -> Iterator[Words]:

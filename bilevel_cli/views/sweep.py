@@ -17,11 +17,13 @@ from formulations import Sweep
 Row = dict[Any, Any]
 
 
-def blocks(sweep: Sweep, settlement: bool) -> Iterator[Block]:
+def blocks(sweep: Sweep, with_settlement: bool, with_audit: bool) -> Iterator[Block]:
     yield Words(heading(sweep), Tone.QUIET)
     yield from costs(sweep)
-    if settlement:
+    if with_settlement:
         yield from margins(sweep)
+    if with_audit:
+        yield audit(sweep)
     yield Words(" ".join(finding(sweep)), Tone.LEAD)
     yield from proof.failures(sweep.table, lambda row: point(sweep, row))
     yield proof.of_study(sweep.table)

@@ -21,7 +21,7 @@ _AXES = {
     "penetration": "wind penetration (expected wind over demand)",
     "correlation": "correlation between farms",
     "forecast_bias": "forecast bias (reported mean over true mean)",
-    "demand": "demand (times the case's own)",
+    "demand_scale": "demand (times the case's own)",
     "samples": "scenarios",
 }
 _MOST_PANELS = 12

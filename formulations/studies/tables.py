@@ -1,6 +1,5 @@
-"""Saved records as typed tables, and tables as JSON or in a notebook."""
+"""Saved records as typed tables, and tables as JSON."""
 
-import html
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -36,9 +35,3 @@ def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows as plain values, with None for what is missing."""
     cells = table.astype(object).where(table.notna(), None)
     return [plain(row) for row in cells.to_dict("records")]
-
-
-def notebook_view(title: str, table: pd.DataFrame, notes: Iterable[str]) -> str:
-    body = table.to_html(max_rows=60, na_rep="", float_format="{:,.2f}".format, escape=True)
-    remarks = (f"<p>{html.escape(note)}</p>" for note in notes)
-    return "\n".join([f"<p><strong>{html.escape(title)}</strong></p>", body, *remarks])

@@ -31,10 +31,10 @@ BAD = {
     "clear two_bus --design crps": "nothing to score",
     "strategic two_bus --farm WQ": "'WP'",
     "solve absent.mps": "absent.mps",
-    "sweep two_bus --demand 2:1:1": "FROM:TO:STEP",
-    "sweep two_bus --demand 0:1:1e-9": "longer steps",
+    "sweep two_bus --demand-scale 2:1:1": "FROM:TO:STEP",
+    "sweep two_bus --demand-scale 0:1:1e-9": "longer steps",
     "sweep rts24 --samples 2.5": "samples",
-    "sweep two_bus --demand 1 --out d --checkpoint d/kept": "apart",
+    "sweep two_bus --demand-scale 1 --out d --checkpoint d/kept": "apart",
     "backtest rts24 absent.csv": "absent.csv",
     "init two_bus mine --farm 9=10": "no bus '9'",
     "init two_bus mine --premium 0.2": "--farm",
@@ -92,7 +92,7 @@ def test_the_other_designs_are_shown_when_one_fails(bilevel, edited):
         "compare two_bus --report folder.html --overwrite",
         "clear two_bus --design improved --out taken.html --overwrite",
         "strategic two_bus --farm WP --report taken.html",
-        "sweep two_bus --demand 1 --report taken.html",
+        "sweep two_bus --demand-scale 1 --report taken.html",
         "backtest rts24 synthetic --out taken.html",
     ],
 )
@@ -127,7 +127,7 @@ def test_a_fault_of_ours_is_not_blamed_on_the_input(bilevel, monkeypatch):
 
 def test_an_interrupted_study_says_how_to_resume(bilevel, monkeypatch):
     monkeypatch.setattr(formulations, "sweep", raising(KeyboardInterrupt()))
-    run = bilevel("sweep two_bus --demand 1 --checkpoint kept")
+    run = bilevel("sweep two_bus --demand-scale 1 --checkpoint kept")
     assert run.code == 130
     assert "same command to resume" in run.err
 

@@ -111,23 +111,24 @@ def test_papers(bilevel):
 
 
 def test_sweep(bilevel):
-    line = "sweep two_bus --demand 100%,1.1 --workers 1 --checkpoint kept"
-    run = bilevel(line, "--settlement", "--out", "costs.csv")
+    line = "sweep two_bus --demand-scale 100%,1.1 --workers 1 --checkpoint kept"
+    run = bilevel(line, "--settlement", "--audit", "--out", "costs.csv")
     assert run.row("1") == ["1", "3,720.00", "3,184.00", "3,520.00"]
     # 17 MW more from G2, at 30, leave the saving at 200.
     assert run.row("1.1")[1::2] == ["4,230.00", "4,030.00"]
-    assert "saves from 4.7% to 5.4% on conventional dispatch, most at demand 1." in run.words
+    assert "saves from 4.7% to 5.4% on conventional dispatch, most at demand scale 1." in run.words
     assert "stochastic 24.00 40.0% 200.00" in run.words
+    assert "stochastic 0 of 2 0 of 2 2 of 2" in run.words
     saved = pd.read_csv("costs.csv")["expected_cost"].tolist()
     assert [row["expected_cost"] for row in bilevel(line, "--json").json["table"]] == approx(saved)
     assert bilevel(line, "--gap", "0.1").code == 2
 
 
 def test_a_sweep_records_points_without_a_solution(bilevel):
-    run = bilevel("sweep two_bus --demand 1,9 --designs conventional --workers 1")
+    run = bilevel("sweep two_bus --demand-scale 1,9 --designs conventional --workers 1")
     assert (run.code, run.row("9")) == (0, ["9", "infeasible"])
     assert "1 proved optimal and 1 without a solution" in run.words
-    nothing = bilevel("sweep two_bus --demand 8,9 --workers 1 --report r.html")
+    nothing = bilevel("sweep two_bus --demand-scale 8,9 --workers 1 --report r.html")
     assert nothing.code == 3
     assert "No design has a solution" in Path("r.html").read_text("utf-8")
 
@@ -139,11 +140,12 @@ def test_backtest(bilevel):
     hours = pd.read_csv("tables/table.csv").pivot(index="time", columns="design")["realised_cost"]
     saving = (hours["conventional"] - hours["improved"]).sum()
     assert (len(hours), document["summary"]["improved"]["saving"]) == (3, approx(saving))
-    run = bilevel(line, "--audit", "--report", "r.html")
+    run = bilevel(line, "--audit", "--settlement", "--report", "r.html")
     finding = f"would have {'saved' if saving > 0 else 'cost'} {abs(saving):,.0f} "
     assert finding in run.words
     assert finding in Path("r.html").read_text("utf-8")
     assert "improved 3 of 3" in run.words
+    assert run.row("W5")[2] == f"{document['profits']['improved']['W5']:,.0f}"
 
 
 @pytest.mark.parametrize(
@@ -155,7 +157,7 @@ def test_backtest(bilevel):
     ],
 )
 def test_lists_of_values_are_exact(text, numbers):
-    assert values.numbers(text, "--demand") == numbers
+    assert values.numbers(text, "--demand-scale") == numbers
 
 
 @pytest.mark.parametrize(

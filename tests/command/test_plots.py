@@ -121,13 +121,16 @@ def test_a_sweep_gets_a_panel_for_each_other_value():
         networks.load_case("two_bus"),
         ["conventional"],
         penetration=[0.1, 0.15, 0.2],
-        demand=[1, 1.1],
+        demand_scale=[1, 1.1],
         workers=1,
     )
     first, second = plots.sweep_costs(sweep).axes
-    assert (first.get_title("left"), second.get_title("left")) == ("demand 1", "demand 1.1")
+    assert (first.get_title("left"), second.get_title("left")) == (
+        "demand scale 1",
+        "demand scale 1.1",
+    )
     assert first.lines[0].get_xydata()[-1].tolist() == approx([0.2, 3720])
-    assert len(plots.sweep_costs(sweep, "demand").axes) == 3
+    assert len(plots.sweep_costs(sweep, "demand_scale").axes) == 3
     with pytest.raises(DesignError, match="forecast_bias"):
         plots.bias_costs(sweep)
 

@@ -38,7 +38,7 @@ JSON_RUNS = {
     "clear, no solution": "clear short --design conventional",
     "compare": "compare two_bus --designs conventional",
     "strategic": "strategic two_bus --farm WP",
-    "sweep": "sweep two_bus --demand 1 --designs conventional,stochastic --workers 1",
+    "sweep": "sweep two_bus --demand-scale 1 --designs conventional,stochastic --workers 1",
     "backtest": "backtest rts24 synthetic --designs conventional,stochastic --samples 5 "
     "--start 2021-03-08T00:00 --end 2021-03-08T01:00 --workers 1",
     "papers": "papers cory-wright",
@@ -67,6 +67,12 @@ def is_ours(kind):
     return kind.__module__.split(".")[0] in PACKAGES
 
 
+def is_promised(base):
+    """A base class that users can name. Our private ones may change."""
+    public = [value for _, _, value in public_names()]
+    return base is not object and (not is_ours(base) or any(base is value for value in public))
+
+
 def members(kind):
     """The public fields, properties and methods of a class, without those of Pyomo or Python."""
     if issubclass(kind, enum.Enum):
@@ -92,7 +98,7 @@ def python_lines():
         path = f"{package}.{name}"
         if inspect.isclass(value):
             call = signature(value.__init__) if name in CONSTRUCTED else ""
-            bases = [base.__name__ for base in value.__bases__ if base is not object]
+            bases = [base.__name__ for base in value.__bases__ if is_promised(base)]
             yield f"class {path}{call}" + "".join(f", a {base}" for base in bases)
             yield from (f"    .{member}" for member in members(value))
         elif inspect.isfunction(value):

@@ -56,7 +56,6 @@ def test_a_series_may_stand_in_for_a_farm_of_the_case():
         ({"farms": FARMS, "place": {"north": "99"}}, "no bus or farm '99'"),
         ({"farms": FARMS, "place": {"east": "3"}}, "no columns 'east_forecast'"),
         ({"farms": FARMS, "place": {"north": "W5", "south": "W5"}}, "Two series"),
-        ({"farms": FARMS, "place": {"north": "3"}, "demand_scale": 2}, "this series has none"),
     ],
 )
 def test_a_series_that_does_not_fit_the_case(options, cause):
@@ -113,6 +112,11 @@ def test_demand_is_shared_among_loads_and_errs_with_the_wind(two_bus):
     assert market.loads["demand"].tolist() == pytest.approx([32, 36])
     scenarios = market.scenarios.to_frame()[["WP", "L1", "L2"]].to_numpy()
     assert scenarios == pytest.approx(np.array([[35, 32, 36], [10, 48, 54]]))
+
+
+def test_a_series_without_demand_scales_the_cases(two_bus):
+    market = history(two_bus, frame(WP_forecast=25, WP_actual=25), demand_scale=0.5).market(95, 2)
+    assert market.loads["demand"].tolist() == [40, 45]
 
 
 def test_one_load_may_have_a_series_of_its_own(two_bus):

@@ -10,6 +10,7 @@ import pytest
 
 import formulations
 from formulations import StudyError, backtest, load_study, sweep
+from formulations.studies.running import checkpoint
 from formulations.studies.running.digests import digests
 
 HOURS = {"samples": 5, "start": "2021-03-02", "end": "2021-03-02T02:00", "workers": 1}
@@ -63,7 +64,7 @@ def test_changed_inputs_are_named_and_nothing_is_lost(two_bus, windy_days, tmp_p
         with pytest.raises(StudyError, match=f"since it was begun: {name}\\."):
             backtest(**given | HOURS | change)
     with pytest.raises(StudyError, match="holds a backtest, not a sweep"):
-        sweep(two_bus, demand=1, checkpoint=path)
+        sweep(two_bus, demand_scale=1, checkpoint=path)
     assert path.read_bytes() == saved
 
     series[::-1].to_csv(tmp_path / "same.csv", index=False, sep=";", decimal=",")
@@ -74,7 +75,7 @@ def test_a_users_design_is_known_by_its_code_and_data(two_bus, tmp_path):
     def capped(at):
         return lambda case: formulations.conventional(case, caps={"WP": at})
 
-    study = partial(sweep, two_bus, demand=1, checkpoint=tmp_path / "study")
+    study = partial(sweep, two_bus, demand_scale=1, checkpoint=tmp_path / "study")
     first = study([capped(30)]).table
     assert first["expected_cost"][0] == pytest.approx(3520)
     assert study([capped(30)]).table.equals(first)
@@ -100,7 +101,7 @@ def test_another_file_is_left_alone(two_bus, tmp_path, content):
     path = tmp_path / "units.csv"
     path.write_bytes(content)
     with pytest.raises(StudyError, match="not a study's checkpoint"):
-        sweep(two_bus, demand=1, checkpoint=path)
+        sweep(two_bus, demand_scale=1, checkpoint=path)
     assert path.read_bytes() == content
 
 
@@ -115,16 +116,31 @@ def test_a_sweep_in_format_1_is_read_and_resumed(two_bus, tmp_path):
     path = restored("sweep_format_1", tmp_path)
     saved = load_study(path).table
     assert saved["expected_cost"].tolist() == pytest.approx([3720, 3520])
-    resumed = sweep(two_bus, ["conventional", "improved"], demand=[1, 0.9], checkpoint=path).table
-    assert resumed["demand"].tolist() == [1, 1, 0.9, 0.9]
+    resumed = sweep(
+        two_bus, ["conventional", "improved"], demand_scale=[1, 0.9], checkpoint=path
+    ).table
+    assert resumed["demand_scale"].tolist() == [1, 1, 0.9, 0.9]
     pd.testing.assert_frame_equal(resumed[:2], saved, check_exact=True)
 
 
-def test_a_backtest_in_format_1_is_read(tmp_path):
-    found = load_study(restored("backtest_format_1", tmp_path))
-    assert found.table["realised_cost"].tolist() == pytest.approx([4680, 4000])
-    assert found.schedules["WP"].tolist() == pytest.approx([34, 30])
-    assert found.table["time"][0].isoformat() == "2021-03-02T00:00:00+01:00"
+def test_a_backtest_in_format_1_is_read_and_resumed(two_bus, tmp_path, monkeypatch):
+    path = restored("backtest_format_1", tmp_path)
+    saved = load_study(path)
+    assert saved.table["realised_cost"].tolist() == pytest.approx([4680, 4000])
+    assert saved.schedules["WP"].tolist() == pytest.approx([34, 30])
+    assert saved.table["time"][0].isoformat() == "2021-03-02T00:00:00+01:00"
+    assert not any("release" in note for note in saved.notes)
+
+    monkeypatch.setattr(checkpoint, "installed_release", lambda: "9.0")
+    time = pd.date_range("2021-03-01", periods=26, freq="h")
+    series = pd.DataFrame(
+        {"time": time, "WP_forecast": 34, "WP_actual": [50, 10, 50, 50, 10] * 5 + [50]}
+    )
+    designs, market = ["conventional", "improved"], {"samples": 10, "timezone": "Europe/Oslo"}
+    resumed = backtest(two_bus, series, designs, **market, checkpoint=path)
+    pd.testing.assert_frame_equal(resumed.table[:2], saved.table, check_exact=True)
+    assert resumed.table["realised_cost"][2:].tolist() == pytest.approx([3080, 3200])
+    assert "several releases: 1.0.0, 9.0" in resumed.notes[-1]
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

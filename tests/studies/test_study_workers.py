@@ -28,7 +28,7 @@ def logged(case):
 found = formulations.sweep(
     networks.load_case("two_bus"),
     logged,
-    demand=[0.8 + step / 100 for step in range(10)],
+    demand_scale=[0.8 + step / 100 for step in range(10)],
     workers=WORKERS,
     checkpoint=CHECKPOINT,
     progress=lambda state: print(state.done, flush=True),
@@ -61,7 +61,9 @@ def test_a_local_study_is_interrupted_and_resumes(tmp_path, monkeypatch):
     script.write_text(SCRIPT)
     resumed = runpy.run_path(script, {"WORKERS": 1, "CHECKPOINT": "study"}, "__main__")["found"]
     cleared = {round(float(line) / 170, 2) for line in log.read_text().split()}
-    assert cleared == set(resumed.table["demand"].round(2)) - set(saved["demand"].round(2))
+    assert cleared == set(resumed.table["demand_scale"].round(2)) - set(
+        saved["demand_scale"].round(2)
+    )
     serial = runpy.run_path(script, {"WORKERS": 1, "CHECKPOINT": None})["found"]
     assert_same(resumed.table, serial.table)
 
@@ -97,7 +99,13 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(two_bus, win
 
 def test_a_local_worker_that_dies_is_reported(two_bus, tmp_path):
     with pytest.raises(StudyError, match=r"lost its workers.* run the study again to resume"):
-        sweep(two_bus, lambda _: os._exit(1), demand=[1, 2], workers=2, checkpoint=tmp_path / "s")
+        sweep(
+            two_bus,
+            lambda _: os._exit(1),
+            demand_scale=[1, 2],
+            workers=2,
+            checkpoint=tmp_path / "s",
+        )
 
 
 def test_a_cluster_that_does_not_answer(two_bus, monkeypatch):
@@ -106,13 +114,13 @@ def test_a_cluster_that_does_not_answer(two_bus, monkeypatch):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(StudyError, match="No Dask scheduler answers"):
-            sweep(two_bus, demand=1, cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+            sweep(two_bus, demand_scale=1, cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 def test_a_cluster_needs_the_extra(two_bus, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(StudyError, match=r"bilevel-clearing\[dask\]"):
-        sweep(two_bus, demand=1, cluster="never contacted")
+        sweep(two_bus, demand_scale=1, cluster="never contacted")
 
 
 def test_a_fault_in_a_design_ends_the_study_and_keeps_what_was_done(two_bus, tmp_path):
@@ -122,5 +130,5 @@ def test_a_fault_in_a_design_ends_the_study_and_keeps_what_was_done(two_bus, tmp
         return formulations.conventional(case)
 
     with pytest.raises(ZeroDivisionError):
-        sweep(two_bus, faulty, demand=[1, 0.5], workers=1, checkpoint=tmp_path / "study")
-    assert load_study(tmp_path / "study").table["demand"].tolist() == [1]
+        sweep(two_bus, faulty, demand_scale=[1, 0.5], workers=1, checkpoint=tmp_path / "study")
+    assert load_study(tmp_path / "study").table["demand_scale"].tolist() == [1]

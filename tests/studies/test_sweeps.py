@@ -36,7 +36,7 @@ def test_the_24_bus_study_is_one_call(shared):
 
 
 def test_the_two_bus_example_with_its_accounts(two_bus, tmp_path):
-    found = sweep(two_bus, demand=1)
+    found = sweep(two_bus, demand_scale=1)
     table = found.table.set_index("design")
     assert table["expected_cost"].tolist() == pytest.approx([3720, 3184, 3520])
     assert table["saving"].tolist() == pytest.approx([0, 536, 200])
@@ -76,7 +76,7 @@ def test_few_scenarios_promise_too_little_cost_and_the_interval_holds_the_truth(
 def test_savings_are_paired_in_given_test_scenarios(two_bus):
     """At 50 and 10 MW, conventional costs 3080 and 4680, and improved 3200 and 4000."""
     test = pd.DataFrame({"WP": [50, 10, 10, 10]})
-    found = sweep(two_bus, ["improved", "conventional"], demand=1, test_scenarios=test)
+    found = sweep(two_bus, ["improved", "conventional"], demand_scale=1, test_scenarios=test)
     improved = found.table.iloc[0]
     interval = stats.ttest_1samp([-120, 680, 680, 680], 0).confidence_interval(0.95)
     assert improved["out_of_sample_cost"] == pytest.approx(3800)
@@ -90,7 +90,7 @@ def test_a_sample_of_given_scenarios_is_tested_in_all_of_them(two_bus):
 
 
 def test_a_point_with_no_solution_is_a_row(two_bus):
-    table = sweep(two_bus, "conventional", demand=[3, 1], workers=1).table
+    table = sweep(two_bus, "conventional", demand_scale=[3, 1], workers=1).table
     assert table["status"].tolist() == ["infeasible", "optimal"]
     assert table["message"].astype(bool).tolist() == [True, False]
 
@@ -110,7 +110,7 @@ def test_scenarios_do_not_stand_for_a_correlation_that_they_lack(rts24):
 
 
 def test_penetration_is_of_the_scaled_demand(rts24):
-    case = vary(rts24, {"demand": 1.1, "penetration": 0.5})
+    case = vary(rts24, {"demand_scale": 1.1, "penetration": 0.5})
     assert case.loads["demand"].sum() == pytest.approx(2200)
     assert case.wind["capacity"].sum() == pytest.approx(2200)
 
@@ -123,12 +123,12 @@ def test_penetration_is_of_the_scaled_demand(rts24):
         ({"penetration": "0.2,0.4"}, "a number or a list of numbers"),
         ({"penetration": [0.2, -1]}, "0 or more"),
         ({"samples": 2.5}, "whole numbers"),
-        ({"demand": 0}, "factor on every load"),
+        ({"demand_scale": 0}, "factor on every load"),
         ({"correlation": [0.2, 1.5]}, "from -1 to 1"),
         ({"forecast_bias": [1, 3]}, "no Beta distribution"),
-        ({"demand": 1, "designs": ["improve"]}, "Did you mean 'improved'"),
-        ({"demand": 1, "workers": 0}, "workers must be"),
-        ({"demand": 1, "test_scenarios": -1}, "test_scenarios must be"),
+        ({"demand_scale": 1, "designs": ["improve"]}, "Did you mean 'improved'"),
+        ({"demand_scale": 1, "workers": 0}, "workers must be"),
+        ({"demand_scale": 1, "test_scenarios": -1}, "test_scenarios must be"),
     ],
 )
 def test_a_bad_value_is_refused_before_any_work(rts24, tmp_path, options, cause):

@@ -7,17 +7,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from formulations.outcomes.summary import plain
+from formulations.studies.findings import Findings, common_fields
 from formulations.studies.intervals import Estimate, block_total
 from formulations.studies.running.checkpoint import Checkpoint, Record
-from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, notebook_view, typed_table
-from networks.tables import write_tables
+from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, typed_table
 
 _COLUMNS = {
     "time": "str",
@@ -35,24 +33,16 @@ _FEW_BLOCKS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Backtest:
+class Backtest(Findings):
     """A row of `table` for each hour and design, and each participant's realised `profits`.
 
     Savings are from the `baseline` design, in the hours in which both were settled. `skipped`
     counts the hours that were not run: the "warm_up", and the "gaps" in the series.
     """
 
-    case: str
-    designs: tuple[str, ...]
-    baseline: str
-    confidence: float
     samples: int
     block_days: int
     skipped: Mapping[str, int]
-    table: pd.DataFrame
-    profits: pd.DataFrame
-    complete: bool
-    notes: tuple[str, ...]
     _checkpoint: Checkpoint
 
     @property
@@ -91,51 +81,32 @@ class Backtest:
         failed = self.table[self.table["realised_cost"].isna()]
         failures = failed[["time", "design", "status", "message"]]
         times = self.table["time"]
-        return {
-            "study": "backtest",
-            "case": self.case,
-            "designs": list(self.designs),
-            "baseline": self.baseline,
-            "confidence": self.confidence,
+        return self._common_keys("backtest") | {
             "samples": self.samples,
             "block_days": self.block_days,
             "hours": self.hours,
             "start": times.iloc[0].isoformat() if self.hours else None,
             "end": times.iloc[-1].isoformat() if self.hours else None,
             "skipped": dict(self.skipped),
-            "complete": self.complete,
-            "notes": list(self.notes),
             "summary": dict(zip(self.designs, json_rows(self.summary), strict=True)),
             "profits": {name: plain(self.profits[name]) for name in self.designs},
             "failures": json_rows(_with_text_times(failures)),
         }
 
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the tables to a folder of CSV files, or to an .xlsx workbook."""
-        tables = {
+    def _saved_tables(self) -> dict[str, pd.DataFrame]:
+        return {
             "summary": self.summary,
             "table": _with_text_times(self.table),
             "profits": self.profits,
             "schedules": self.schedules.rename(index=pd.Timestamp.isoformat, level="time"),
         }
-        write_tables(tables, path, overwrite=overwrite)
-        return Path(path)
 
-    def __repr__(self) -> str:
-        return f"{self._title}\n{self._headline}"
-
-    def _repr_html_(self) -> str:
-        return notebook_view(self._title, self._headline, self.notes)
-
-    @property
     def _title(self) -> str:
         return f"Backtest of {self.case} over {self.hours:,} hour{'s' * (self.hours != 1)}"
 
-    @property
     def _headline(self) -> pd.DataFrame:
-        return self.summary[
-            ["failed_hours", "realised_cost", "saving", "saving_low", "saving_high"]
-        ]
+        shown = ["failed_hours", "realised_cost", "saving", "saving_low", "saving_high"]
+        return self.summary[shown]
 
     def _totals(self, rows: pd.DataFrame) -> Record:
         settled, compared = rows.dropna(subset="realised_cost"), rows.dropna(subset="saving")
@@ -175,17 +146,11 @@ def read_backtest(checkpoint: Checkpoint) -> Backtest:
     days = table["day"].nunique()
     block_days = about["block_days"] or max(round(days ** (1 / 3)), 1)
     return Backtest(
-        case=about["case"],
-        designs=tuple(about["designs"]),
-        baseline=about["baseline"],
-        confidence=about["confidence"],
+        **common_fields(checkpoint, table, *_cautions(table, days / block_days)),
         samples=about["samples"],
         block_days=block_days,
         skipped=about["skipped"],
-        table=table,
         profits=pd.DataFrame(profits, dtype=float).fillna(0.0).rename_axis("participant"),
-        complete=len(table) == checkpoint.header.total * len(profits),
-        notes=(*about["notes"], *_cautions(table, days / block_days)),
         _checkpoint=checkpoint,
     )
 

@@ -58,7 +58,8 @@ def backtest(
     `series` has a `time`, and `NAME_forecast` and `NAME_actual` in MW for each of the case's farms
     and, if wanted, for `demand` or for single loads. If its farms are others, `farms` lists their
     names and capacities, and `place` gives each a bus, or a farm of the case to stand in for.
-    `wind_capacity` scales all farms to that total, and `demand_scale` multiplies the demand.
+    `wind_capacity` scales all farms to that total. `demand_scale` multiplies the series' demand or,
+    if it has none, every load.
 
     An hour's `samples` scenarios, and its CRPS penalties, come only from errors known at
     `gate_closure` on the day before, by the clock of `timezone`. Hours from `start` to `end`, both

@@ -1,8 +1,10 @@
 """The finished points of a study, in one SQLite file.
 
 Format 1 has two tables. `study` has one row: a JSON `header`. `points` has a row for each finished
-point: its `position` in the study, and a JSON `record`. A point is one transaction, so whenever a
-process dies the file holds whole points only.
+point: its `position` in the study, the `release` that computed it, and a JSON `record`. A point is
+one transaction, so whenever a process dies the file holds whole points only.
+
+A later release may resume a study, since a verified point stays true. The result then says so.
 """
 
 import json
@@ -13,6 +15,8 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -26,6 +30,14 @@ _BATCH = 200
 _LOCK_SECONDS = 60
 
 Record: TypeAlias = dict[str, Any]
+
+
+@cache
+def installed_release() -> str:
+    try:
+        return metadata.version("bilevel-clearing")
+    except metadata.PackageNotFoundError:
+        return "from source"
 
 
 @dataclass(frozen=True)
@@ -81,10 +93,17 @@ class Checkpoint:
         with self._database() as database:
             return {position for (position,) in database.execute("SELECT position FROM points")}
 
+    def releases(self) -> list[str]:
+        """The releases that computed the saved points."""
+        query = "SELECT release FROM points GROUP BY release ORDER BY MIN(position)"
+        with self._database() as database:
+            return [release for (release,) in database.execute(query)]
+
     def save(self, position: int, record: Record) -> None:
         text = json.dumps(record, allow_nan=False, separators=(",", ":"))
+        row = [position, installed_release(), text]
         with self._database() as database:
-            database.execute("INSERT OR IGNORE INTO points VALUES (?, ?)", [position, text])
+            database.execute("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", row)
 
     def batches(self) -> Iterator[list[Record]]:
         """The saved records in order, a few at a time, holding no lock between batches."""
@@ -160,7 +179,10 @@ def _create_tables(database: sqlite3.Connection) -> None:
     database.execute(f"PRAGMA application_id = {_APPLICATION}")
     database.execute(f"PRAGMA user_version = {FORMAT}")
     database.execute("CREATE TABLE study (header TEXT NOT NULL)")
-    database.execute("CREATE TABLE points (position INTEGER PRIMARY KEY, record TEXT NOT NULL)")
+    database.execute(
+        "CREATE TABLE points "
+        "(position INTEGER PRIMARY KEY, release TEXT NOT NULL, record TEXT NOT NULL)"
+    )
 
 
 def _foreign(path: Path) -> StudyError:

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache, partial
-from importlib import metadata
+from functools import partial
 from numbers import Integral
 from typing import TypeAlias
 
@@ -17,7 +16,7 @@ from pyomo.common import dependencies
 from bilevel.threads import one_thread
 from formulations.errors import DesignError
 from formulations.studies.errors import StudyError
-from formulations.studies.running.checkpoint import Record
+from formulations.studies.running.checkpoint import Record, installed_release
 
 Task: TypeAlias = Callable[[], Record]
 
@@ -64,28 +63,20 @@ class Workers:
 
 
 def _compute(task: Task, release: str) -> Record:
-    if release != _release():
+    if release != installed_release():
         raise StudyError(
-            f"A worker has bilevel-clearing {_release()}, and the study was started with "
-            f"{release}. Install the same release everywhere."
+            f"A worker has bilevel-clearing {installed_release()}, and the study was started "
+            f"with {release}. Install the same release everywhere."
         )
     # Threaded BLAS sums in an order that depends on the machine, and would change last digits.
     with _ONE_AT_A_TIME, one_thread():
         return task()
 
 
-@cache
-def _release() -> str:
-    try:
-        return metadata.version("bilevel-clearing")
-    except metadata.PackageNotFoundError:
-        return "from source"
-
-
 def _compute_here(task: Task) -> "Future[Record]":
     future: Future[Record] = Future()
     try:
-        future.set_result(_compute(task, _release()))
+        future.set_result(_compute(task, installed_release()))
     except Exception as error:
         future.set_exception(error)
     return future
@@ -94,7 +85,7 @@ def _compute_here(task: Task) -> "Future[Record]":
 def _compute_in_child(task: Task) -> Record:
     # Pyomo makes a system-wide lock on import, which a killed worker would be reported to leak.
     dependencies.capture_output_lock = threading.Lock()
-    return _compute(task, _release())
+    return _compute(task, installed_release())
 
 
 @contextmanager
@@ -137,7 +128,7 @@ def _cluster(address: str) -> Iterator[Pool]:
             warnings.warn(waiting, stacklevel=2)
         executor = client.get_executor(pure=False)
         yield Pool(
-            lambda task: executor.submit(_compute, task, _release()),
+            lambda task: executor.submit(_compute, task, installed_release()),
             lambda: 2 * max(len(client.nthreads()), 1),
             (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError),
         )

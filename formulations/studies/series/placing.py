@@ -71,7 +71,7 @@ def place_series(
     if unused := [name for name in columns if name not in {site.column for site in sites}]:
         warn(Fault(f"has series that were not used: {listed(unused)}.", series.source))
     if shares.empty and demand_scale != 1:
-        raise DesignError("demand_scale scales the series' demand, and this series has none.")
+        case = case.replace(demand=case.loads["demand"] * demand_scale)
     demand = list(shares.index)
     return Placed(
         _with_sites(case, sites, wind_capacity),

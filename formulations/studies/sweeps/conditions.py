@@ -40,8 +40,8 @@ def _axis(name: str, values: float | Iterable[float]) -> list[float]:
         raise DesignError(f"{name} must be a number or a list of numbers, not {values!r}.")
     if name == "samples" and any(value < 1 or value % 1 for value in given):
         raise DesignError(f"samples must be whole numbers, 1 or more, not {values!r}.")
-    if name == "demand" and min(given) <= 0:
-        raise DesignError(f"demand is a factor on every load, above 0 as in 1.1, not {values!r}.")
+    if name == "demand_scale" and min(given) <= 0:
+        raise DesignError(f"demand_scale is a factor on every load, above 0, not {values!r}.")
     return list(dict.fromkeys(map(int if name == "samples" else float, given)))
 
 
@@ -62,12 +62,17 @@ def vary(case: Case, point: Point) -> Case:
         case = _correlated(case, point["correlation"])
     if "samples" in point:
         case = _resampled(case, int(point["samples"]))
-    if "demand" in point:
-        loads = case.loads.assign(demand=case.loads["demand"] * point["demand"])
-        case = case.replace(loads=loads, scenarios=_scaled(case.scenarios, 1, point["demand"]))
+    if "demand_scale" in point:
+        case = scale_demand(case, point["demand_scale"])
     if "penetration" in point:
         case = scale_wind(case, penetration=point["penetration"])
     return case
+
+
+def scale_demand(case: Case, factor: float) -> Case:
+    """The case with every load, in every scenario, multiplied."""
+    loads = case.loads.assign(demand=case.loads["demand"] * factor)
+    return case.replace(loads=loads, scenarios=_scaled(case.scenarios, 1, factor))
 
 
 def trial_scenarios(
@@ -83,7 +88,7 @@ def trial_scenarios(
             return None
         asked = vary(case, {k: v for k, v in point.items() if k == "correlation"}).scenarios
     growth = (varied.wind["capacity"] / case.wind["capacity"]).fillna(0.0)
-    scaled = _scaled(asked, growth, point.get("demand", 1.0))
+    scaled = _scaled(asked, growth, point.get("demand_scale", 1.0))
     within = scaled.wind.clip(upper=varied.wind["capacity"], axis="columns")
     return Scenarios(scaled.probability, within, scaled.demand)
 

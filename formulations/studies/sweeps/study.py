@@ -29,7 +29,7 @@ def sweep(
     penetration: Values = None,
     correlation: Values = None,
     forecast_bias: Values = None,
-    demand: Values = None,
+    demand_scale: Values = None,
     samples: Values = None,
     test_scenarios: int | Scenarios | pd.DataFrame | str | PathLike[str] = 5000,
     confidence: float = 0.95,
@@ -45,9 +45,10 @@ def sweep(
     """Clear a case under each design, at every combination of the values given.
 
     `penetration` is expected wind over demand, `correlation` that between farms, `forecast_bias`
-    the reported mean over the true one, `demand` a factor on every load, and `samples` the number
-    of scenarios. Each schedule is also balanced in `test_scenarios`: so many new draws from the
-    farms' distributions, or a table of your own. A market with no solution is a row that says why.
+    the reported mean over the true one, `demand_scale` a factor on every load, and `samples` the
+    number of scenarios. Each schedule is also balanced in `test_scenarios`: so many new draws from
+    the farms' distributions, or a table of your own. A market with no solution is a row that says
+    why.
 
     Points are shared among local `workers`, one a core unless told, or sent to the Dask scheduler
     at `cluster`. Each is saved to the file `checkpoint`, from which the same call resumes.
@@ -61,7 +62,7 @@ def sweep(
         penetration=penetration,
         correlation=correlation,
         forecast_bias=forecast_bias,
-        demand=demand,
+        demand_scale=demand_scale,
         samples=samples,
     )
     test = _test_set(case, test_scenarios, points[0])
