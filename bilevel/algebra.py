@@ -125,7 +125,37 @@ def times(matrix: Matrix, vector: Floats) -> Floats:
 
 def entry_rows(matrix: Matrix) -> Indices:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(row_lengths(matrix))
+
+
+def row_lengths(matrix: Matrix) -> Indices:
+    """The number of stored entries in each row."""
+    return np.asarray(matrix.indptr[1:] - matrix.indptr[:-1], np.intp)
+
+
+def largest_entries(matrix: Matrix, *, empty: float = 0.0) -> Floats:
+    """The size of each row's largest entry, and `empty` for a row of zeros."""
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data))
+    return np.where(largest > 0, largest, empty)
+
+
+def scaled_matrix(matrix: Matrix, factors: Floats, units: Floats | None = None) -> Matrix:
+    """Each row times its factor, and each column times its unit."""
+    data = matrix.data * factors.repeat(row_lengths(matrix))
+    if units is not None:
+        data = data * units[matrix.indices]
+    return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
+def distinct_rows(*tables: NDArray[np.generic]) -> tuple[Indices, Indices]:
+    """The first of each kind of row of the tables side by side, in order, and each row's kind."""
+    parts = [np.ascontiguousarray(table).view(np.uint8) for table in tables if table.size]
+    joined = np.concatenate([np.zeros((len(tables[0]), 1), np.uint8), *parts], axis=1)
+    keys = np.ascontiguousarray(joined).view(f"V{joined.shape[1]}").ravel()
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    order = first.argsort()
+    return first[order], order.argsort()[kind]
 
 
 def matrix_of(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Matrix:

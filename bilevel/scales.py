@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Matrix, Quadratic, Rows, entry_rows
+from bilevel.algebra import Floats, Indices, Quadratic, Rows, entry_rows, scaled_matrix
 
 _SPREAD = 1e8
 """A coefficient this many times below the largest of its group has no more say in the scale."""
@@ -77,7 +76,7 @@ def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Row
     if units is not None:
         coefficient = coefficient * units[terms.left] * units[terms.right]
     return Rows(
-        _scaled(rows.matrix, factors, units),
+        scaled_matrix(rows.matrix, factors, units),
         rows.lower * factors,
         rows.upper * factors,
         rows.names,
@@ -88,12 +87,7 @@ def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Row
 def scaled_function(function: Quadratic, factor: float, units: Floats | None = None) -> Quadratic:
     """The function times `factor`, over columns that count in `units`."""
     factors = factor * (np.ones(len(function.linear)) if units is None else units)
-    hessian = function.hessian if function.is_linear else _scaled(function.hessian, factors, units)
+    hessian = (
+        function.hessian if function.is_linear else scaled_matrix(function.hessian, factors, units)
+    )
     return Quadratic(function.constant * factor, function.linear * factors, hessian)
-
-
-def _scaled(matrix: Matrix, factors: Floats, units: Floats | None) -> Matrix:
-    data = matrix.data * factors[entry_rows(matrix)]
-    if units is not None:
-        data = data * units[matrix.indices]
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

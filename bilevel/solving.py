@@ -7,10 +7,12 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from bilevel import tolerances
 from bilevel.compiler import Compiled, compile_model
@@ -18,11 +20,12 @@ from bilevel.errors import ModelError
 from bilevel.judging import judge
 from bilevel.methods.answer import Answer
 from bilevel.methods.auto import attempts
+from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.result import Result
 from bilevel.settings import Progress, Settings, relative_gap
 from bilevel.threads import one_thread
-from bilevel.verification import Verified
+from bilevel.verification import Rejected, Verified, verify
 
 METHODS = ("auto", "regions", "big-m", "sos1")
 SOLVERS = ("highs", "scip")
@@ -62,7 +65,7 @@ def solve(
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
     with catching_interrupts(settings.interrupted), one_thread():
-        answer, solution = judge(problem, attempts(method, problem, settings), settings)
+        answer, solution = _decide(method, problem, settings)
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
     if solution is not None:
@@ -71,6 +74,22 @@ def solve(
     if progress is not None:
         progress(last)
     return _result(compiled, answer, solution, last, settings.interrupted.is_set())
+
+
+def _decide(method: str, problem: Problem, settings: Settings) -> tuple[Answer, Verified | None]:
+    """With no first stage there is one point, so verifying it is the whole solve.
+
+    The methods still take such a problem if it has a time limit, or to prove that it has no answer.
+    """
+    as_we_like = method == "auto" and settings.solver != "scip" and settings.remaining == math.inf
+    if as_we_like and problem.stages and not (len(problem.variables) or problem.followers):
+        with suppress(Rejected):
+            only = verify(problem, np.zeros(0))
+            note = "Chose direct, since nothing is decided before the scenario is known."
+            return Answer(
+                Status.OPTIMAL, "highs", only.point, only.objective, (note,), method="direct"
+            ), only
+    return judge(problem, attempts(method, problem, settings), settings)
 
 
 def _result(

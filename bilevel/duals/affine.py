@@ -8,7 +8,15 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Matrix, entry_rows
+from bilevel.algebra import (
+    Floats,
+    Indices,
+    Matrix,
+    entry_rows,
+    largest_entries,
+    matrix_of,
+    scaled_matrix,
+)
 
 
 @dataclass(frozen=True)
@@ -24,9 +32,10 @@ class Affine:
     block: Indices
 
     def at(self, point: Floats) -> Floats:
-        entries = point[self.unknowns], (self.block, np.arange(len(self.block)))
-        spread = sparse.csr_array(entries, shape=(len(self.constant), len(self.block)))
-        return np.asarray(self.constant + spread @ self.slopes)
+        source, table = entry_rows(self.slopes), self.constant.copy()
+        moves = self.slopes.data * point[self.unknowns[source]]
+        np.add.at(table, (self.block[source], self.slopes.indices), moves)
+        return table
 
     def moving(self, width: int) -> tuple[tuple[Indices, Indices], Matrix]:
         """The cells that some unknown moves, and their gradients over all `width` unknowns."""
@@ -34,8 +43,8 @@ class Affine:
         cells, row = np.unique(
             self.block[source] * count + self.slopes.indices, return_inverse=True
         )
-        entries = self.slopes.data, (row, self.unknowns[source])
-        return np.divmod(cells, count), sparse.csr_array(entries, shape=(len(cells), width))
+        gradients = matrix_of(row, self.unknowns[source], self.slopes.data, (len(cells), width))
+        return np.divmod(cells, count), gradients
 
     def times(self, matrix: Matrix, offset: Floats | float = 0.0) -> Affine:
         """The table times `matrix`, plus `offset`."""
@@ -44,14 +53,14 @@ class Affine:
 
     def scaled(self, factors: Floats) -> Affine:
         """Each block's row times its own factor."""
-        slopes = sparse.csr_array(sparse.diags_array(factors[self.block]) @ self.slopes)
+        slopes = scaled_matrix(self.slopes, factors[self.block])
         return replace(self, constant=self.constant * factors[:, None], slopes=slopes)
 
     def plus_sum(self, other: Affine) -> Affine:
         """This table of one row, plus all the rows of `other`."""
         return Affine(
             self.constant + other.constant.sum(axis=0),
-            sparse.csr_array(sparse.vstack([self.slopes, other.slopes])),
+            sparse.vstack([self.slopes, other.slopes], format="csr"),
             np.concatenate([self.unknowns, other.unknowns]),
             np.zeros(len(self.block) + len(other.block), np.intp),
         )
@@ -77,22 +86,14 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     """
     if not left.nnz:
         return sparse.csr_array((left.shape[0], right.shape[1]))
-    result = sparse.csr_array(left @ right)
-    terms = largest(sparse.csr_array(abs(left) @ abs(right)))
+    result: Matrix = left @ right
+    terms = largest_entries(abs(left) @ abs(right))
     result.data[np.abs(result.data) <= tolerances.CANCELLATION * terms[entry_rows(result)]] = 0.0
     result.eliminate_zeros()
     return result
 
 
-def largest(matrix: Matrix) -> Floats:
-    """The magnitude of each row's largest entry, or 1 for an empty row."""
-    sizes = np.zeros(matrix.shape[0])
-    np.maximum.at(sizes, entry_rows(matrix), np.abs(matrix.data))
-    return np.where(sizes > 0, sizes, 1.0)
-
-
 def selection(chosen: Indices, count: int) -> Matrix:
     """The matrix by which a table of `count` columns gives those `chosen`, and zeros for -1."""
     places = np.flatnonzero(chosen >= 0)
-    entries = np.ones(len(places)), (chosen[places], places)
-    return sparse.csr_array(entries, shape=(count, len(chosen)))
+    return matrix_of(chosen[places], places, np.ones(len(places)), (count, len(chosen)))

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix, Rows, Variables
+from bilevel.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    Rows,
+    Variables,
+    distinct_rows,
+    entry_rows,
+)
 from bilevel.problem import Problem, Stage
 from bilevel.program import Program
 
@@ -61,7 +70,7 @@ class Conditions:
         Like scenarios of equal probability are all labelled with the first of them. The others
         still weigh in, in blocks that have no label.
         """
-        first, label = distinct(self.label[:, None], probabilities[:, None])
+        first, label = distinct_rows(self.label[:, None], probabilities[:, None])
         others = np.bincount(label) - 1
         parent = self.label[np.concatenate([first, first[others > 0]])]
         return replace(
@@ -80,14 +89,14 @@ class Conditions:
 def of_program(program: Program, point: Floats) -> Conditions:
     """The conditions of one program at `point`, as a single block."""
     rows, variables = program.rows, program.variables
-    matrix, gradient = sparse.csr_array(rows.jacobian(point)), program.objective.gradient(point)
+    matrix, gradient = rows.jacobian(point), program.objective.gradient(point)
     return Conditions(
         matrix,
         rows.lower == rows.upper,
         _unbounded(variables) & (gradient == 0),
         gradient[None],
         _signs(rows.activity(point)[None], rows, _room(matrix, np.abs(point))),
-        _signs(point[None], variables, _room(_identity(len(point)), np.abs(point))),
+        _signs(point[None], variables, _bound_room(np.abs(point))),
         label=np.zeros(1, np.intp),
         probability=np.ones(1),
         linked=np.zeros(0, np.intp),
@@ -121,13 +130,17 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
     binding = _Binding(stage, point, values)
     step = max(_CELLS // max(own + len(stage.rows), 1), 1)
     packed = np.vstack([binding.packed(slice(k, k + step)) for k in range(0, len(values), step)])
-    first, label = distinct(packed, values[:, curved], stage.probabilities[:, None] > 0)
+    first, label = distinct_rows(packed, values[:, curved], stage.probabilities[:, None] > 0)
 
     at_zero = objective.gradient(binding.start)
-    gradient = at_zero[:own] + values[first] @ objective.hessian[:own, :own]
-    link_gradient = at_zero[own + linked] + values[first] @ objective.hessian[:own, own + linked]
+    gradient, link_gradient = (
+        np.tile(at_zero[columns], (len(first), 1)) for columns in (np.arange(own), own + linked)
+    )
+    if not objective.is_linear:
+        gradient += values[first] @ objective.hessian[:own, :own]
+        link_gradient += values[first] @ objective.hessian[:own, own + linked]
     return Conditions(
-        stage.rows.matrix[:, :own],
+        binding.on_own,
         stage.rows.lower == stage.rows.upper,
         _unbounded(stage.variables) & ~gradient.any(axis=0),
         gradient,
@@ -140,15 +153,6 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
     )
 
 
-def distinct(*tables: NDArray[np.generic]) -> tuple[Indices, Indices]:
-    """The first of each kind of row of the tables side by side, and every row's kind."""
-    parts = [np.ascontiguousarray(table).view(np.uint8) for table in tables if table.size]
-    joined = np.hstack([np.zeros((len(tables[0]), 1), np.uint8), *parts])
-    keys = np.ascontiguousarray(joined).view(f"V{joined.shape[1]}").ravel()
-    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
-    return first, kind
-
-
 class _Binding:
     """Finds which of a stage's rows and bounds bind, at one bit each to keep many scenarios."""
 
@@ -156,15 +160,15 @@ class _Binding:
         own, uncertain, matrix = values.shape[1], stage.scenarios.shape[1], stage.rows.matrix
         self.start = np.concatenate([np.zeros(own), point, np.zeros(uncertain)])
         self._stage, self._values = stage, values
-        self._on_own, self._on_uncertain = matrix[:, :own], matrix[:, own + len(point) :]
+        self.on_own, self._on_uncertain = matrix[:, :own], matrix[:, own + len(point) :]
         self._level = matrix @ self.start
         size = np.maximum(values.max(axis=0), -values.min(axis=0))
         sizes = np.concatenate([size, np.abs(point), np.abs(stage.scenarios).max(axis=0)])
-        self._row_room, self._column_room = _room(matrix, sizes), _room(_identity(own), size)
+        self._row_room, self._column_room = _room(matrix, sizes), _bound_room(size)
 
     def packed(self, part: slice) -> NDArray[np.uint8]:
         stage, values = self._stage, self._values[part]
-        activity = (self._on_own @ values.T + self._on_uncertain @ stage.scenarios[part].T).T
+        activity = (self.on_own @ values.T + self._on_uncertain @ stage.scenarios[part].T).T
         rows = _signs(np.asarray(activity + self._level), stage.rows, self._row_room)
         columns = _signs(values, stage.variables, self._column_room)
         bits = np.hstack([rows.positive, columns.positive, rows.negative, columns.negative])
@@ -187,13 +191,16 @@ def _signs(levels: Floats, bounds: Rows | Variables, room: Floats) -> Signs:
 
 def _room(matrix: Matrix, sizes: Floats) -> Floats:
     """The slack up to which each row binds. A row of small coefficients has less."""
-    scale = np.minimum(np.asarray(abs(matrix).sum(axis=1)), 1.0)
+    row, entries, count = entry_rows(matrix), np.abs(matrix.data), matrix.shape[0]
+    scale = np.minimum(np.bincount(row, entries, count), 1.0)
     scale[scale == 0] = 1.0
-    return np.asarray(tolerances.BINDING * scale + tolerances.PIVOT * (abs(matrix) @ sizes))
+    terms = np.bincount(row, entries * sizes[matrix.indices], count)
+    return np.asarray(tolerances.BINDING * scale + tolerances.PIVOT * terms)
 
 
-def _identity(size: int) -> Matrix:
-    return sparse.csr_array(sparse.eye_array(size))
+def _bound_room(sizes: Floats) -> Floats:
+    """The same for the bounds of variables of these sizes."""
+    return tolerances.BINDING + tolerances.PIVOT * sizes
 
 
 def _unbounded(variables: Variables) -> Mask:

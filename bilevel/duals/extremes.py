@@ -14,10 +14,10 @@ from bilevel.algebra import (
     Matrix,
     Rows,
     Variables,
+    distinct_rows,
     entry_rows,
     linear_function,
 )
-from bilevel.duals.conditions import distinct
 from bilevel.duals.least_squares import Limits
 from bilevel.errors import ModelError
 from bilevel.program import Program, Status
@@ -83,7 +83,7 @@ def _by_simplex(limits: Limits, functions: Matrix) -> tuple[Floats, Floats]:
     if len(moving):
         scale = seen[moving, np.abs(seen[moving]).argmax(axis=1)]
         directions = seen[moving] / scale[:, None]
-        first, kind = distinct(np.rint(directions / tolerances.SOLVER).astype(np.int64))
+        first, kind = distinct_rows(np.rint(directions / tolerances.SOLVER).astype(np.int64))
         solver, costs = _Simplex(limits, used, np.inf), dense[moving[first]]
         found = np.array([[sign * solver.lowest(sign * c)[0] for c in costs] for sign in (1, -1)])
         ends[:, moving] = found[:, kind] * scale / scale[first][kind]

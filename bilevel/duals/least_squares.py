@@ -16,8 +16,17 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Mask, Matrix, Quadratic, Rows, Variables
-from bilevel.duals.affine import largest, selection
+from bilevel.algebra import (
+    Floats,
+    Mask,
+    Matrix,
+    Quadratic,
+    Rows,
+    Variables,
+    largest_entries,
+    scaled_matrix,
+)
+from bilevel.duals.affine import selection
 from bilevel.program import Program
 from bilevel.settings import Settings
 from bilevel.solvers.clarabel import solve_interior
@@ -52,17 +61,18 @@ class Limits:
 
     def __add__(self, other: Limits) -> Limits:
         return Limits(
-            sparse.csr_array(sparse.vstack([self.matrix, other.matrix], format="csr")),
+            sparse.vstack([self.matrix, other.matrix], format="csr"),
             np.concatenate([self.lower, other.lower]),
             np.concatenate([self.upper, other.upper]),
         )
 
     def scaled(self, factors: Floats) -> Limits:
-        matrix = sparse.csr_array(sparse.diags_array(factors) @ self.matrix)
-        return Limits(matrix, self.lower * factors, self.upper * factors)
+        return Limits(
+            scaled_matrix(self.matrix, factors), self.lower * factors, self.upper * factors
+        )
 
     def normalised(self) -> Limits:
-        return self.scaled(1 / largest(self.matrix))
+        return self.scaled(1 / largest_entries(self.matrix, empty=1.0))
 
     def levels(self, point: Floats) -> Floats:
         return np.asarray(self.matrix @ point)

@@ -45,12 +45,13 @@ class OptimalSet:
             self._add(part)
         self._own = [(owner.duals, owner.row_signs) for owner in self._owners]
         self._own += [(o.reduced_costs(), o.column_signs) for o in self._owners[int(joint) :]]
-        self._limits, self._point = self._feasible(
-            reduce(add, (self._within(*condition) for condition in self._own))
-        )
         self._shared = [(self._first_stage_costs(), self._owners[0].column_signs)] if joint else []
-        for condition in self._shared:
-            self._approach(self._within(*condition))
+        self._limits, self._point = Limits.none(0), np.zeros(0)
+        if self._width:
+            own = reduce(add, (self._within(*condition) for condition in self._own))
+            self._limits, self._point = self._feasible(own)
+            for condition in self._shared:
+                self._approach(self._within(*condition))
 
     @property
     def residual(self) -> float:
@@ -98,7 +99,8 @@ class OptimalSet:
         probability, first = part.conditions.probability, self._joint and not self._owners
         root = np.sqrt(np.where(self._joint & (probability > 0), probability, 1.0))
         owner = Stationarity(part.conditions, part.wanted, self._width, deferred=first)
-        owner.duals = replace(owner.duals, slopes=owner.duals.scaled(1 / root).slopes)
+        if self._joint:
+            owner.duals = replace(owner.duals, slopes=owner.duals.scaled(1 / root).slopes)
         self._owners.append(owner)
         self._roots.append(root)
         self._width += len(owner.duals.unknowns)

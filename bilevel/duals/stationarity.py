@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix
-from bilevel.duals.affine import Affine, largest, product, selection
-from bilevel.duals.conditions import Conditions, Signs, distinct
+from bilevel.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    distinct_rows,
+    largest_entries,
+    matrix_of,
+    scaled_matrix,
+)
+from bilevel.duals.affine import Affine, product, selection
+from bilevel.duals.conditions import Conditions, Signs
 from bilevel.parametric.elimination import Elimination
 
 
@@ -34,9 +42,12 @@ class Stationarity:
 
         self.kept = elimination.kept
         self.row_signs = Signs(signs.positive[:, rows], signs.negative[:, rows])
-        self.column_signs = _with_bounds(conditions, bounds, self.kept)
-        self._lift = _lift(elimination, rows, matrix)
-        self._reduced = product(self._lift, matrix)[:, self.kept]
+        self.column_signs = _with_bounds(conditions, matrix, bounds, self.kept)
+        lift = _lift(elimination, rows, matrix.shape[0])
+        reduced = product(lift, matrix)[:, self.kept]
+        # Each carried dual is scaled to a like effect on costs.
+        factors = 1 / largest_entries(reduced, empty=1.0)
+        self._lift, self._reduced = scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
         resting = self.column_signs.binding | deferred
         equations = _Equations(self._reduced, single[rows])
         self.duals = equations.solve(self._gradient, self.row_signs.binding, resting, first)
@@ -59,25 +70,31 @@ class Stationarity:
         return self.conditions.gradient[:, self.kept]
 
 
-def _with_bounds(conditions: Conditions, bounds: Mask, kept: Indices) -> Signs:
+def _with_bounds(conditions: Conditions, matrix: Matrix, bounds: Mask, kept: Indices) -> Signs:
     """The signs of the kept columns' reduced costs, when the rows `bounds` count as bounds."""
-    matrix, rows, columns = conditions.matrix[bounds], conditions.rows, conditions.columns
-    rising, falling = matrix > 0, matrix < 0
+    rows, first = conditions.rows, matrix.indptr[:-1][bounds]
+    rising = matrix.data[first] > 0
     positive, negative = rows.positive[:, bounds], rows.negative[:, bounds]
-    return Signs(
-        (columns.positive | positive @ rising | negative @ falling)[:, kept],
-        (columns.negative | negative @ rising | positive @ falling)[:, kept],
+    signs = conditions.columns.positive.copy(), conditions.columns.negative.copy()
+    for allowed, same, opposite in zip(
+        signs, (positive, negative), (negative, positive), strict=True
+    ):
+        block, bound = np.where(rising, same, opposite).nonzero()
+        allowed[block, matrix.indices[first[bound]]] = True
+    return Signs(signs[0][:, kept], signs[1][:, kept])
+
+
+def _lift(elimination: Elimination, rows: Indices, count: int) -> Matrix:
+    """The duals of all `count` rows for one unit of the dual of each of `rows`."""
+    dense = np.flatnonzero(elimination.dense[rows])
+    multipliers = elimination.multipliers(rows[dense])
+    carried, pivot = multipliers.nonzero()
+    return matrix_of(
+        np.concatenate([np.arange(len(rows)), dense[carried]]),
+        np.concatenate([rows, elimination.pivots[pivot]]),
+        np.concatenate([np.ones(len(rows)), -multipliers[carried, pivot]]),
+        (len(rows), count),
     )
-
-
-def _lift(elimination: Elimination, rows: Indices, matrix: Matrix) -> Matrix:
-    """The duals of all rows for one unit of each carried dual, scaled to a like effect on costs."""
-    count, dense = matrix.shape[0], np.flatnonzero(elimination.dense[rows])
-    multipliers = sparse.csr_array(elimination.multipliers(rows[dense]))
-    on_pivots = selection(dense, len(rows)) @ multipliers @ selection(elimination.pivots, count).T
-    lift = sparse.csr_array(selection(rows, count).T - on_pivots)
-    effect = largest(product(lift, matrix)[:, elimination.kept])
-    return sparse.csr_array(sparse.diags_array(1 / effect) @ lift)
 
 
 class _Equations:
@@ -95,7 +112,9 @@ class _Equations:
         self._column[single], self._entry[single] = singles.indices, singles.data
 
     def solve(self, gradient: Floats, binding: Mask, resting: Mask, first: int) -> Affine:
-        examples, pattern = distinct(np.packbits(binding, axis=1), np.packbits(resting, axis=1))
+        examples, pattern = distinct_rows(
+            np.packbits(binding, axis=1), np.packbits(resting, axis=1)
+        )
         groups = np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1])
         constant = np.zeros(binding.shape)
         directions = []
@@ -107,12 +126,8 @@ class _Equations:
         counts = np.array([len(free) for free in directions])
         block = np.repeat(np.arange(len(pattern)), counts[pattern])
         nth = np.arange(len(block)) - np.searchsorted(block, block)
-        stacked = sparse.vstack(
-            [sparse.csr_array((0, binding.shape[1]))]
-            + [sparse.csr_array(free) for free in directions if len(free)],
-            format="csr",
-        )
-        slopes = sparse.csr_array(stacked)[(np.cumsum(counts) - counts)[pattern[block]] + nth]
+        stacked = _stacked(directions, binding.shape[1])
+        slopes = stacked[(np.cumsum(counts) - counts)[pattern[block]] + nth]
         return Affine(constant, slopes, first + np.arange(len(block)), block)
 
     def _solve(self, gradient: Floats, binding: Mask, resting: Mask) -> tuple[Floats, Floats]:
@@ -140,6 +155,18 @@ class _Equations:
         free[:, takers] /= self._entry[takers]
         free[np.abs(free) <= tolerances.CANCELLATION] = 0.0
         return duals, free
+
+
+def _stacked(blocks: list[Floats], width: int) -> Matrix:
+    """Dense blocks one under another, as a sparse matrix."""
+    tops = np.cumsum([0, *map(len, blocks)])
+    places = [block.nonzero() for block in blocks]
+    return matrix_of(
+        np.concatenate([top + rows for top, (rows, _) in zip(tops, places, strict=False)]),
+        np.concatenate([columns for _, columns in places]),
+        np.concatenate([block[at] for block, at in zip(blocks, places, strict=True)]),
+        (int(tops[-1]), width),
+    )
 
 
 def _invert(matrix: Floats) -> tuple[Floats, Floats]:

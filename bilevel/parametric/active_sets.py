@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.algebra import Floats, Indices, Mask, distinct_rows
 from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
 from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
 from bilevel.parametric.stops import check_time
@@ -113,9 +113,8 @@ def _follow(form: Form, sides: Sides, piece: Indices, scenarios: Floats) -> tupl
 
 
 def _distinct(sides: Sides) -> tuple[Sides, Indices]:
-    places: dict[bytes, int] = {}
-    place = np.array([places.setdefault(row.tobytes(), len(places)) for row in sides])
-    return sides[np.unique(place, return_index=True)[1]], place
+    first, place = distinct_rows(sides)
+    return sides[first], place
 
 
 def _nearest(known: Floats, others: Floats) -> Indices:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.algebra import Floats, Indices, Mask, distinct_rows
 from bilevel.parametric import simplex
 from bilevel.parametric.form import Form, Solved, allowance, finite, spread, times
 from bilevel.parametric.stops import check_time
@@ -92,11 +92,10 @@ class Bunching:
 
     def _learn(self, form: Form, columns: Indices) -> Indices:
         """Add these bases to the pool, and say where each is. An unsound one is left out."""
-        places: dict[bytes, int] = {}
         columns = np.sort(columns, axis=1)
-        place = np.array([places.setdefault(row.tobytes(), len(places)) for row in columns])
+        first, place = distinct_rows(columns)
         try:
-            new = simplex.factorise(form, self._cost, columns[np.unique(place, True)[1]])
+            new = simplex.factorise(form, self._cost, columns[first])
         except np.linalg.LinAlgError:
             return np.zeros(len(columns), np.intp)
         sound = simplex.dual_feasible(form, new)

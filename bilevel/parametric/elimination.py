@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
 
 _SMALL = 20_000
 """A matrix with no more cells than this is held dense."""
@@ -29,7 +29,9 @@ class Elimination:
         self._on_gone, self._on_kept = held[:, self.gone], held[:, self.kept]
         self._pivot_rows = self._on_kept[self.pivots]
         self._pivot_sides = lower[self.pivots]
-        self.dense: Mask = np.diff(matrix[:, self.gone].indptr) > 0
+        is_gone = np.bincount(self.gone, minlength=matrix.shape[1]) > 0
+        touched = entry_rows(matrix)[is_gone[matrix.indices]]
+        self.dense: Mask = np.bincount(touched, minlength=matrix.shape[0]) > 0
 
     def multipliers(self, rows: Indices) -> Floats:
         """For each of `rows`, the multiples of the pivots that cancel its free columns."""
@@ -78,19 +80,22 @@ def _factorise(
     none = np.zeros(0, np.intp)
     if not free.any():
         return none, none, None
-    rows = np.flatnonzero(equal)
-    equalities = matrix[rows]
-    used = np.bincount(equalities.indices, minlength=len(free)) > 0
-    columns = np.flatnonzero(free & used)
+    row, column, rows = entry_rows(matrix), matrix.indices, np.flatnonzero(equal)
+    inside = equal[row] & free[column]
+    columns = np.flatnonzero(np.bincount(column[inside]))
     if not 0 < len(columns) <= len(rows):
         return none, none, None
-    block = equalities[:, columns]
     # Rows that only tie free columns to each other are the ones that pin them down.
-    weights, counts = block.copy(), np.diff(block.indptr)
-    weights.data = np.repeat(1.0 + (np.diff(equalities.indptr) > counts), counts)
+    mixed = np.bincount(row[~inside], minlength=len(equal)) > 0
+    down, across = rows.searchsorted(row[inside]), columns.searchsorted(column[inside])
+    weights = matrix_of(down, across, 1.0 + mixed[row[inside]], (len(rows), len(columns)))
     try:
         matched, _ = csgraph.min_weight_full_bipartite_matching(weights)
-        factor = splu(block[matched].tocsc())
+        place = np.full(len(rows), -1)
+        place[matched] = np.arange(len(matched))
+        taken, square = place[down] >= 0, (len(columns), len(columns))
+        entries = matrix.data[inside][taken]
+        factor = splu(matrix_of(across[taken], place[down[taken]], entries, square).T)
     except (ValueError, RuntimeError):
         return none, none, None
     diagonal = np.abs(factor.U.diagonal())

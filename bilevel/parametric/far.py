@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats, Matrix, Rows, Variables, entry_rows
+from bilevel.algebra import Floats, Matrix, Rows, Variables, largest_entries
 from bilevel.problem import Problem, Stage
 
 
@@ -23,13 +23,6 @@ def near_problem(problem: Problem) -> Problem:
 def near_stage(stage: Stage) -> Stage:
     """The same for one stage."""
     return replace(stage, variables=_near_variables(stage.variables), rows=_near_rows(stage.rows))
-
-
-def largest_entries(matrix: Matrix) -> Floats:
-    """The largest size of an entry in each row."""
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data))
-    return largest
 
 
 def widened(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

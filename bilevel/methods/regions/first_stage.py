@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.algebra import Floats, Indices, Mask, Matrix, largest_entries, scaled_matrix
 from bilevel.parametric.elimination import Elimination
-from bilevel.parametric.far import largest_entries, widened
+from bilevel.parametric.far import widened
 from bilevel.problem import Problem
 
 
@@ -47,9 +47,8 @@ class FirstStage:
             scale[scale == 0] = 1.0
             matrix = matrix / scale[:, None]
         else:
-            scale = largest_entries(matrix)
-            scale[scale == 0] = 1.0
-            matrix = sparse.csr_array(sparse.diags_array(1 / scale) @ matrix)
+            scale = largest_entries(matrix, empty=1.0)
+            matrix = scaled_matrix(matrix, 1 / scale)
         return matrix, (self._lower[rows] - offset) / scale, (self._upper[rows] - offset) / scale
 
     def broken(self, kept: Floats) -> Indices:
