@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +18,7 @@ from networks.tables.cells import as_text
 from networks.tables.table import Cells, Table
 
 DC_MODELS = ("matpower", "powermodels")
-_ISOLATED = 4
+_REFERENCE, _ISOLATED = 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _FIRST_COEFFICIENT = 4
 _FULL_TURN = 360
@@ -44,6 +45,7 @@ def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
     _check_values(bus, gen, branch, costs)
     offers = _offers(gen, costs)
     faults.raise_any()
+    _warn_of_joined_references(bus, branch)
 
     tables = {
         "buses": _table(bus, {"name": bus["BUS_I"]}),
@@ -57,7 +59,7 @@ def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
 def _check_structure(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) -> None:
     numbers = bus["BUS_I"]
     bus.require("BUS_I")
-    bus.allow("BUS_TYPE", (1, 2, 3, _ISOLATED))
+    bus.allow("BUS_TYPE", (1, 2, _REFERENCE, _ISOLATED))
     repeated = np.ones(len(bus), dtype=bool)
     repeated[np.unique(numbers, return_index=True)[1]] = False
     bus.refuse(repeated, "BUS_I", lambda i: f"bus {as_text(numbers[i])} is listed twice.")
@@ -93,6 +95,19 @@ def _warn_of_isolated_load(bus: Matrix) -> None:
     if len(lost):
         buses = listed([as_text(number) for number in lost["BUS_I"]])
         warn(Fault(f"the load at bus {buses} is left out: type 4 means isolated.", bus.source))
+
+
+def _warn_of_joined_references(bus: Matrix, branch: Matrix) -> None:
+    """MATPOWER fixes the angle of each, and two in one island then constrain the flows."""
+    references = set(bus["BUS_I"][bus["BUS_TYPE"] == _REFERENCE].tolist())
+    if len(references) < 2:
+        return
+    links = nx.from_edgelist(zip(branch["F_BUS"].tolist(), branch["T_BUS"].tolist(), strict=True))
+    for island in nx.connected_components(links):
+        if len(joined := sorted(references & island)) > 1:
+            buses = listed([as_text(number) for number in joined])
+            why = "MATPOWER fixes the angles between them; here they are free, which may cost less."
+            warn(Fault(f"one island has the reference buses {buses}. {why}", bus.source))
 
 
 def _offers(gen: Matrix, costs: Matrix) -> list[list[Block]]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +46,8 @@ _UNMODELLED = {
     "N": "user_costs",
 }
 _DCLINE_STATUS = 2
+# A file that states no version is in version 2 if its gen has this many columns.
+_VERSION_2_GEN_COLUMNS = 21
 _FUNCTION = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")
 _HARMLESS = re.compile(
     r"define_constants|clc|clear(?: all)?|close all|\w+\s*=\s*struct(?:\(\s*\))?"
@@ -55,7 +57,10 @@ _HARMLESS = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Rows of numbers, padded with NaN. `lines` places each in the file, and `numbers` in turn."""
+    """Rows of numbers, padded with NaN.
+
+    `lines` has each row's line in the file, and `numbers` its place in the whole matrix, from 1.
+    """
 
     field: str
     values: NDArray[np.float64]
@@ -118,7 +123,22 @@ def read_matrices(path: Path, drop: Collection[str], faults: Faults) -> dict[str
     }
     refuse_unless_dropped(found, _UNMODELLED.values(), drop, source, faults)
     faults.raise_any()
+    if _is_version_1(fields, matrices["gen"]):
+        matrices["branch"] = _without_flows(matrices["branch"])
     return matrices
+
+
+def _is_version_1(fields: Mapping[str, Assignment], gen: Matrix) -> bool:
+    if "version" in fields:
+        return fields["version"].value.strip("'\"") == "1"
+    return bool(gen.values.shape[1] < _VERSION_2_GEN_COLUMNS)
+
+
+def _without_flows(branch: Matrix) -> Matrix:
+    """A solved case of version 1 has four flows where version 2 has its two angle limits."""
+    first = _COLUMNS["branch"]["ANGMIN"]
+    solved = branch.values.shape[1] >= first + 4
+    return replace(branch, values=branch.values[:, :first]) if solved else branch
 
 
 def _fields(code: list[Statement], source: str, faults: Faults) -> dict[str, Assignment]:

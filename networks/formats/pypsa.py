@@ -116,7 +116,7 @@ def _draft(network: Any, name: str, source: str, snapshot: Any, drop: Collection
     refuse_unless_dropped(_unmodelled(now), (*_COMPONENTS, *_FEATURES), drop, source, faults)
     if (now.active("shunt_impedances")["g"] != 0).any():
         warn(Fault("shunt conductance is left out, as in PyPSA's own optimisation.", source))
-    units, loads = _units(now.active("generators"), source), now.active("loads")
+    units, loads = _units(now.active("generators"), source, faults), now.active("loads")
     demand = pd.DataFrame({"bus": loads["bus"], "demand": -loads["sign"] * loads["p_set"]})
     frames = {
         "buses": pd.DataFrame(index=network.buses.index),
@@ -190,16 +190,14 @@ def _unmodelled(now: _Snapshot) -> dict[str, str]:
     return {feature: listed(names, 3) for feature, names in found.items() if names}
 
 
-def _units(generators: pd.DataFrame, source: str) -> pd.DataFrame:
+def _units(generators: pd.DataFrame, source: str, faults: Faults) -> pd.DataFrame:
     """PyPSA prices p and injects sign × p; a unit's output is what it injects."""
     size, sign, fixed = generators["p_nom"], generators["sign"], generators["p_set"]
     # Without commitment, a unit that could have been switched off can still produce nothing.
     floor = generators["p_min_pu"].mask(generators["committable"] & (generators["p_min_pu"] > 0), 0)
-    low = sign * fixed.fillna(floor * size)
-    high = sign * fixed.fillna(generators["p_max_pu"] * size)
-    if fixed.notna().any():
-        names = listed(fixed.dropna().index.tolist(), 3)
-        warn(Fault(f"p_set fixes the output of {names}, as in PyPSA's own optimisation.", source))
+    least, most = floor * size, generators["p_max_pu"] * size
+    _check_set_points(fixed, least, most, source, faults)
+    low, high = sign * fixed.fillna(least), sign * fixed.fillna(most)
     offers = {
         "bus": generators["bus"],
         "minimum": low.where(sign > 0, high),
@@ -208,6 +206,24 @@ def _units(generators: pd.DataFrame, source: str) -> pd.DataFrame:
         "slope": 2 * generators["marginal_cost_quadratic"] / sign**2,
     }
     return pd.DataFrame(offers)
+
+
+def _check_set_points(
+    fixed: "pd.Series[float]",
+    least: "pd.Series[float]",
+    most: "pd.Series[float]",
+    source: str,
+    faults: Faults,
+) -> None:
+    """PyPSA holds a generator at its p_set, and within its limits as well."""
+    slack = limits.ROUNDING * fixed.abs()
+    if outside := fixed.index[(fixed < least - slack) | (fixed > most + slack)].tolist():
+        advice = "Change p_nom, p_min_pu or p_max_pu, or set p_set to NaN to free it."
+        beyond = f"p_set holds {listed(outside, 3)} beyond the limits of output. {advice}"
+        faults.add(Fault(beyond, source))
+    elif held := fixed.dropna().index.tolist():
+        names = listed(held, 3)
+        warn(Fault(f"p_set fixes the output of {names}, as in PyPSA's own optimisation.", source))
 
 
 def _branches(now: _Snapshot, source: str) -> pd.DataFrame:
@@ -221,14 +237,17 @@ def _branches(now: _Snapshot, source: str) -> pd.DataFrame:
         # On a DC grid, resistance divides the flow as reactance does on an AC one.
         direct = branches["bus0"].map(grid.buses["carrier"]) != "AC"
         per_mva = branches["x_pu_eff"].mask(direct, branches["r_pu_eff"])
+        angle = branches["v_ang_max"]
+        if kind == "lines":
+            angle = angle.where(branches["carrier"] == "AC", np.inf)
         columns = {
             "from_bus": branches["bus0"],
             "to_bus": branches["bus1"],
             "reactance": per_mva * Settings.base_mva,
             "capacity": branches["s_nom"] * branches["s_max_pu"],
             "shift": branches.get("phase_shift", 0.0),
-            "min_angle": -branches["v_ang_max"],
-            "max_angle": branches["v_ang_max"],
+            "min_angle": -angle,
+            "max_angle": angle,
         }
         frames.append(pd.DataFrame(columns))
     lines, transformers = frames

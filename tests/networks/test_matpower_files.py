@@ -39,7 +39,14 @@ SPELLINGS = {
     "an idle DC line and no storage": matpower_text(dcline=[[1, 2, 0, 10]], storage=[]),
     "version 1": matpower_text(branch=[branch(1, 2)[:11]])
     .replace("function mpc", "function [baseMVA, bus, gen, branch, areas, gencost]")
+    .replace("mpc.version = '2';", "")
     .replace("mpc.", ""),
+    "version 1, with flows where version 2 has angle limits": matpower_text(
+        branch=[branch(1, 2, angles=(-3, 1, 3, -1))]
+    ).replace("'2'", "'1'"),
+    "the same, with no version stated": matpower_text(
+        branch=[branch(1, 2, angles=(-3, 1, 3, -1))]
+    ).replace("mpc.version = '2';", ""),
 }
 
 
@@ -130,6 +137,12 @@ def test_what_is_not_modelled_is_refused_by_name_or_dropped_on_request(tmp_path)
     with pytest.warns(CaseWarning, match="left out"):
         case = load_case(path, drop=["dcline", "user_constraints"])
     assert_same(case, load_case(write_matpower(tmp_path)))
+
+
+def test_two_references_in_one_island_are_warned_of(tmp_path):
+    buses = [bus(1, kind=3), bus(2, 100, kind=3), bus(3, kind=3)]
+    with pytest.warns(CaseWarning, match=r"reference buses '1', '2'\."):
+        load_case(write_matpower(tmp_path, bus=buses))
 
 
 def test_an_unknown_dc_model_is_refused(tmp_path):

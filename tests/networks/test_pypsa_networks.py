@@ -38,7 +38,9 @@ def network():
     return n
 
 
-def quadratic(n):
+def quadratic_with_angle_limits(n):
+    n.lines.loc["ac", "v_ang_max"] = 1.0
+    n.transformers.loc["ab", "v_ang_max"] = 1.5
     n.generators.loc["gas", "marginal_cost_quadratic"] = 0.05
 
 
@@ -47,9 +49,10 @@ def direct_current(n):
     n.generators.loc["sun", "p_nom"] = 400
     n.buses["carrier"] = n.lines["carrier"] = "DC"
     n.lines["r"] = [3.0, 0.0, 4.0, 1.0, 1.0]
+    n.lines["v_ang_max"] = 0.01  # which holds on AC lines only
 
 
-@pytest.mark.parametrize("change", [lambda _: None, quadratic, direct_current])
+@pytest.mark.parametrize("change", [lambda _: None, quadratic_with_angle_limits, direct_current])
 def test_costs_and_prices_agree_with_pypsa(network, change):
     change(network)
     ours = clear(from_pypsa(network, snapshot=HOURS[1]), "conventional")
@@ -98,6 +101,15 @@ def test_what_is_not_modelled_is_refused_by_name_or_dropped_on_request(network):
 def test_a_missing_rating_does_not_become_no_limit(network):
     network.lines.loc["ac", "s_nom"] = np.nan
     with pytest.raises(CaseError, match="'capacity': a number is missing"):
+        from_pypsa(network, snapshot=0)
+
+
+def test_a_set_point_does_not_override_a_generators_limits(network):
+    network.generators.loc["sun", "p_set"] = 40
+    with pytest.warns(CaseWarning, match="p_set fixes"):
+        case = from_pypsa(network, snapshot=1)
+    assert case.units.loc["sun", ["minimum", "capacity"]].tolist() == [40, 40]
+    with pytest.raises(CaseError, match="'sun' beyond the limits"):
         from_pypsa(network, snapshot=0)
 
 
