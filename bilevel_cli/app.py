@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bilevel_cli import streams
+from bilevel_cli import options, streams, usage
 from bilevel_cli.commands import cases, markets, problems, studies
 from bilevel_cli.content import Exit, Reply
 from bilevel_cli.replying import refuse, replying
@@ -22,7 +22,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: `bilevel compare rts24`",
 )
 for _panel, _commands in _COMMANDS.items():
@@ -42,8 +41,9 @@ def _show_version(asked: bool) -> None:
 def bilevel(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        options.option("--version", "", "Show the version.", callback=_show_version, is_eager=True),
     ] = False,
+    show_help: options.Help = False,
 ) -> None:
     """Clear electricity markets with uncertain wind, and solve bilevel problems, verifiably."""
 
@@ -54,7 +54,4 @@ def run(arguments: Sequence[str] | None) -> int:
     try:
         return int(app(given or ["--help"], prog_name="bilevel", standalone_mode=False))
     except typer.TyperException as error:
-        context = getattr(error, "ctx", None)
-        command = context.command_path if context else "bilevel"
-        message = f"{error.format_message()}\nSee '{command} --help'."
-        return refuse(message, Exit.BAD_INPUT, "--json" in given)
+        return refuse(usage.explain(error), Exit.BAD_INPUT, "--json" in given)

@@ -33,6 +33,20 @@ def check(path: Path | None, overwrite: bool, *, folder: bool) -> None:
         raise UsageError(f"{path}: cannot be written: {error.strerror}.") from None
 
 
+def check_outcome(path: Path | None, overwrite: bool) -> None:
+    """An outcome is a folder with a copy of its case inside, which must not replace the user's."""
+    from formulations.outcomes.saving import CASE, SUMMARY
+    from networks.formats.native import holds_case
+
+    if path is None:
+        return
+    if path.suffix.lower() in (".csv", ".xlsx", ".json", ".html") and not path.is_dir():
+        raise UsageError(f"--out {path}: an outcome is saved as a folder of tables. Name a folder.")
+    if not (path / SUMMARY).exists() and (holds_case(path) or holds_case(path / CASE)):
+        raise UsageError(f"--out {path}: it holds a case. Give the outcome a folder of its own.")
+    check(path, overwrite, folder=True)
+
+
 def check_report(path: Path | None, overwrite: bool) -> None:
     if path is not None and path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--report {path}: a report's name must end in .html.")
@@ -45,7 +59,7 @@ def saving(path: Path | None, write: Callable[[Path], object]) -> list[Callable[
         return []
 
     def save() -> None:
-        with ticking("writing"):
+        with ticking(f"writing {path}"):
             write(path)
         terminal.tell(f"Wrote {path}")
 

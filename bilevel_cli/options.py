@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import networks
 
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
-MAIN_DESIGNS = "conventional,stochastic,improved"
+MAIN_DESIGNS = ["conventional", "stochastic", "improved"]
 DESIGN_NAMES = "conventional, stochastic, improved, crps, virtual, setpoint"
 
 
@@ -36,18 +36,37 @@ def option(flag: str, metavar: str, text: str, panel: str | None = None, **more:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
 
 
+def share(flag: str, text: str, panel: str, metavar: str = "SHARE", **more: Any) -> Any:
+    """An option that takes 40% as well as 0.4."""
+
+    return option(flag, metavar, text, panel, parser=values.share, **more)
+
+
 def _positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter(f"it must be a number above 0, not {value:g}.")
     return value
 
 
-def _share(value: float) -> float:
+def _below_one(value: float) -> float:
     if not 0 <= value < 1:
         raise typer.BadParameter(f"it must be at least 0 and below 1, as 0.01 is, not {value:g}.")
     return value
 
 
+def _show_help(context: typer.Context, asked: bool) -> None:
+    if asked:
+        typer.echo(context.get_help())
+        raise typer.Exit
+
+
+# In place of typer's own, which is listed as if it took a value.
+Help = Annotated[
+    bool,
+    typer.Option(
+        "--help", "-h", metavar="", help="Show this message.", callback=_show_help, is_eager=True
+    ),
+]
 Source = Annotated[
     str,
     typer.Argument(
@@ -56,7 +75,7 @@ Source = Annotated[
     ),
 ]
 Designs = Annotated[
-    str,
+    list[str],
     option(
         "--designs",
         "A,B,...",
@@ -74,7 +93,7 @@ TimeLimit = Annotated[
     option(
         "--time-limit",
         "SECONDS",
-        "Stop each solve then, with the best verified answer.",
+        "End each solve after this long, with its best verified answer.",
         SOLVING,
         callback=_positive,
     ),
@@ -91,7 +110,9 @@ Everything = Annotated[bool, option("--all", "", "Show every row of long tables.
 @dataclass(frozen=True)
 class Drawing:
     scenarios: ScenarioFile = None
-    samples: Annotated[int | None, option("--samples", "N", "Draw so many scenarios.", CASE)] = None
+    samples: Annotated[int | None, option("--samples", "N", "Draw this many scenarios.", CASE)] = (
+        None
+    )
     seed: Seed = None
 
 
@@ -126,11 +147,14 @@ class Solving:
         Methods, option("--method", "NAME", "auto, regions, big-m or sos1.", SOLVING)
     ] = Methods.AUTO
     solver: Annotated[
-        str | None, option("--solver", "NAME", "highs or scip. By default, what suits.", SOLVING)
+        str | None,
+        option("--solver", "NAME", "highs or scip. By default, the one that suits.", SOLVING),
     ] = None
     gap: Annotated[
         float,
-        option("--gap", "G", "The relative gap that counts as proved.", SOLVING, callback=_share),
+        share(
+            "--gap", "The relative gap that counts as proved.", SOLVING, "G", callback=_below_one
+        ),
     ] = 1e-6
     time_limit: TimeLimit = None
 
@@ -143,7 +167,7 @@ class Solving:
 class Rules:
     caps: Annotated[
         list[str] | None,
-        option("--caps", "FARM=MW,...", "For conventional: caps, in place of the mean.", DESIGN),
+        option("--caps", "FARM=MW,...", "For conventional and virtual: wind caps.", DESIGN),
     ] = None
     record: Annotated[
         Path | None, option("--record", "FILE", "For crps: past forecasts and outcomes.", DESIGN)
@@ -153,7 +177,7 @@ class Rules:
     ] = None
     forecast_bias: Annotated[
         float | None,
-        option("--forecast-bias", "FACTOR", "The reported mean wind over the true one.", CASE),
+        share("--forecast-bias", "The reported mean wind over the true one.", CASE, "FACTOR"),
     ] = None
 
     @property

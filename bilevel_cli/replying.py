@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from bilevel_cli import signatures, streams, terminal
 from bilevel_cli.content import Exit, Reply, Tone, UsageError
-from bilevel_cli.options import Json
+from bilevel_cli.options import Help, Json
 from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _DEBUG = "BILEVEL_DEBUG"
 
 
 def replying(command: Callable[..., Reply]) -> Callable[..., Exit]:
-    """Make a function that gives a `Reply` into a command, which also has the option --json."""
+    """Make a function that gives a `Reply` into a command, which also has --json and --help."""
 
     def run(as_json: bool, **options: Any) -> Exit:
         unanswered = as_json
@@ -40,8 +40,10 @@ def replying(command: Callable[..., Reply]) -> Callable[..., Exit]:
                 return _failed(error, unanswered)
         return reply.code
 
-    flag = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=Json)
-    parameters = [*signatures.parameters(command), flag]
+    parameters = signatures.parameters(command) + [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=flag)
+        for name, flag in {"as_json": Json, "show_help": Help}.items()
+    ]
     run.__name__, run.__doc__ = command.__name__, command.__doc__
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
@@ -56,9 +58,9 @@ def refuse(message: str, code: Exit, as_json: bool, **details: Any) -> Exit:
     return code
 
 
-def no_solution(error: NoSolution, **keys: None) -> Reply:
-    """The answer that there is none. `keys` are those that the command's JSON always has."""
-    return Reply(lambda: error.to_dict() | keys, list, Exit.NO_SOLUTION, reasons=[error.message])
+def no_solution(error: NoSolution, document: Callable[[], dict[str, Any]]) -> Reply:
+    """The answer that there is none: the reason on standard error, and no tables."""
+    return Reply(document, list, Exit.NO_SOLUTION, reasons=[error.message])
 
 
 def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
@@ -85,7 +87,7 @@ def _reply(command: Callable[[], Reply]) -> Reply:
     try:
         return command()
     except NoSolution as error:
-        return no_solution(error)
+        return no_solution(error, error.to_dict)
 
 
 def _failed(error: BaseException, as_json: bool) -> Exit:
@@ -100,7 +102,9 @@ def _failed(error: BaseException, as_json: bool) -> Exit:
     if isinstance(error, MemoryError):
         return refuse("Out of memory. Try fewer scenarios.", Exit.FAULT, as_json)
     if isinstance(error, ImportError):
-        return refuse(str(error), Exit.BAD_INPUT, as_json)
+        return refuse(
+            f"{error}\nThe installation is broken. Install it again.", Exit.FAULT, as_json
+        )
     from bilevel import ModelError
     from formulations import DesignError, NoSolution
     from networks import CaseError

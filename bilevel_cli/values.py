@@ -38,6 +38,11 @@ def megawatts(given: list[str] | None, flag: str, name: str) -> dict[str, float]
     return {key: _number(value, f"{flag} {key}") for key, value in found.items()}
 
 
+def share(given: str | float) -> float:
+    """A number such as 0.4 or 40%. The parser names the option in any error."""
+    return float(_fraction(str(given).strip(), ""))
+
+
 def numbers(text: str | None, flag: str) -> list[float] | None:
     """A list such as 0.2,38% or 0.1:0.6:0.1, which is from, to and step."""
     if text is None:
@@ -72,5 +77,5 @@ def _number(text: str, place: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise UsageError(f"{place}: {text!r} is not a number.")
+        raise UsageError(f"{place}: {text!r} is not a number.".removeprefix(": "))
     return value

@@ -16,7 +16,8 @@ from networks.demand import with_demand
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, listed, suggestion, warn
 from networks.grid import Grid, build_grid
-from networks.scenarios import ScenarioReader, Scenarios
+from networks.scenario_reader import ScenarioReader
+from networks.scenarios import Scenarios
 from networks.schema import SCHEMA, Parsed, names_index, parse
 from networks.settings import SETTINGS, Settings, read_settings
 from networks.tables import Table, read_table

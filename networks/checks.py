@@ -149,14 +149,16 @@ def check_wind(wind: Parsed) -> None:
 
 def check_distributions(wind: Parsed) -> None:
     """What drawing scenarios needs."""
-    for column in ("mean", "std"):
-        wind.refuse(
-            np.isnan(wind[column]),
-            column,
-            lambda i: (
-                f"is needed to draw scenarios for {wind.name(i)}. Give it, or a scenario table."
-            ),
+    no_mean, no_std = np.isnan(wind["mean"]), np.isnan(wind["std"])
+
+    def why(i: int) -> str:
+        return (
+            f"a mean and a std are needed to draw scenarios for {wind.name(i)}. Give both, or use "
+            "a scenarios table and ask for no samples or seed."
         )
+
+    wind.refuse(no_mean, "mean", why)
+    wind.refuse(no_std & ~no_mean, "std", why)
 
 
 def check_lines(lines: Parsed, base_mva: float) -> None:

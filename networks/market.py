@@ -1,7 +1,7 @@
 """From a grid to a market: the farms and real-time offers that grid files do not have."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,12 @@ _DIGITS = 12
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultOffers:
-    """Real-time offers for a case that has none. They are assumptions, and `str` states them."""
+    """Real-time offers for a case that has none. They are assumptions.
+
+    Each unit moves up or down by `regulation_share` of its range. It asks more than its cost to
+    move up, and pays back less to move down, by `premium` times its marginal cost at mid-range.
+    Load is shed at `shed_cost`: by default 1,000, or twice the dearest offer if that is more.
+    """
 
     regulation_share: float = 0.2
     premium: float = 0.1
@@ -32,18 +37,6 @@ class DefaultOffers:
             value = getattr(self, name)
             if value is not None and not 0 <= value <= most:
                 raise CaseError(f"{name} must be from 0 to {most:g}, not {value:g}.")
-
-    def __str__(self) -> str:
-        shedding = (
-            f"{_LEAST_SHED_COST:,.0f} per MWh, or twice the dearest offer if that is more"
-            if self.shed_cost is None
-            else f"{self.shed_cost:,g} per MWh"
-        )
-        return (
-            f"Each unit regulates up or down by {100 * self.regulation_share:g}% of its range, at "
-            f"a premium of {100 * self.premium:g}% of its marginal cost at mid-range. Load is "
-            f"shed at {shedding}. Offers that the case already has are kept."
-        )
 
 
 def add_wind(
@@ -67,6 +60,10 @@ def add_wind(
     regulates = any(table[limit_columns].to_numpy().any() for table in (case.units, case.loads))
     units = case.units if regulates else _regulating(case.units, offers)
     sheds = case.loads["shed_cost"].notna().any()
+    if regulates and replace(offers, shed_cost=None) != DefaultOffers():
+        warn("The case keeps its own regulation offers: the share and premium are not used.")
+    if sheds and offers.shed_cost is not None:
+        warn("The case keeps its own costs of shedding: the one given is not used.")
     return case.replace(
         units=units,
         loads=case.loads if sheds else _sheddable(case.loads, units, offers),

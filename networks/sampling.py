@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from networks.errors import CaseError, listed, quoted
+from networks.errors import CaseError, listed
 from networks.scenarios import Scenarios, check_size
 from networks.settings import Settings
 
@@ -14,55 +14,27 @@ from networks.settings import Settings
 _CERTAIN = 1e-6
 
 
-def beta_shapes(wind: pd.DataFrame, bias: float) -> pd.DataFrame:
-    """The alpha and beta of each farm with its mean scaled by `bias`; infinite if it is certain."""
-    if not 0 < bias < np.inf:
-        raise CaseError(f"The forecast bias must be a positive number, not {bias:g}.")
-    mean, std = wind["mean"].to_numpy() * bias, wind["std"].to_numpy()
-    if (unknown := np.isnan(mean) | np.isnan(std)).any():
+def draw(wind: pd.DataFrame, settings: Settings) -> Scenarios:
+    """A Latin hypercube: each farm takes every one of its strata once, in the copula's order."""
+    mean, std = wind["mean"].to_numpy(), wind["std"].to_numpy()
+    if (unknown := np.isnan(mean + std)).any():
         raise CaseError(
             f"Scenarios cannot be drawn for {listed(wind.index[unknown].tolist())}: give each farm "
             "a mean and a std in the wind table."
         )
-    impossible = (mean > 1) | ((std > 0) & (std**2 >= mean * (1 - mean)))
-    if impossible.any():
-        raise CaseError(*(_too_biased(wind, int(i), bias) for i in np.flatnonzero(impossible)))
-    certain = std < _CERTAIN
-    weight = mean * (1 - mean) / np.where(certain, 1, std) ** 2 - 1
-    shapes = np.where(certain, np.inf, [mean * weight, (1 - mean) * weight])
-    return pd.DataFrame({"alpha": shapes[0], "beta": shapes[1]}, index=wind.index)
-
-
-def _too_biased(wind: pd.DataFrame, farm: int, bias: float) -> str:
-    mean, std = wind["mean"].iloc[farm], wind["std"].iloc[farm]
-    reach = np.sqrt(0.25 - std**2)
-    return (
-        f"A forecast bias of {bias:g} gives {quoted(wind.index[farm])} a mean of {mean * bias:.4g} "
-        f"of its capacity, which no Beta distribution with std {std:g} has. Keep the bias between "
-        f"{(0.5 - reach) / mean:.3g} and {(0.5 + reach) / mean:.3g}."
-    )
-
-
-def draw(wind: pd.DataFrame, settings: Settings, bias: float = 1.0) -> Scenarios:
-    """A Latin hypercube: each farm takes every one of its strata once, in the copula's order."""
-    shapes = beta_shapes(wind, bias)
     if wind.empty:
         return Scenarios.from_arrays(wind.index, np.empty((1, 0)))
     count = settings.samples
     check_size(count, len(wind), "samples")
-    scores = normal_scores(len(wind), settings)
+    scores = _normal_scores(len(wind), settings)
     shares = np.empty((len(wind), count))
     # Scores go to farms in order of name, so that the order of rows changes nothing.
     for farm, score in zip(np.argsort(wind.index.to_numpy()), scores, strict=True):
-        alpha, beta = shapes.iloc[farm]
-        if np.isinf(alpha):
-            shares[farm] = wind["mean"].iloc[farm] * bias
-        else:
-            shares[farm, np.argsort(score)] = _stratum_means(alpha, beta, count)
+        shares[farm, np.argsort(score)] = _stratum_means(mean[farm], std[farm], count)
     return Scenarios.from_arrays(wind.index, shares.T * wind["capacity"].to_numpy())
 
 
-def normal_scores(farms: int, settings: Settings) -> NDArray[np.float64]:
+def _normal_scores(farms: int, settings: Settings) -> NDArray[np.float64]:
     """Standard normal draws, farms by samples, with one correlation between every pair."""
     correlation = settings.correlation
     common_variance = 1 + (farms - 1) * correlation
@@ -79,15 +51,19 @@ def normal_scores(farms: int, settings: Settings) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=8)
-def _stratum_means(a: float, b: float, count: int) -> NDArray[np.float64]:
-    """The mean of Beta(a, b) within each of `count` equally likely intervals, in rising order.
+def _stratum_means(mean: float, std: float, count: int) -> NDArray[np.float64]:
+    """The mean of a Beta distribution in each of `count` equally likely intervals, in rising order.
 
-    They average to the distribution's mean exactly. With m that mean and F the distribution
-    function, the integral of t dF up to x is m·F(x) − xᵃ(1 − x)ᵇ / ((a + b)·B(a, b)).
+    They average to `mean` exactly. With shapes a and b, and F the distribution function, the
+    integral of t dF up to x is mean·F(x) − xᵃ(1 − x)ᵇ / ((a + b)·B(a, b)).
     """
+    if std < _CERTAIN:
+        return np.full(count, mean)
     # Cases that come with scenarios never need this import.
     from scipy import special
 
+    weight = mean * (1 - mean) / std**2 - 1
+    a, b = mean * weight, (1 - mean) * weight
     edges = special.betaincinv(a, b, np.arange(count + 1) / count)
     log_term = special.xlogy(a, edges) + special.xlog1py(b, -edges) - special.betaln(a, b)
     means = (a - count * np.diff(np.exp(log_term))) / (a + b)

@@ -9,15 +9,12 @@ from networks.scenarios import Scenarios
 from networks.settings import Settings, read_settings
 
 
-def draw_scenarios(
-    case: Case, *, samples: int | None = None, seed: int | None = None, forecast_bias: float = 1.0
-) -> Scenarios:
+def draw_scenarios(case: Case, *, samples: int | None = None, seed: int | None = None) -> Scenarios:
     """Equally likely scenarios from the farms' Beta distributions.
 
     Each farm's distribution is cut into `samples` equally likely intervals, and the mean of each
     is used once. The seed decides only which values coincide, by a Gaussian copula with the case's
-    correlation. `samples` and `seed` are the case's own unless given. A `forecast_bias` scales
-    each mean, and keeps the variance.
+    correlation. `samples` and `seed` are the case's own unless given.
     """
     faults = Faults()
     given = {
@@ -26,7 +23,7 @@ def draw_scenarios(
     }
     settings = Settings(correlation=case.correlation, **read_settings(given, "", faults))
     faults.raise_any()
-    scenarios = sampling.draw(case.wind, settings, forecast_bias)
+    scenarios = sampling.draw(case.wind, settings)
     warn_if_demand_is_lost(case.scenarios.demand.columns.tolist())
     return scenarios
 

@@ -9,7 +9,7 @@ import typer
 
 from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Reply, Table, UsageError
-from bilevel_cli.options import option
+from bilevel_cli.options import option, share
 
 WIND, OFFERS = "The wind", "Offers that a grid file lacks"
 
@@ -39,34 +39,30 @@ def init(
         list[str] | None, option("--farm", "BUS=MW,...", "Add a wind farm at each bus.", WIND)
     ] = None,
     mean: Annotated[
-        float | None, option("--mean", "SHARE", "Mean output, per unit of capacity (0.4).", WIND)
+        float | None, share("--mean", "Mean output, as a share of capacity (0.4).", WIND)
     ] = None,
-    std: Annotated[
-        float | None, option("--std", "SHARE", "Its standard deviation (0.2).", WIND)
-    ] = None,
+    std: Annotated[float | None, share("--std", "Its standard deviation (0.2).", WIND)] = None,
     correlation: Annotated[
         float | None, option("--correlation", "R", "The correlation between farms.", WIND)
     ] = None,
     regulation_share: Annotated[
         float | None,
-        option(
-            "--regulation-share", "SHARE", "The share of a unit's range that moves (0.2).", OFFERS
-        ),
+        share("--regulation-share", "The share of a unit's range that moves (0.2).", OFFERS),
     ] = None,
     premium: Annotated[
         float | None,
-        option("--premium", "SHARE", "What moving costs, as a share of the offer (0.1).", OFFERS),
+        share("--premium", "What moving costs, as a share of the offer (0.1).", OFFERS),
     ] = None,
     shed_cost: Annotated[
         float | None,
-        option("--shed-cost", "PRICE", "The cost of shedding load.", OFFERS),
+        option("--shed-cost", "PRICE", "What shed load costs (1,000, or more).", OFFERS),
     ] = None,
     reading: options.Reading,
     overwrite: options.Overwrite = False,
 ) -> Reply:
-    """Turn a grid file into a case folder that you can edit, with wind farms."""
+    """Write a grid file or any other case as tables to edit, adding wind farms."""
     import networks
-    from bilevel_cli.views import cases as view
+    from bilevel_cli.views import new_case as view
 
     workbook = folder.suffix.lower() == ".xlsx"
     destinations.check(folder, overwrite, folder=not workbook)
@@ -77,15 +73,13 @@ def init(
         flag = next(iter(wind | terms)).replace("_", "-")
         raise UsageError(f"--{flag} applies when farms are added. Add one with --farm BUS=MW.")
     offers = networks.DefaultOffers(**terms)
-    case = reading.load(grid, options.Drawing())
-    if added:
-        case = networks.add_wind(case, added, offers=offers, **wind)
+    given = reading.load(grid, options.Drawing())
+    case = networks.add_wind(given, added, offers=offers, **wind) if added else given
+    assumed = view.Assumed.between(given, case, offers)
     case = case.replace(name=folder.stem if workbook else folder.resolve().name)
     networks.save_case(case, folder, overwrite=overwrite)
-    assumed = str(offers) if added else None
     return Reply(
-        lambda: view.started_document(case, folder, assumed),
-        lambda: view.started(case, folder, assumed),
+        lambda: view.document(case, folder, assumed), lambda: view.blocks(case, folder, assumed)
     )
 
 

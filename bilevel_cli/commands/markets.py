@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Block, Exit, Reply, UsageError
-from bilevel_cli.options import DESIGN, OUTPUT, option
+from bilevel_cli.options import OUTPUT, option
 from bilevel_cli.progress import ticking
 from bilevel_cli.replying import no_solution
 
@@ -33,7 +34,7 @@ class Payments(StrEnum):
 
 Payment = Annotated[
     Payments | None,
-    option("--payment", "RULE", "Settle by two-stage, uniform or discriminatory payments.", DESIGN),
+    option("--payment", "RULE", "Settle by two-stage, uniform or discriminatory payments.", OUTPUT),
 ]
 Settlement = Annotated[
     bool, option("--settlement", "", "Show payments, profits and losses.", OUTPUT)
@@ -123,12 +124,12 @@ def clear(
     source: options.Source,
     design: Annotated[str, option("--design", "NAME", f"One of {options.DESIGN_NAMES}.")],
     rules: options.Rules,
-    payment: Payment = None,
     drawing: options.Drawing,
     reading: options.Reading,
     solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
+    payment: Payment = None,
     price_ranges: PriceRanges = False,
     everything: options.Everything = False,
     out: Annotated[
@@ -141,7 +142,7 @@ def clear(
     from bilevel_cli.views import outcome as view
     from bilevel_cli.views.extras import Extras
 
-    destinations.check(out, overwrite, folder=True)
+    destinations.check_outcome(out, overwrite)
     _check_payment(payment, design)
     asked = rules.keywords | solving.keywords
     case = reading.load(source, drawing)
@@ -185,7 +186,7 @@ def strategic(
                 case, farm, market.value, progress=ticker.solving, **solving.keywords
             )
     except formulations.NoSolution as error:
-        return no_solution(error, quantity=None, profit=None)
+        return no_solution(error, partial(view.no_solution_document, case, farm, error))
     extras, outcome = Extras(settlement, audit, everything=everything), strategy.outcome
 
     def page() -> Page:

@@ -22,6 +22,7 @@ _CAPTION = (
     "Where several prices clear the market, the curves show those that suit the farm. A gap is a "
     "stretch of quantities at which it cannot clear."
 )
+_PARTIAL = "The curves join the quantities that the search reached, and may miss a higher peak."
 _SETTLED = (
     "What follows is the market at the quantity found. Where prices tie, it is settled at "
     "those nearest zero, which need not be the ones that suit the farm."
@@ -30,7 +31,7 @@ _SETTLED = (
 
 def page(case: Case, strategy: Strategy) -> Page:
     proof, proved = view.proof(strategy), strategy.status == "optimal"
-    curve = Plot(partial(plots.profit_curve, strategy), _CAPTION)
+    curve = Plot(partial(plots.profit_curve, strategy), _CAPTION if proved else _PARTIAL)
     table = [view.table(strategy)] if proved else []
     return Page(
         kind="Strategic quantity",

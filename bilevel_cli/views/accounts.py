@@ -11,9 +11,8 @@ import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import numerals, proof
-from bilevel_cli.views.comparison import CENT
 from bilevel_cli.views.excerpt import largest
-from bilevel_cli.views.numerals import amount, megawatts, percent
+from bilevel_cli.views.numerals import CENT, amount, megawatts, percent
 from formulations import Audit, Guarantee, Outcome, Settlement
 from formulations.outcomes.settlement import Payment
 

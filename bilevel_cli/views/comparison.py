@@ -9,12 +9,9 @@ from typing import Any
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import cases, numerals, proof
-from bilevel_cli.views.numerals import amount, percent
+from bilevel_cli.views.numerals import CENT, amount, percent
 from formulations import Comparison, NoSolution, Outcome
 from networks import Case
-
-CENT = 0.005
-"""A smaller sum is shown as 0.00, so it is not called a saving."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ def largest(sizes: pd.Series[float], everything: bool, what: str) -> tuple[list[
     """The names of the rows to show, in their own order, and a note if that is not all of them."""
     if everything or len(sizes) <= MOST_ROWS + _SPARE_ROWS:
         return list(sizes.index), ""
-    kept = sizes.index.isin(sizes.abs().nlargest(MOST_ROWS).index)
-    note = f"The {MOST_ROWS} largest of {len(sizes):,} {what}. --all shows the rest."
+    # Which of many zeros would fill the table is arbitrary, so none does.
+    ranked = (sizes[sizes != 0] if sizes.any() else sizes).abs().nlargest(MOST_ROWS)
+    kept = sizes.index.isin(ranked.index)
+    note = f"The {len(ranked)} largest of {len(sizes):,} {what}. --all shows the rest."
     return list(sizes.index[kept]), note

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 
 MISSING = "-"
+CENT = 0.005
+"""A smaller sum is shown as 0.00, so it is not called a saving."""
 
 
 def amount(value: float | None, digits: int = 2) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.views import cases, comparison, numerals, proof
 from bilevel_cli.views.excerpt import largest
-from bilevel_cli.views.numerals import amount, megawatts
+from bilevel_cli.views.numerals import CENT, amount, megawatts
 from formulations import Outcome
 
 
@@ -33,13 +33,17 @@ def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
 
 
 def _finding(outcome: Outcome) -> Iterator[str]:
-    yield (
-        f"{comparison.title(outcome.design)} dispatch has an expected cost of "
-        f"{amount(outcome.expected_cost)} an hour: {amount(outcome.day_ahead_cost)} a day ahead "
-        f"and {amount(outcome.balancing_cost)} in balancing."
-    )
-    if outcome.true_scenarios is not None and np.isfinite(cost := comparison.true_cost(outcome)):
-        yield f"That is on the biased forecast. In the true wind it is {amount(cost)}."
+    cost = amount(outcome.expected_cost)
+    if cases.is_power_flow(outcome.case) and abs(outcome.balancing_cost) < CENT:
+        yield f"With no wind, this is a DC optimal power flow. It costs {cost} an hour."
+    else:
+        yield (
+            f"{comparison.title(outcome.design)} dispatch has an expected cost of {cost} an hour: "
+            f"{amount(outcome.day_ahead_cost)} a day ahead and {amount(outcome.balancing_cost)} in "
+            "balancing."
+        )
+    if outcome.true_scenarios is not None and np.isfinite(true := comparison.true_cost(outcome)):
+        yield f"That is on the biased forecast. In the true wind it is {amount(true)}."
     yield comparison.surplus_note(outcome.case)
 
 
@@ -60,7 +64,7 @@ def _schedule(outcome: Outcome, everything: bool) -> Table:
         ]
         for name in shown
     ]
-    header = ("name", "bus", "offer", "scheduled MW", "most MW", "expected profit")
+    header = ("name", "bus", "offer", "scheduled MW", "max MW", "expected profit")
     return Table("Schedule", header, rows, left=(0, 1), note=note)
 
 

@@ -22,8 +22,12 @@ _WITHOUT_SOLUTION = {
 
 def document(result: bilevel.Result) -> dict[str, Any]:
     keys = ("objective", "bound", "gap", "verified", "method", "solver", "seconds", "notes")
-    figures = {key: plain(getattr(result, key)) for key in keys}
-    return {"status": str(result.status), **figures, "values": plain(dict(result.values))}
+    return {
+        "status": str(result.status),
+        **{key: plain(getattr(result, key)) for key in keys},
+        "interrupted": result.interrupted,
+        "values": plain(dict(result.values)),
+    }
 
 
 def blocks(result: bilevel.Result, everything: bool) -> Iterator[Block]:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.views import cases
-from bilevel_cli.views.comparison import CENT
-from bilevel_cli.views.numerals import amount, megawatts
+from bilevel_cli.views.numerals import CENT, amount, megawatts
 from bilevel_cli.views.proof import status
-from formulations import Strategy
+from formulations import NoSolution, Strategy
 from networks import Case
 
 
@@ -21,6 +21,18 @@ def blocks(case: Case, strategy: Strategy) -> Iterator[Block]:
     yield Words(" ".join(finding(strategy)), Tone.LEAD)
     yield from caveats(strategy)
     yield proof(strategy)
+
+
+def no_solution_document(case: Case, farm: str, error: NoSolution) -> dict[str, Any]:
+    found = error.to_dict()
+    return {
+        "case": case.name,
+        "farm": farm,
+        "market": error.design,
+        "quantity": None,
+        "profit": None,
+        **{key: found[key] for key in ("status", "verified", "message", "stage", "imbalances")},
+    }
 
 
 def finding(strategy: Strategy) -> list[str]:

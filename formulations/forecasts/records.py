@@ -15,7 +15,7 @@ from formulations.forecasts import scoring
 from formulations.offers import Floats
 from networks import CaseError, Fault
 from networks.errors import Faults, quoted
-from networks.schema import match_header
+from networks.headers import match_header
 from networks.tables import Table, header_key, read_table
 
 Record: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"

@@ -132,12 +132,16 @@ def _find_parts(stems: Mapping[str, str], source: str, faults: Faults) -> dict[s
             unread.append(entry)
     if missing := [part for part in ("units", "loads") if part in absent]:
         has = f"It holds {listed(list(stems))}." if stems else "It holds no tables."
-        faults.add(
-            Fault(f"a case needs a table called {' and one called '.join(missing)}. {has}", source)
-        )
+        needs = " and one called ".join(map(_with_columns, missing))
+        faults.add(Fault(f"a case needs a table called {needs}. {has}", source))
     elif unread:
         warn(Fault(f"not part of a case, and not read: {listed(unread)}.", source))
     return found
+
+
+def _with_columns(kind: str) -> str:
+    required = [column.name for column in SCHEMA[kind] if column.default is None]
+    return f"{kind} ({', '.join(required)})"
 
 
 def _check_not_half_saved(folder: Path) -> None:

@@ -14,6 +14,13 @@ BAD = {
     "compare two_bus --designs improvd": "Did you mean 'improved'?",
     "compare two_bus --designs ,": "at least one design",
     "compare two_bus --gap nan": "--gap",
+    "compare two_bus --samples many": "must be a whole number",
+    "compare two_bus --method regoins": "'--method': 'regoins' is not one of",
+    "compare two_bus --design improved": "Use --designs",
+    "clear two_bus --design improved --report r.html": "for compare, strategic, sweep and backtest",
+    "clear two_bus --design improved --out saved.xlsx": "Name a folder",
+    "strategic two_bus --farm WP --forecast-bias 1.2": "quantity is its report",
+    "--gap 0.1 compare two_bus": "after the command",
     "compare two_bus --time-limit -1": "--time-limit",
     "compare two_bus --method magic": "regions",
     "compare two_bus --solver magic": "highs",
@@ -104,6 +111,15 @@ def test_destinations_are_refused_before_any_work(bilevel, monkeypatch, line):
     assert Path("taken.html").read_text("utf-8") == "mine"
 
 
+@pytest.mark.parametrize("out", ["case", "."])
+def test_an_outcome_never_replaces_a_users_case(bilevel, out):
+    bilevel("init two_bus case")
+    Path("case/notes.md").write_text("mine", "utf-8")
+    run = bilevel("clear case --design improved --overwrite --out", out)
+    assert (run.code, run.out) == (2, "")
+    assert Path("case/notes.md").read_text("utf-8") == "mine"
+
+
 def raising(error):
     def fail(*_, **__):
         raise error
@@ -118,11 +134,15 @@ def test_a_full_disk_does_not_lose_the_answer(bilevel, monkeypatch):
     assert "No space" in run.err
 
 
-def test_a_fault_of_ours_is_not_blamed_on_the_input(bilevel, monkeypatch):
-    monkeypatch.setattr(formulations, "compare", raising(ValueError("shapes differ")))
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [(ValueError("shapes differ"), "fault in bilevel-clearing"), (ImportError("no"), "Install")],
+)
+def test_a_fault_of_ours_is_not_blamed_on_the_input(bilevel, monkeypatch, error, words):
+    monkeypatch.setattr(formulations, "compare", raising(error))
     run = bilevel("compare two_bus --json")
     assert run.code == 1
-    assert "fault in bilevel-clearing" in run.json["error"]
+    assert words in run.json["error"]
 
 
 def test_an_interrupted_study_says_how_to_resume(bilevel, monkeypatch):

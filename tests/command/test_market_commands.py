@@ -129,7 +129,7 @@ def test_a_tie_is_mentioned(bilevel, edited):
 
 
 def test_long_tables_are_cut_unless_all_is_asked_for(bilevel, edited):
-    case = edited({"G3,2,50,10,,,,": "\n".join(f"S{i},2,{i},10,,,," for i in range(1, 41))})
+    case = edited({"G3,2,50,10,,,,": "\n".join(f"S{i},2,{i / 10},10,,,," for i in range(1, 41))})
     brief, full = (bilevel(f"clear --design conventional {flag}", case) for flag in ("", "--all"))
     assert "The 20 largest of 42 schedules" in brief.words
     assert len(re.findall(r"^S\d+ ", full.out, re.M)) == 40

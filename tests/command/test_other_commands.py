@@ -81,13 +81,14 @@ def test_a_grid_file_clears_as_it_is(bilevel):
     run = bilevel("clear pair.m --design conventional --dc-model powermodels --json")
     assert run.json["expected_cost"] == approx(60 * 10 + 40 * 30)
     assert run.json["prices"] == approx({"1": 10, "2": 30})
+    assert "power flow. It costs 1,800.00" in bilevel("clear pair.m --design conventional").words
 
 
 @pytest.mark.parametrize("target", ["mine", "mine.xlsx"])
 def test_a_grid_file_becomes_an_improved_dispatch_in_two_commands(bilevel, target):
     Path("pair.m").write_text(GRID, "utf-8")
-    run = bilevel("init pair.m", target, *["--farm", "2=50", "--mean", "0.3", "--shed-cost", "700"])
-    assert "assumptions" in run.words
+    run = bilevel("init pair.m", target, *["--farm", "2=50", "--mean", "30%", "--shed-cost", "700"])
+    assert "Load is shed at 700 per MWh. These are assumptions" in run.words
     assert f"bilevel compare {target}" in run.words
     case = networks.load_case(target)
     assert case.wind.loc["W2", ["bus", "capacity", "mean"]].tolist() == ["2", 50, 0.3]
@@ -101,6 +102,17 @@ def test_init_copies_a_bundled_case_once(bilevel):
     assert bilevel("init two_bus mine --json").json["farms"] == {"WP": 50}
     assert bilevel("init three_node mine").code == 2
     assert networks.load_case("mine").units.index.tolist() == ["G1", "G2", "G3"]
+
+
+def test_init_claims_no_assumption_for_a_case_with_its_own_offers(bilevel):
+    run = bilevel("init rts24 mine --farm 3=100 --premium 50% --json")
+    assert set(run.json["assumed"].values()) == {None}
+    assert "not used" in run.err
+
+
+def test_a_repeated_list_option_adds_to_the_list(bilevel):
+    run = bilevel("compare two_bus --designs stochastic --designs conventional --gap 1% --json")
+    assert list(run.json) == ["stochastic", "conventional"]
 
 
 def test_papers(bilevel):

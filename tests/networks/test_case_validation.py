@@ -179,3 +179,11 @@ def test_names_stay_text_in_a_notebook(tmp_path):
     assert "&lt;b&gt;G" in page
     assert "&lt;i&gt;x" in page
     assert "<b>" not in page
+
+
+def test_a_misspelt_column_is_not_reported_as_missing_too(tmp_path):
+    folder = write_folder(tmp_path, lines="name,from,reactance (ohm)\nL1,Nord,0.1\n")
+    slip, unit, missing = (fault.message for fault in faults_of(folder))
+    assert "Did you mean 'from_bus'" in slip
+    assert "must be in per unit" in unit
+    assert "'to_bus' is missing" in missing

@@ -44,14 +44,6 @@ def test_draws_depend_on_the_seed_and_not_on_the_order_of_farms(case):
     assert not case.replace(seed=1).scenarios.wind.equals(wind)
 
 
-def test_bias_moves_the_mean_and_keeps_the_deviation(case):
-    shares = draw_scenarios(case, forecast_bias=1.3).wind["West"] / 1500
-    assert shares.mean() == pytest.approx(0.45 * 1.3)
-    assert shares.std(ddof=0) == pytest.approx(0.2, rel=1e-4)
-    with pytest.raises(CaseError, match="Keep the bias between"):
-        draw_scenarios(case, forecast_bias=2.2)
-
-
 def test_a_farm_with_no_deviation_is_certain(case):
     certain = case.replace(wind=case.wind.assign(std=[0, 0.1]))
     assert set(certain.scenarios.wind["West"]) == {675}
@@ -85,11 +77,12 @@ def test_added_wind_comes_with_the_stated_offers(tmp_path):
     assert offers.to_numpy().tolist() == [[40, 40, -9, -11], [20, 20, 500, 300]]
     assert case.loads["shed_cost"].tolist() == [2600]
     assert case.scenarios.expected_wind.to_dict() == pytest.approx({"W1": 20, "W1.2": 8})
-    assert "20% of its range, at a premium of 10%" in str(DefaultOffers())
 
 
 def test_added_wind_leaves_a_cases_own_offers(case):
-    more = add_wind(case, {"Nord": 10}, offers=DefaultOffers(shed_cost=5))
+    with pytest.warns(CaseWarning, match="not used") as caught:
+        more = add_wind(case, {"Nord": 10}, offers=DefaultOffers(premium=0.5, shed_cost=5))
+    assert len(caught) == 2
     assert more.units.equals(case.units)
     assert more.loads.equals(case.loads)
     assert more.wind.index.tolist() == ["West", "East", "WNord"]

@@ -38,6 +38,7 @@ JSON_RUNS = {
     "clear, no solution": "clear short --design conventional",
     "compare": "compare two_bus --designs conventional",
     "strategic": "strategic two_bus --farm WP",
+    "strategic, no solution": "strategic short --farm WP",
     "sweep": "sweep two_bus --demand-scale 1 --designs conventional,stochastic --workers 1",
     "backtest": "backtest rts24 synthetic --designs conventional,stochastic --samples 5 "
     "--start 2021-03-08T00:00 --end 2021-03-08T01:00 --workers 1",
