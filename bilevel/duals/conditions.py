@@ -48,13 +48,14 @@ class Conditions:
     """`gradient = duals·matrix + reduced costs`, with the signs of `rows` and of `columns`.
 
     A block is a set of scenarios that have the same conditions; `label` is each scenario's block.
-    `free` columns have no bound and no cost. The minimum changes with the problem's columns
-    `linked` at the rate `link_gradient − duals·link`.
+    The minimum changes with the problem's columns `linked` at the rate
+    `link_gradient − duals·link`.
     """
 
     matrix: Matrix
     equal: Mask
-    free: Mask
+    unbounded: Mask
+    costless: Mask
     gradient: Floats
     rows: Signs
     columns: Signs
@@ -93,7 +94,8 @@ def of_program(program: Program, point: Floats) -> Conditions:
     return Conditions(
         matrix,
         rows.lower == rows.upper,
-        _unbounded(variables) & (gradient == 0),
+        _unbounded(variables),
+        gradient == 0,
         gradient[None],
         _signs(rows.activity(point)[None], rows, _room(matrix, np.abs(point))),
         _signs(point[None], variables, _bound_room(np.abs(point))),
@@ -112,7 +114,8 @@ def of_leader(problem: Problem, point: Floats, held: Mask, linked: Indices) -> C
         whole, lower=np.where(held, point, whole.lower), upper=np.where(held, point, whole.upper)
     )
     conditions = of_program(Program(variables, problem.objective, problem.rows), point)
-    return replace(conditions, free=conditions.free & ~np.isin(np.arange(len(point)), linked))
+    unlinked = ~np.isin(np.arange(len(point)), linked)
+    return replace(conditions, costless=conditions.costless & unlinked)
 
 
 def linked_columns(stage: Stage) -> Indices:
@@ -142,7 +145,8 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
     return Conditions(
         binding.on_own,
         stage.rows.lower == stage.rows.upper,
-        _unbounded(stage.variables) & ~gradient.any(axis=0),
+        _unbounded(stage.variables),
+        ~gradient.any(axis=0),
         gradient,
         *binding.unpacked(packed[first]),
         label=label,

@@ -150,10 +150,11 @@ class _Penalised:
 
     def minimise(self) -> Floats:
         point, limits = self.centre, self.limits
+        equal = held = limits.lower == limits.upper
         for _ in range(_NEWTON_STEPS):
             levels = limits.levels(point) + self.shift
             misses = limits.misses(levels)
-            active = (misses != 0) | (limits.lower == limits.upper)
+            active = (misses != 0) | held
             step = self._newton(point, misses, active)
             change = limits.levels(step)
             expected = active * (misses + change)
@@ -162,8 +163,15 @@ class _Penalised:
                 return np.asarray(point + step)
             length = self._length(point, step, levels, change)
             point = point + length * step
-            if length * np.abs(step).max() <= np.spacing(np.abs(point).max()):
+            if length * np.abs(step).max() > np.spacing(np.abs(point).max()):
+                held = equal
+                continue
+            # A row that rests on its limit stops the step before rounding lets it miss.
+            room = np.minimum(levels - limits.lower, limits.upper - levels)
+            blocking = ~active & (room <= noise) & (limits.misses(levels + change) != 0)
+            if not blocking.any():
                 break
+            held = held | blocking
         return point
 
     def _newton(self, point: Floats, misses: Floats, active: Mask) -> Floats:

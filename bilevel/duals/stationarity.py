@@ -19,6 +19,9 @@ from bilevel.duals.affine import Affine, product, selection
 from bilevel.duals.conditions import Conditions, Signs
 from bilevel.parametric.elimination import Elimination
 
+_UNEVEN = 4.0
+"""A costless column keeps its unit unless its entries are so many times the usual size."""
+
 
 class Stationarity:
     """An owner's duals, as affine functions of unknowns that are numbered from `first`.
@@ -34,7 +37,7 @@ class Stationarity:
         matrix, signs = conditions.matrix.copy(), conditions.rows
         matrix.eliminate_zeros()
         sides = np.where(conditions.equal, 0.0, np.inf)
-        elimination = Elimination(matrix, -sides, sides, conditions.free)
+        elimination = Elimination(matrix, -sides, sides, conditions.costless & conditions.unbounded)
         binds = np.asarray(signs.binding.any(axis=0))
         binds[elimination.pivots] = False
         single = (np.diff(matrix.indptr) == 1) & ~elimination.dense
@@ -44,7 +47,7 @@ class Stationarity:
         self.row_signs = Signs(signs.positive[:, rows], signs.negative[:, rows])
         self.column_signs = _with_bounds(conditions, matrix, bounds, self.kept)
         lift = _lift(elimination, rows, matrix.shape[0])
-        reduced = product(lift, matrix)[:, self.kept]
+        reduced = _evened(product(lift, matrix)[:, self.kept], conditions.costless[self.kept])
         # Each carried dual is scaled to a like effect on costs.
         factors = 1 / largest_entries(reduced, empty=1.0)
         self._lift, self._reduced = scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
@@ -82,6 +85,21 @@ def _with_bounds(conditions: Conditions, matrix: Matrix, bounds: Mask, kept: Ind
         block, bound = np.where(rising, same, opposite).nonzero()
         allowed[block, matrix.indices[first[bound]]] = True
     return Signs(signs[0][:, kept], signs[1][:, kept])
+
+
+def _evened(reduced: Matrix, costless: Mask) -> Matrix:
+    """Shrink the costless columns to the size of the others.
+
+    Their units are arbitrary. Potentials that could not be eliminated, say, have entries thousands
+    of times those of flows, and would leave the unknowns too small an effect to be solved for.
+    """
+    sizes = np.zeros(len(costless))
+    np.maximum.at(sizes, reduced.indices, np.abs(reduced.data))
+    priced = sizes[~costless & (sizes > 0)]
+    usual = np.sort(priced)[len(priced) // 2] if len(priced) else 1.0
+    if not (large := costless & (sizes > _UNEVEN * usual)).any():
+        return reduced
+    return scaled_matrix(reduced, np.ones(reduced.shape[0]), usual / np.where(large, sizes, usual))
 
 
 def _lift(elimination: Elimination, rows: Indices, count: int) -> Matrix:

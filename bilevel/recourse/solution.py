@@ -47,7 +47,9 @@ def solve_stage(stage: Stage, point: Floats) -> StageSolution:
     count = len(stage.scenarios)
     costs, values = np.full(count, np.nan), np.full((count, len(stage.variables)), np.nan)
     try:
-        _solve_together(stage, point, costs, values)
+        # A single linear program has no others to share its bases with.
+        if count > 1 or not stage.objective.is_linear:
+            _solve_together(stage, point, costs, values)
     except (Unsuited, np.linalg.LinAlgError):
         costs[:] = np.nan
     for k in np.flatnonzero(np.isnan(costs)):
