@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from networks import checks, limits, sampling
+from networks import checks, doubts, limits, sampling
 from networks.demand import with_demand
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, listed, suggestion, warn
@@ -197,6 +197,9 @@ def assemble(draft: Draft) -> Case:
         with faults.collecting():
             checked = reader.read(draft.scenarios, faults)
     faults.raise_any()
+    for parsed in (units, loads, wind, lines):
+        doubts.about_names(parsed)
+    doubts.about_regulation(units)
     farms, line_table = wind.frame(), lines.frame()
     return Case(
         name=name,

@@ -54,6 +54,11 @@ def add_wind(
     can regulate, the units get `offers`; so do the loads, if none can be shed.
     """
     new = _farms(case, farms, mean, std)
+    if unknown := case.wind.index[case.wind[["mean", "std"]].isna().any(axis=1)].tolist():
+        raise CaseError(
+            f"Adding a farm draws all scenarios afresh, so {listed(unknown)} needs a mean and a "
+            "std. Give them, or add the farm to the wind and scenarios tables yourself."
+        )
     if not case.drawn and len(case.wind):
         warn("The case's scenarios know nothing of the new farms, so all are drawn afresh.")
     limit_columns = ["up_limit", "down_limit"]

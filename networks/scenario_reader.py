@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from networks import limits
+from networks import doubts, limits
 from networks.checks import SCENARIO_COLUMNS, check_names
 from networks.errors import CaseError, Fault, Faults, quoted
 from networks.headers import match_header
@@ -88,7 +88,7 @@ class ScenarioReader:
     def _parse(self, table: Table, faults: Faults) -> Scenarios:
         check_size(len(table), len(table.header), table.source)
         if not len(table):
-            faults.add(table.fault("has no scenarios. Add a row for each."))
+            faults.add(table.fault("has no scenarios. Each is a row, with a column for each farm."))
             return Scenarios.from_arrays(self.farms, np.zeros((1, len(self.farms))))
         table = _without_percent_sign(table)
         found = match_header(table, self.columns, faults, _unit)
@@ -97,6 +97,7 @@ class ScenarioReader:
         probability = _probabilities(parsed)
         wind = [self._wind(parsed, *farm) for farm in zip(self.farms, self.capacity, strict=True)]
         _check_no_summary(parsed, names, wind)
+        doubts.about_wind(parsed, wind, self.capacity)
         listed = [load in found and load not in SCENARIO_COLUMNS for load in self.loads]
         uncertain = self.loads[listed]
         demand = [_megawatts(parsed, load) for load in uncertain]

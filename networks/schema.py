@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from networks import limits
-from networks.errors import Fault, Faults, quoted
+from networks.errors import Fault, Faults, listed, quoted
 from networks.headers import likeliest, match_header
 from networks.tables.table import Table, is_remark
 
@@ -125,22 +125,42 @@ class Parsed:
 def parse(kind: str, table: Table | None, faults: Faults) -> Parsed:
     """Read `table` as the `kind` of table in `SCHEMA`. None is a table with no rows."""
     table = table if table is not None else Table(kind, (), (), ())
-    columns = {column.name: column for column in SCHEMA[kind]}
-    positions = match_header(table, list(columns), faults, lambda name: columns[name].unit)
-    parsed = Parsed(table, positions, {}, faults)
-    # A misspelt column has its fault already, and is not reported as missing too.
-    misspelt = {
-        likeliest(title, list(columns))
-        for position, title in enumerate(table.header)
-        if title and not is_remark(title) and position not in positions.values()
-    }
-    for column in columns.values():
-        if column.default is None and column.name not in {*positions, *misspelt} and table.header:
-            missing = f"the required column {column.name!r} is missing."
-            faults.add(Fault(missing, table.source, table.header_row))
+    parsed = Parsed(table, _find_columns(kind, table, faults), {}, faults)
+    for column in SCHEMA[kind]:
         read = _read_text if column.unit is None else _read_numbers
         parsed.values[column.name] = read(parsed, column)
     return parsed
+
+
+def required_columns(kind: str) -> list[str]:
+    return [column.name for column in SCHEMA[kind] if column.default is None]
+
+
+def _find_columns(kind: str, table: Table, faults: Faults) -> dict[str, int]:
+    """The position of each column that is present. A mistake in the header is one fault."""
+    if not table.header:
+        return {}
+    units = {column.name: column.unit for column in SCHEMA[kind]}
+    known, required = list(units), required_columns(kind)
+    slips = Faults()
+    positions = match_header(table, known, slips, units.__getitem__)
+    misspelt = {
+        likeliest(title, known)
+        for position, title in enumerate(table.header)
+        if title and not is_remark(title) and position not in positions.values()
+    }
+    if not positions and (len(table.header) == 1 or not any(misspelt)):
+        advice = f"It needs {', '.join(required)}, each in a cell of its own."
+        unheaded = f"{listed(table.header, 4)} is not a header of this table. {advice}"
+        faults.add(Fault(unheaded, table.source, table.header_row))
+        return {}
+    with faults.collecting():
+        slips.raise_any()
+    for name in required:
+        if name not in positions and name not in misspelt:
+            missing = f"the required column {name!r} is missing."
+            faults.add(Fault(missing, table.source, table.header_row))
+    return positions
 
 
 def _read_text(parsed: Parsed, column: Column) -> NDArray[Any]:

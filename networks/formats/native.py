@@ -8,7 +8,7 @@ from typing import Any
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, warn
 from networks.formats.settings_file import read_sheet, read_toml
-from networks.schema import SCHEMA
+from networks.schema import SCHEMA, required_columns
 from networks.settings import Settings, read_settings
 from networks.tables import header_key, read_table
 from networks.tables.cells import as_text
@@ -132,16 +132,13 @@ def _find_parts(stems: Mapping[str, str], source: str, faults: Faults) -> dict[s
             unread.append(entry)
     if missing := [part for part in ("units", "loads") if part in absent]:
         has = f"It holds {listed(list(stems))}." if stems else "It holds no tables."
-        needs = " and one called ".join(map(_with_columns, missing))
+        needs = " and one called ".join(
+            f"{kind} ({', '.join(required_columns(kind))})" for kind in missing
+        )
         faults.add(Fault(f"a case needs a table called {needs}. {has}", source))
     elif unread:
         warn(Fault(f"not part of a case, and not read: {listed(unread)}.", source))
     return found
-
-
-def _with_columns(kind: str) -> str:
-    required = [column.name for column in SCHEMA[kind] if column.default is None]
-    return f"{kind} ({', '.join(required)})"
 
 
 def _check_not_half_saved(folder: Path) -> None:

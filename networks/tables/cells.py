@@ -27,6 +27,7 @@ _SPELLING = {
 _SIGNS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _CURRENCY = re.compile(r"^(-?)[$€£¥]\s*(?=.)|(?<=.)[$€£¥]$")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+_NO_VALUE = ("-", "–", "na", "n/a", "nan", "none", "null")
 
 
 def is_empty(cell: object) -> bool:
@@ -129,4 +130,5 @@ def _parse(text: str, mark: str | None) -> float:
         )
     if _INFINITY.fullmatch(text):
         return float(text)
-    raise ValueError(f"{quoted(text)} is not a number.")
+    advice = " For no value, leave the cell empty." if text.casefold() in _NO_VALUE else ""
+    raise ValueError(f"{quoted(text)} is not a number.{advice}")

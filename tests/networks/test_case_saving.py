@@ -56,6 +56,7 @@ def test_a_case_reads_back_whole(tmp_path, source, target):
 
 
 @pytest.mark.parametrize("target", ["case", "case.xlsx"])
+@pytest.mark.filterwarnings("ignore:.*does not comment out")
 def test_names_read_back_as_they_were(tmp_path, target):
     case = load_case("two_bus").replace(
         name='=a "b" \\',

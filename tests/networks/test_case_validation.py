@@ -187,3 +187,27 @@ def test_a_misspelt_column_is_not_reported_as_missing_too(tmp_path):
     assert "Did you mean 'from_bus'" in slip
     assert "must be in per unit" in unit
     assert "'to_bus' is missing" in missing
+
+
+@pytest.mark.parametrize(
+    "units",
+    ["coal,1,200,20\n", "name bus capacity cost\n", '"name,bus,capacity,cost"\n"a,1,2,3"\n'],
+)
+def test_a_table_with_no_header_has_one_fault(tmp_path, units):
+    (fault,) = faults_of(write_folder(tmp_path, units=units))
+    assert "It needs name, bus, capacity, cost" in fault.message
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (edited("units", "G 2", "# G 2"), "the case has '# G 2'"),
+        ({"scenarios": "West,East\n0.2,0.9\n1,0\n"}, "shares of capacity"),
+        ({"units": "name,bus,capacity,cost,down_cost\nG,1,9,20,15\n"}, "without down_limit"),
+        ({"units": "name,bus,capacity,cost,up_limit,up_cost\nG,1,9,20,3,5\n"}, "not a premium"),
+    ],
+)
+def test_a_likely_misunderstanding_is_warned_of_once(tmp_path, changes, words):
+    with pytest.warns(CaseWarning, match=words) as caught:
+        load_case(write_folder(tmp_path, **changes)).replace(base_mva=10)
+    assert len(caught) == 1
