@@ -102,7 +102,7 @@ def _stochastic(
 ) -> tuple[Outcome, float, float]:
     """Prices tie across the scenarios, so the best are found by clearing with a smaller farm."""
     case, farm = offering.case, offering.farm
-    outcome = _scheduled(case, farm, quantity, solving)
+    outcome = clear_scheduled(case, farm, quantity, solving)
     best = usual = float(outcome.profit[farm])
     for share in _SHRINKINGS:
         if abs(best - profit) > 10 * rounding and best != profit:
@@ -121,13 +121,14 @@ def _profit_when_smaller(
     wind[farm] *= 1 - share
     smaller = case.replace(scenarios=replace(case.scenarios, wind=wind))
     try:
-        outcome = _scheduled(smaller, farm, quantity * (1 - share), solving)
+        outcome = clear_scheduled(smaller, farm, quantity * (1 - share), solving)
         return float(outcome.profit[farm]) / (1 - share)
     except NoSolution as error:
         return math.inf if error.status == bilevel.Status.INFEASIBLE else math.nan
 
 
-def _scheduled(case: Case, farm: str, quantity: float, solving: Solving) -> Outcome:
+def clear_scheduled(case: Case, farm: str, quantity: float, solving: Solving) -> Outcome:
+    """The stochastic market, with one farm's schedule fixed."""
     return clear(case, partial(stochastic, farm=farm, quantity=quantity), **_exactly(solving))
 
 
@@ -137,7 +138,7 @@ def _exactly(solving: Solving) -> Solving:
 
 
 def stochastic(case: Case, *, farm: str, quantity: float) -> pyo.ConcreteModel:
-    """The stochastic design, with one farm's schedule fixed."""
+    """An outcome's design is named after its function, so this one keeps the name."""
     m = designs.stochastic(case)
     m.day_ahead.wind[farm].bounds = quantity, quantity
     return m

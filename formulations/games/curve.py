@@ -102,9 +102,8 @@ class Curve:
         """Points to be joined by lines, with a row of NaN in each gap wider than `reach`."""
         bent = ~np.isclose(self.profit[:, ::2].mean(axis=1), self.profit[:, 1], rtol=1e-9)
         bent |= ~np.isclose(self.cost[:, ::2].mean(axis=1), self.cost[:, 1], rtol=1e-9)
-        steps = 1 + bent * (_DRAWN_POINTS * self.length / max(np.ptp(self.quantity), reach)).astype(
-            int
-        )
+        share = self.length / max(np.ptp(self.quantity), reach)
+        steps = 1 + bent * (_DRAWN_POINTS * share).astype(int)
         edge = np.repeat(np.arange(len(self)), steps + 1)
         points = self[edge].points(
             (np.arange(len(edge)) - np.searchsorted(edge, edge)) / steps[edge]

@@ -84,16 +84,8 @@ class BestReport:
         return float(self.misreport.profit[self.farm])
 
     def to_dict(self) -> dict[str, Any]:
-        names = (
-            "step",
-            "reported",
-            "profit",
-            "truthful_profit",
-            "welfare_loss",
-            "seconds",
-            "notes",
-        )
-        document = {name: plain(getattr(self, name)) for name in names}
+        figures = ("step", "reported", "profit", "truthful_profit", "welfare_loss", "seconds")
+        document = {name: plain(getattr(self, name)) for name in (*figures, "notes")}
         return {"farm": self.farm, "status": str(self.status), **document}
 
     def __repr__(self) -> str:
@@ -174,10 +166,7 @@ class _Search:
         """Minus infinity if there is no time left, or the report could not be cleared."""
         if step not in self.rows and time.perf_counter() < self._deadline:
             try:
-                self._record(
-                    float(step),
-                    _cleared(self._case, self._true + step * self._direction),
-                )
+                self._record(float(step), _cleared(self._case, self._true + step * self._direction))
             except NoSolution as error:
                 self.notes.append(f"A step of {step:.6g} was left out. {error.message}")
         return self.rows[step]["profit"] if step in self.rows else -math.inf

@@ -13,7 +13,7 @@ import bilevel
 import formulations
 import networks
 from formulations import DesignError, NoSolution, strategic
-from formulations.games import strategy
+from formulations.games import choosing, strategy, trials
 from formulations.games.curve import Curve
 from formulations.games.offering import Conventional
 from tests.games import marginal
@@ -283,6 +283,16 @@ def test_a_search_that_is_cut_short_proves_nothing(monkeypatch):
     assert (best.status, best.verified, best.quantity) == ("feasible", True, pytest.approx(30))
 
 
+@pytest.mark.parametrize(("name", "best"), [("conventional", 580), ("stochastic", 916)])
+def test_trial_quantities_stand_in_for_a_trace_that_is_too_slow(name, best, monkeypatch):
+    monkeypatch.setattr(strategy, "_TRACING", 0.0)
+    monkeypatch.setattr(trials, "_MOST_TRIALS", 8)
+    found = strategic(networks.load_case("two_bus"), "WP", name, time_limit=1000)
+    assert (found.status, found.verified, len(found.curves)) == ("feasible", True, 8)
+    assert 0.9 * best < found.profit <= best + 1e-6
+    assert found.profit == found.outcome.profit["WP"]
+
+
 @pytest.mark.parametrize("name", MARKETS)
 def test_ctrl_c_gives_the_best_so_far(name):
     def press(state):
@@ -319,9 +329,9 @@ def test_solving_options_are_checked_before_the_search(wrong):
 
 @pytest.mark.parametrize("name", MARKETS)
 def test_a_wrong_profit_fails_verification(monkeypatch, name):
-    highest = strategy._highest
+    highest = choosing.highest
     monkeypatch.setattr(
-        strategy, "_highest", lambda curve: highest(replace(curve, rent=curve.rent + 1))
+        choosing, "highest", lambda curve: highest(replace(curve, rent=curve.rent + 1))
     )
     best = strategic(networks.load_case("two_bus"), "WP", name)
     assert (best.status, best.verified) == ("unknown", False)
