@@ -241,7 +241,7 @@ def papers(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="PAPER...",
+            metavar="PAPER",
             help="pineda, bjorndal, morales, papakonstantinou or cory-wright. By default, all.",
         ),
     ] = None,

@@ -27,11 +27,10 @@ def blocks(backtest: Backtest, with_settlement: bool, with_audit: bool) -> Itera
 
 
 def heading(backtest: Backtest) -> str:
-    times = backtest.table["time"]
-    return (
-        f"{backtest.case}: {counted(backtest.hours, 'hour')} from {times.min():%Y-%m-%d} to "
-        f"{times.max():%Y-%m-%d}, {counted(backtest.samples, 'scenario')} each"
-    )
+    first, last = backtest.table["day"].iloc[[0, -1]]
+    days = f"on {first}" if first == last else f"from {first} to {last}"
+    hours, scenarios = counted(backtest.hours, "hour"), counted(backtest.samples, "scenario")
+    return f"{backtest.case}: {hours} {days}, {scenarios} each"
 
 
 def finding(backtest: Backtest) -> list[str]:
@@ -118,4 +117,4 @@ def caveats(backtest: Backtest) -> Iterator[Words]:
 
 
 def _hour(row: dict[Any, Any]) -> str:
-    return f"{row['time']:%Y-%m-%d %H:%M}"
+    return f"{row['time']:%Y-%m-%d %H:%M %Z}".strip()

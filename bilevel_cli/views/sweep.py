@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import numerals, proof
-from bilevel_cli.views.comparison import CENT, featured, title
-from bilevel_cli.views.numerals import amount, counted, percent
+from bilevel_cli.views.comparison import featured, title
+from bilevel_cli.views.numerals import CENT, amount, counted, percent
 from formulations import Sweep
 
 Row = dict[Any, Any]
@@ -55,7 +56,10 @@ def finding(sweep: Sweep) -> list[str]:
         sentences.append(f"Savings are {'out of' if tested else 'in'} sample.")
     if tested and main != sweep.baseline:
         sentences += _chance(sweep, main)
-    return sentences + _trend(sweep)
+    trend = _trend(sweep, "expected_cost")
+    if tested and (outside := _trend(sweep, measure)) != trend and trend and outside:
+        return [*sentences, f"In sample, more wind {trend}.", f"Out of sample, it {outside}."]
+    return [*sentences, f"More wind {trend}."] if trend else sentences
 
 
 def _saving(sweep: Sweep, cost: pd.DataFrame, design: str, first: bool) -> str:
@@ -97,19 +101,19 @@ def _chance(sweep: Sweep, design: str) -> list[str]:
     return [f"{where} the difference that {design} dispatch makes may be chance."]
 
 
-def _trend(sweep: Sweep) -> list[str]:
+def _trend(sweep: Sweep, cost: str) -> str:
     """Whether more wind ever costs more, which is what the conventional design is blamed for."""
     if sweep.table.get("penetration", pd.Series()).nunique() < 2:
-        return []
+        return ""
     others = [name for name in sweep.parameters if name != "penetration"]
-    table = sweep.table.dropna(subset="expected_cost").sort_values("penetration")
-    rise = table.groupby(["design", *others])["expected_cost"].diff()
+    table = sweep.table.dropna(subset=cost).sort_values("penetration")
+    rise = table.groupby(["design", *others])[cost].diff()
     rising = list(dict.fromkeys(table["design"][rise >= CENT]))
     falling = [name for name in dict.fromkeys(table["design"][rise.notna()]) if name not in rising]
     if not rising:
-        return ["More wind never raises a design's expected cost."] if falling else []
+        return "never raises a design's expected cost" if falling else ""
     never = f", but never that of {numerals.series(falling)} dispatch" if falling else ""
-    return [f"More wind can raise the expected cost of {numerals.series(rising)} dispatch{never}."]
+    return f"can raise the expected cost of {numerals.series(rising)} dispatch{never}"
 
 
 def costs(sweep: Sweep) -> list[Table]:
@@ -120,32 +124,36 @@ def costs(sweep: Sweep) -> list[Table]:
         name = "Expected cost ex post, in the true wind"
         tables.append(_by_design(sweep, name, lambda row: amount(row["ex_post_cost"])))
     if sweep.table["out_of_sample_cost"].notna().any():
-        name = f"Expected cost out of sample, with its {sweep.confidence:.0%} interval"
-        tables.append(_by_design(sweep, name, lambda row: _estimate(row, "out_of_sample_cost")))
-    return [*tables[:-1], replace(tables[-1], note=" ".join(sweep.notes))]
+        name = "Expected cost, out of sample"
+        tables.append(_by_design(sweep, name, partial(_out_of_sample, "out_of_sample_cost")))
+    notes = list(sweep.notes)
+    if any("±" in str(cell) for table in tables for row in table.rows for cell in row):
+        notes.append(f"± gives the {sweep.confidence:.0%} interval.")
+    return [*tables[:-1], replace(tables[-1], note=" ".join(notes))]
 
 
 def savings(sweep: Sweep) -> Iterator[Table]:
     if len(sweep.designs) > 1 and sweep.table["out_of_sample_saving"].notna().any():
         name = f"Saving on {sweep.baseline} dispatch out of sample, in the same scenarios"
-        yield _by_design(
-            sweep, name, lambda row: _estimate(row, "out_of_sample_saving"), without=sweep.baseline
-        )
+        cell = partial(_out_of_sample, "out_of_sample_saving")
+        yield _by_design(sweep, name, cell, without=sweep.baseline)
 
 
 def _in_sample(row: Row) -> Cell:
     if pd.isna(row["expected_cost"]):
         return proof.status(row["status"])
-    cost = amount(row["expected_cost"])
+    cost = _estimate(row, "expected_cost", digits=2)
     return cost if row["status"] == "optimal" else Words(f"(not proved) {cost}", Tone.DOUBTFUL)
 
 
-def _estimate(row: Row, column: str) -> str:
-    value, reach = row[column], (row[f"{column}_high"] - row[f"{column}_low"]) / 2
-    if pd.isna(reach):
-        return amount(value)
-    digits = 0 if abs(row["out_of_sample_cost"]) >= 1000 else 2
-    return f"{amount(value, digits)} ± {amount(reach, digits)}"
+def _out_of_sample(column: str, row: Row) -> str:
+    return _estimate(row, column, digits=0 if abs(row["out_of_sample_cost"]) >= 1000 else 2)
+
+
+def _estimate(row: Row, column: str, digits: int) -> str:
+    """A figure, and half the width of its interval if it has one."""
+    value, reach = amount(row[column], digits), (row[f"{column}_high"] - row[f"{column}_low"]) / 2
+    return f"{value} ± {amount(reach, 0 if reach >= 10 else 2)}" if reach >= CENT else value
 
 
 def _by_design(sweep: Sweep, name: str, cell: Callable[[Row], Cell], without: str = "") -> Table:

@@ -15,10 +15,10 @@ from formulations.errors import DesignError
 from formulations.games import Strategy
 from formulations.plots import canvas
 
-_USUAL = (0.2, 0.8)
-"""Quantiles, over the quantities, between which a curve has its usual values."""
+_UPPER, _MIDDLE, _LOWER = (0.55, 1.0), (0.2, 0.8), (0.0, 0.45)
+"""Quantiles, over the quantities, between which a curve has the values that matter."""
 _REACH = 3
-"""A panel shows this many times the spread of the usual values, on either side of them."""
+"""A panel shows this many times the spread of those values, on either side of them."""
 _FLAT = 0.01
 """A curve that varies by less than a cent is flat, and its rounding is not magnified."""
 _DASHED: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
@@ -40,9 +40,9 @@ def profit_curve(strategy: Strategy) -> Figure:
     canvas.title(surplus, "Social surplus lost, against the system's best quantity")
     lost = strategy.system_surplus - curves["surplus"]
     surplus.plot(quantity, lost, color=canvas.GREEN, linewidth=2)
-    _zoom(profit, quantity, curves[["profit"]], strategy.profit)
-    _zoom(prices, quantity, curves[["day_ahead_price", "balancing_price"]])
-    _zoom(surplus, quantity, lost.to_frame(), 0.0, strategy.welfare_loss)
+    _zoom(profit, quantity, curves[["profit"]], _UPPER, strategy.profit)
+    _zoom(prices, quantity, curves[["day_ahead_price", "balancing_price"]], _MIDDLE)
+    _zoom(surplus, quantity, lost.to_frame(), _LOWER, 0.0, strategy.welfare_loss)
     surplus.set_xlabel("day-ahead quantity (MW)")
     keys = {
         f"farm's best, {strategy.quantity:,.1f} MW": _mark(grid, strategy.quantity, canvas.BLUE),
@@ -56,14 +56,20 @@ def profit_curve(strategy: Strategy) -> Figure:
     return figure
 
 
-def _zoom(axes: Axes, quantity: pd.Series[float], curves: pd.DataFrame, *shown: float) -> None:
+def _zoom(
+    axes: Axes,
+    quantity: pd.Series[float],
+    curves: pd.DataFrame,
+    band: tuple[float, float],
+    *shown: float,
+) -> None:
     """Cut off a cliff that would flatten the rest, as where a forced schedule sheds load."""
     known = np.isfinite(np.column_stack([quantity, curves])).all(axis=1)
     if not known.any():
         return
     evenly = np.linspace(quantity.min(), quantity.max(), 200)
     values = [np.interp(evenly, quantity[known], curves[name][known]) for name in curves]
-    low, high = np.quantile(values, _USUAL)
+    low, high = np.quantile(values, band)
     reach = _REACH * max(high - low, 0.01 * abs(high), 0.1)
     ends = [low - reach, high + reach, *filter(math.isfinite, shown)]
     least, most = curves[known].min().min(), curves[known].max().max()

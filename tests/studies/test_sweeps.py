@@ -135,3 +135,8 @@ def test_a_bad_value_is_refused_before_any_work(rts24, tmp_path, options, cause)
     with pytest.raises((DesignError, networks.CaseError), match=cause):
         sweep(rts24, checkpoint=tmp_path / "study", **options)
     assert not (tmp_path / "study").exists()
+
+
+def test_a_penetration_that_looks_like_a_percentage_is_queried(two_bus):
+    with pytest.warns(networks.CaseWarning, match="3,800% of demand"):
+        sweep(two_bus, "conventional", penetration=38)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import TypeAlias
@@ -12,7 +13,7 @@ from scipy import special
 
 from formulations.errors import DesignError
 from formulations.forecasts.reports import biases
-from networks import Case, Scenarios, draw_scenarios, sampling, scale_wind
+from networks import Case, CaseWarning, Scenarios, draw_scenarios, sampling, scale_wind
 from networks.scenarios import check_size
 from networks.settings import Settings
 
@@ -21,6 +22,8 @@ Point: TypeAlias = Mapping[str, float]
 
 # Scenarios whose correlation is this many standard errors from the case's do not stand for it.
 _STANDARD_ERRORS = 3.0
+# Wind of this many times the demand was probably meant as a percentage.
+_LIKELY_PERCENT = 5.0
 
 
 def points(case: Case, **asked: Values) -> list[Point]:
@@ -42,6 +45,9 @@ def _axis(name: str, values: float | Iterable[float]) -> list[float]:
         raise DesignError(f"samples must be whole numbers, 1 or more, not {values!r}.")
     if name == "demand_scale" and min(given) <= 0:
         raise DesignError(f"demand_scale is a factor on every load, above 0, not {values!r}.")
+    if name == "penetration" and max(given) >= _LIKELY_PERCENT:
+        slip = f"A penetration of {max(given):g} is {max(given):,.0%} of demand. 38% is 0.38."
+        warnings.warn(slip, CaseWarning, stacklevel=2)
     return list(dict.fromkeys(map(int if name == "samples" else float, given)))
 
 
