@@ -6,6 +6,9 @@ POWER = 1e-4
 PRICE = 1e-5
 """Per MWh. An offer this near its price is at the margin; duals are good to about 1e-7."""
 
+ROUGH_PRICE = 1e-3
+"""Prices that miss an equilibrium by this share are wrong in the cents that tables show."""
+
 MONEY = 1e-5
 """A loss counts when it passes this share of the sums that it is the difference of.
 

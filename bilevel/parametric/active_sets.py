@@ -74,12 +74,10 @@ class ActiveSets:
 
 def affine(form: Form, sides: Sides, kkt: Kkt) -> tuple[Floats, Floats]:
     """For each active set, the matrices that take `[1 | ξ]` to its values and reduced costs."""
-    high, terms = sides > 0, len(form.lower_slope) + 1
-    resting, cost = np.zeros((len(sides), terms, form.width)), np.zeros((1, terms, form.width))
-    resting[:, 0], cost[0, 0] = np.where(high, form.upper, form.lower), form.cost
-    slopes = np.where(high[:, None, form.moving], form.upper_slope, form.lower_slope)
-    resting[:, 1:, form.moving] = slopes
-    return kkt.solve(resting, cost)
+    lower, upper = form.planes
+    cost = np.zeros((1, *lower.shape))
+    cost[0, 0] = form.cost
+    return kkt.solve(np.where(sides[:, None] > 0, upper, lower), cost)
 
 
 def _optimal(

@@ -41,13 +41,14 @@ class Bunching:
         size = 64
         while len(pending):
             check_time(settings)
-            batch = spread(pending, min(size, max(_CELLS // form.width, 64)))
+            taken = spread(np.arange(len(pending)), min(size, max(_CELLS // form.width, 64)))
+            batch = pending[taken]
             ended = simplex.dual_simplex(form, self._pool.take(label[batch]), scenarios[batch])
             label[batch] = self._learn(form, ended.columns)
             stuck = ended.violation > 0
             good = batch[~stuck]
             failed.append(good[~self._fits(form, scenarios[good], label[good])])
-            pending = np.setdiff1d(pending, batch, assume_unique=True)
+            pending = np.delete(pending, taken)
             if stuck.any():
                 both = np.concatenate([batch[stuck], pending])
                 which, proved = _refute(form, ended.rays[stuck], scenarios[both])
@@ -119,28 +120,27 @@ class Bunching:
 
     def _fits(self, form: Form, scenarios: Floats, label: Indices) -> Mask:
         """Whether each scenario's basic columns are within their bounds."""
+        if not len(label):
+            return np.zeros(0, bool)
         present, label = _present(label)
         bases = self._pool.take(present)
         level = -times(bases.inverse, bases.nonbasic(form.lower, form.upper) @ form.matrix.T)
-        lower_slope = np.zeros((form.width, scenarios.shape[1]))
-        upper_slope = lower_slope.copy()
-        lower_slope[form.moving], upper_slope[form.moving] = form.lower_slope.T, form.upper_slope.T
-        resting = np.ones((len(bases), form.width), bool)
-        np.put_along_axis(resting, bases.columns, False, axis=1)
-        push = bases.inverse @ form.matrix[:, form.moving] * resting[:, None, form.moving]
-        high = bases.at_upper[:, None, form.moving]
-        slope = -(push * ~high) @ form.lower_slope.T - (push * high) @ form.upper_slope.T
-        room = np.hstack([level - form.lower[bases.columns], form.upper[bases.columns] - level])
-        room += np.tile(allowance(level), 2)
-        growth = np.hstack([slope - lower_slope[bases.columns], upper_slope[bases.columns] - slope])
+        push, sides = bases.inverse @ form.matrix[:, form.moving], bases.sides[:, None, form.moving]
+        slope = (push * (sides < 0)) @ form.lower_slope.T + (
+            push * (sides > 0)
+        ) @ form.upper_slope.T
+        basic = np.concatenate([level[None], -slope.transpose(2, 0, 1)])
+        lower, upper = (bound[:, bases.columns] for bound in form.planes)
+        room = np.array([basic - lower, upper - basic])
+        room[:, 0] += allowance(level)
         # With the scenarios along the last axis, each step below is one long vector operation.
-        planes = np.concatenate([growth, room[:, :, None]], axis=2).transpose(2, 1, 0).copy()
+        planes = room.transpose(1, 0, 3, 2).reshape(len(basic), 2 * form.height, len(bases)).copy()
         fits = np.ones(len(label), bool)
         step = max(_CELLS // max(planes[:, :, :1].size, 1), 1)
         for first in range(0, len(label), step):
             part = slice(first, first + step)
             own = planes.take(label[part], axis=2)
-            slack = own[-1] + np.einsum("jik,jk->ik", own[:-1], scenarios[part].T.copy())
+            slack = own[0] + np.einsum("jik,jk->ik", own[1:], scenarios[part].T.copy())
             fits[part] = (slack >= 0).all(axis=0)
         return fits
 

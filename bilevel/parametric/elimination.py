@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
@@ -56,11 +58,21 @@ class Elimination:
         """The eliminated columns' values, for each row of values of the kept ones."""
         if self._factor is None:
             return np.zeros((len(kept), 0))
+        if isinstance(self._pivot_rows, np.ndarray):
+            return np.asarray(self._solved[0] - kept @ self._solved[1:])
         return self._factor.solve(self._pivot_sides[:, None] - self._pivot_rows @ kept.T).T
 
     def activity(self, kept: Floats) -> Floats:
         """The activity of all original rows, for each row of values of the kept columns."""
         return np.asarray(self._on_kept @ kept.T + self._on_gone @ self.complete(kept).T).T
+
+    @cached_property
+    def _solved(self) -> Floats:
+        """The pivots solved for their sides, then for each kept column. Only for a small system."""
+        assert self._factor is not None
+        return self._factor.solve(
+            np.column_stack([self._pivot_sides, as_array(self._pivot_rows)])
+        ).T
 
 
 def _compact(matrix: Matrix) -> Floats | Matrix:

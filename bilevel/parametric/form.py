@@ -55,10 +55,15 @@ class Form:
 
     def bounds(self, scenarios: Floats) -> tuple[Floats, Floats]:
         """Every column's bounds, one row a scenario."""
-        lower = np.tile(self.lower, (len(scenarios), 1))
-        upper = np.tile(self.upper, (len(scenarios), 1))
-        lower[:, self.moving] += scenarios @ self.lower_slope
-        upper[:, self.moving] += scenarios @ self.upper_slope
+        lower, upper = self.planes
+        return lower[0] + scenarios @ lower[1:], upper[0] + scenarios @ upper[1:]
+
+    @cached_property
+    def planes(self) -> tuple[Floats, Floats]:
+        """Every column's lower and upper bound, as planes over `[1 | ξ]`."""
+        lower, upper = np.zeros((2, 1 + len(self.lower_slope), self.width))
+        lower[0], lower[1:, self.moving] = self.lower, self.lower_slope
+        upper[0], upper[1:, self.moving] = self.upper, self.upper_slope
         return lower, upper
 
     def slope(self, duals: Floats, at_upper: Mask) -> Floats:
@@ -97,8 +102,10 @@ class Form:
     @cached_property
     def cost_scale(self) -> float:
         """The size of a small cost, by which reduced costs are judged."""
-        costs = np.abs(self.cost[self.cost != 0])
-        return float(max(costs.min(), np.median(costs) / 100)) if len(costs) else 1.0
+        if not len(costs := self._cost_sizes):
+            return 1.0
+        median = (costs[len(costs) // 2] + costs[(len(costs) - 1) // 2]) / 2
+        return float(max(costs[0], median / 100))
 
     @cached_property
     def strictness(self) -> float:
@@ -107,11 +114,14 @@ class Form:
         Passing a bound saves its price. Where a penalty dwarfs the other costs, that would show in
         the minimum, and a search on a curved cost creeps to just where it does.
         """
-        costs = np.abs(self.cost[self.cost != 0])
-        if not len(costs):
+        if not len(costs := self._cost_sizes):
             return 1.0
-        usual = np.sort(costs)[len(costs) // 4]
-        return float(np.clip(_DEAR * usual / costs.max(), _STRICTEST, 1.0))
+        return float(np.clip(_DEAR * costs[len(costs) // 4] / costs[-1], _STRICTEST, 1.0))
+
+    @cached_property
+    def _cost_sizes(self) -> Floats:
+        """The sizes of the costs that are not zero, in rising order."""
+        return np.sort(np.abs(self.cost[self.cost != 0]))
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class Reduction:
         self._reduced = np.vstack([self._reduced, new])
         self.monitored = np.concatenate([self.monitored, rows])
         self.scale = np.concatenate([self.scale, scale])
-        self.ignored = np.setdiff1d(self.ignored, rows, assume_unique=True)
+        self.ignored = self.ignored[np.bincount(rows, minlength=len(self.rows))[self.ignored] == 0]
 
         height, count = len(self.monitored), len(self.columns)
         on_y, self.on_inputs, on_xi = np.split(
@@ -87,7 +87,7 @@ class Reduction:
         )
         self._matrix = np.hstack([on_y, -on_y[:, self._twins], -np.eye(height)])
         old, size = self._hessian, count + height
-        starts = np.pad(old.indptr, (0, len(rows)), "edge")
+        starts = np.append(old.indptr, old.indptr[-1].repeat(len(rows)))
         self._hessian = sparse.csr_array((old.data, old.indices, starts), (size, size))
         self._all_moving = np.concatenate([self._moving, count + np.arange(height)])
         self._slopes = [
@@ -130,7 +130,7 @@ class Reduction:
         corners = np.eye(terms)
         corners[:, 0] = 1.0
         at_corners = (corners @ values).reshape(count * terms, width)
-        excess = self.excess(at_corners, point, np.tile(corners[:, 1:], (count, 1)))
+        excess = self.excess(at_corners, point, np.concatenate([corners[:, 1:]] * count))
         planes = excess.reshape(count, terms, excess.shape[1])
         planes[:, 1:] = finite(planes[:, 1:]) - finite(planes[:, :1])
         return planes
@@ -150,7 +150,7 @@ class Reduction:
 
     def _known(self, values: Floats, point: Floats, scenarios: Floats) -> Floats:
         count = len(self._kept)
-        inputs = np.broadcast_to(point[self.inputs], (len(values), len(self.inputs)))
-        known = np.hstack([values[:, :count], inputs, scenarios])
+        inputs = point[None, self.inputs].repeat(len(values), axis=0)
+        known = np.concatenate([values[:, :count], inputs, scenarios], axis=1)
         known[:, self._twins] -= values[:, count : len(self.columns)]
         return known

@@ -42,35 +42,33 @@ class Region:
         The column that hits the wall changes sides. Where no curvature makes up for that, so does
         whichever column blocks the move first, and that may differ along the wall.
         """
-        width, becomes = self.form.width, (-1, 1, 0)
+        width, becomes = self.form.width, np.array([-1, 1, 0], np.int8)
         kind, column = np.divmod(self._walled[walls], width)
         rigid, fall = pushes(self.form, self._kkt, self.sides[None], kind[None], column[None])
-        far, near = highest(self._slack, least, most), -highest(-self._slack, least, most)
-        found = []
-        for i in range(len(walls)):
-            changed = self.sides.copy()
-            changed[column[i]] = becomes[kind[i]]
-            if not rigid[0, i]:
-                found.append([changed])
-                continue
-            able = self._walled[fall[0, i, self._walled] > tolerances.PIVOT]
-            speed = fall[0, i, able]
-            first = (np.maximum(far[able], 0.0) / speed).min(initial=np.inf)
-            blockers = able[near[able] / speed <= first * (1 + tolerances.ROUNDING)]
-            options = np.tile(changed, (len(blockers), 1))
-            options[np.arange(len(blockers)), blockers % width] = np.take(
-                becomes, blockers // width
-            )
-            found.append(list(options))
+        slack = self._slack[:, self._walled]
+        far, near = highest(slack, least, most), -highest(-slack, least, most)
+        speed = fall[0][:, self._walled]
+        able = (speed > tolerances.PIVOT) & rigid[0, :, None]
+        speed = np.where(able, speed, 1.0)
+        first = (np.maximum(far, 0.0) / speed).min(axis=1, initial=np.inf, where=able)
+        wall, blocker = (
+            able & (near / speed <= first[:, None] * (1 + tolerances.ROUNDING))
+        ).nonzero()
+
+        changed = self.sides[None].repeat(len(walls), axis=0)
+        changed[np.arange(len(walls)), column] = becomes[kind]
+        exchanged = changed[wall]
+        kind, column = np.divmod(self._walled[blocker], width)
+        exchanged[np.arange(len(wall)), column] = becomes[kind]
+        found = [[] if stiff else [sides] for sides, stiff in zip(changed, rigid[0], strict=True)]
+        for i, sides in zip(wall.tolist(), exchanged, strict=True):
+            found[i].append(sides)
         return found
 
     @cached_property
     def _slack(self) -> Floats:
         """Three blocks of planes: room above the lower bounds, below the upper, and dual signs."""
-        form = self.form
-        lower, upper = np.zeros((2, *self.values.shape))
-        lower[0], lower[1:, form.moving] = form.lower, form.lower_slope
-        upper[0], upper[1:, form.moving] = form.upper, form.upper_slope
+        lower, upper = self.form.planes
         return np.hstack([self.values - lower, upper - self.values, -self.sides * self.duals])
 
     @cached_property

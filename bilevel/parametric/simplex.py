@@ -116,45 +116,42 @@ def dual_simplex(form: Form, start: Bases, scenarios: Floats) -> Pivoted:
     columns, inverse, duals, at_upper = start.columns, start.inverse, start.duals, start.at_upper
     values = start.nonbasic(lower, upper)
     movable = upper > lower
-    np.put_along_axis(movable, columns, False, axis=1)
-    live = np.arange(len(lower))
+    live = each = np.arange(len(lower))
+    movable[each[:, None], columns] = False
     for _ in range(5 * form.width if form.height else 0):
         basic = -times(inverse, values @ form.matrix.T)
-        below, above = lower[live[:, None], columns] - basic, basic - upper[live[:, None], columns]
-        excess = np.maximum(below, above)
-        excess[excess <= allowance(basic) / 2] = 0.0
+        at = live[:, None], columns
+        above, allowed = basic - upper[at], allowance(basic)
+        excess = np.maximum(lower[at] - basic, above)
+        excess[excess <= allowed / 2] = 0.0
         row = (excess**2 / np.einsum("kij,kij->ki", inverse, inverse)).argmax(axis=1)
-        each = np.arange(len(live))
         violation, too_high = excess[each, row], above[each, row] > 0
-        direction = np.where(too_high, 1.0, -1.0)
-        rise = (inverse[each, row] * direction[:, None]) @ form.matrix
+        ended.columns[live] = columns
+        if not violation.any():
+            break
+        rise = (inverse[each, row] * np.where(too_high, 1.0, -1.0)[:, None]) @ form.matrix
         column, able = entering(rise, duals, at_upper, movable)
 
-        ended.columns[live] = columns
-        stuck = ~able & (violation > allowance(basic[each, row]))
-        ended.rays[live[stuck]] = -rise[stuck] * (np.abs(rise[stuck]) > tolerances.ROUNDING)
-        ended.violation[live[stuck]] = violation[stuck]
         if not (going := able & (violation > 0)).all():
-            live, columns, inverse, duals = (
-                live[going],
-                columns[going],
-                inverse[going],
-                duals[going],
-            )
-            at_upper, values, movable = at_upper[going], values[going], movable[going]
-            row, column, rise, too_high = row[going], column[going], rise[going], too_high[going]
-            each = np.arange(len(live))
-            if not len(live):
+            if (stuck := ~able & (violation > allowed[each, row])).any():
+                ended.rays[live[stuck]] = -rise[stuck] * (np.abs(rise[stuck]) > tolerances.ROUNDING)
+                ended.violation[live[stuck]] = violation[stuck]
+            if not len(on := going.nonzero()[0]):
                 break
+            live, columns, inverse, duals = live[on], columns[on], inverse[on], duals[on]
+            at_upper, values, movable = at_upper[on], values[on], movable[on]
+            row, column, rise, too_high = row[on], column[on], rise[on], too_high[on]
+            each = each[: len(on)]
 
-        duals -= rise * (duals[each, column] / rise[each, column])[:, None]
-        leaving = columns[each, row]
-        at_upper[each, leaving] = too_high
-        movable[each, leaving] = upper[live, leaving] > lower[live, leaving]
-        values[each, leaving] = np.where(too_high, upper[live, leaving], lower[live, leaving])
-        values[each, column], movable[each, column], columns[each, row] = 0.0, False, column
+        entered, replaced = (each, column), (each, row)
+        duals -= rise * (duals[entered] / rise[entered])[:, None]
+        leaving = columns[replaced]
+        least, most, left = lower[live, leaving], upper[live, leaving], (each, leaving)
+        at_upper[left], movable[left] = too_high, most > least
+        values[left] = np.where(too_high, most, least)
+        values[entered], movable[entered], columns[replaced] = 0.0, False, column
         image = times(inverse, form.matrix.T[column])
-        pivot_row = inverse[each, row] / image[each, row][:, None]
+        pivot_row = inverse[replaced] / image[replaced][:, None]
         inverse -= image[:, :, None] * pivot_row[:, None, :]
-        inverse[each, row] = pivot_row
+        inverse[replaced] = pivot_row
     return Pivoted(ended.columns, finite(ended.rays), ended.violation)

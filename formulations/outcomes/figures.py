@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import bilevel
+from formulations import tolerances
 from formulations.blocks import dc_network
 from formulations.errors import DesignError
 from formulations.offers import Floats
@@ -114,8 +116,18 @@ class Solved:
     def _balancing_duals(self) -> Any:
         balance = self.model.balancing.balance
         if self.position.auctioned or not self.position.traded:
-            return self.result.least_duals(balance)
-        return self.result.least_duals(self.model.day_ahead.balance, balance, differenced=True)
+            duals = self.result.least_duals(balance)
+        else:
+            duals = self.result.least_duals(self.model.day_ahead.balance, balance, differenced=True)
+        usual = self._expected(np.abs(duals[balance])).max(initial=0.0)
+        if duals.residual > max(tolerances.ROUGH_PRICE * usual, tolerances.PRICE):
+            warnings.warn(
+                f"The prices are approximate: they miss an equilibrium by {duals.residual:.2g} per "
+                "MWh, since the schedule is not an exact optimum. A smaller gap or a longer time "
+                "limit may sharpen them.",
+                stacklevel=1,
+            )
+        return duals
 
     def _expected(self, by_scenario: Floats) -> Floats:
         return np.asarray(self.case.scenarios.probability.to_numpy() @ by_scenario)

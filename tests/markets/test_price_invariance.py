@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import formulations
 import networks
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 
 @cache
 def plain(design):
@@ -48,3 +50,11 @@ def test_slack_bounds_on_angles_change_no_price(design):
         return m
 
     assert_same_prices(formulations.clear(plain(design).case, bounded), plain(design))
+
+
+def test_the_prices_of_a_rough_schedule_come_with_a_warning(monkeypatch):
+    monkeypatch.setattr("bilevel.methods.regions.descent._SHARPENING", 0)
+    rough = formulations.clear(plain("stochastic").case, "stochastic", gap=0.1)
+    assert rough.expected_cost > plain("stochastic").expected_cost + 1
+    with pytest.warns(UserWarning, match="prices are approximate"):
+        assert rough.prices.notna().all()

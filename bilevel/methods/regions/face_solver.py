@@ -47,7 +47,8 @@ class FaceSolver:
         relaxation.hold(face.rows)
         for row, side in pins:
             relaxation.pin(row, side)
-        extra = np.pad(face.matrix[:, first.kept], ((0, 0), (0, master.width - len(first.kept))))
+        extra = np.zeros((len(face.matrix), master.width))
+        extra[:, : len(first.kept)] = face.matrix[:, first.kept]
         relaxation.add_own(extra, face.lower, face.upper)
         try:
             yield
