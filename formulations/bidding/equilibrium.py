@@ -41,6 +41,17 @@ class _Priced(Solved):
         return self.duals
 
 
+def with_bids(case: Case, caps: dict[str, float], buses: list[str]) -> pyo.ConcreteModel:
+    """The conventional market, led by the MW that bidders sell a day ahead at each of `buses`."""
+    m = pyo.ConcreteModel()
+    m.bid = pyo.Var(buses)
+    m.day_ahead = bilevel.Follower()
+    day_ahead_market(m.day_ahead, case, caps=caps, injections=m.bid)
+    m.balancing = balancing_market(case, m.day_ahead)
+    m.cost = pyo.Objective(expr=m.balancing.expectation())
+    return m
+
+
 def priced(case: Case, position: Position) -> Outcome:
     """The outcome at the equilibrium prices nearest zero. Raises `NoEquilibrium` if it has none.
 
@@ -78,12 +89,9 @@ def priced(case: Case, position: Position) -> Outcome:
 
 def least_cost(outcome: Outcome, solve: diagnosis.Solve) -> bool:
     """Whether the conventional market, given these bids, can do no better among its ties."""
-    m = pyo.ConcreteModel()
-    m.day_ahead = bilevel.Follower()
-    caps, bids = dict(outcome.wind_caps), dict(outcome.virtual_bids)
-    day_ahead_market(m.day_ahead, outcome.case, caps=caps, injections=bids)
-    m.balancing = balancing_market(outcome.case, m.day_ahead)
-    m.cost = pyo.Objective(expr=m.balancing.expectation())
+    m = with_bids(outcome.case, dict(outcome.wind_caps), list(outcome.virtual_bids.index))
+    for bus, bid in m.bid.items():
+        bid.fix(outcome.virtual_bids[bus])
     result, cost = solve(m), outcome.expected_cost
     if result.interrupted:
         raise KeyboardInterrupt

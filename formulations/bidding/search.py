@@ -15,8 +15,7 @@ from bilevel.compiler import compile_model
 from bilevel.paths import Ending, Path, PathError, TwoStage
 from bilevel.settings import Settings
 from formulations import arguments, designs, diagnosis, tolerances
-from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced
-from formulations.blocks import balancing_market, day_ahead_market
+from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced, with_bids
 from formulations.errors import DesignError, NoSolution, unknown
 from formulations.forecasts.reports import wind_caps
 from formulations.offers import ByName, Offer, Offers, virtual_bid
@@ -29,6 +28,9 @@ _REACHES = (10.0, 1000.0)
 
 _FORESIGHTS = (1e-5, 1e-7, 1e-3)
 """Weights on expected cost in the day-ahead market, one of which should only break its ties."""
+
+_PROOF_SECONDS = 60.0
+"""A proof that no bids will do only sharpens an error, and is not worth a longer wait."""
 
 
 def virtual(
@@ -54,7 +56,7 @@ def virtual(
             cause = str(error)
             continue
         return _with_ties_broken(game, outcome, solve)
-    raise _explain(case, cause, settings, solve)
+    raise _explain(case, chosen, limits, cause, settings, solve)
 
 
 class _Game:
@@ -66,13 +68,10 @@ class _Game:
         self._case, self._settings, self._offers = case, settings, Offers.of(case)
         traded = [-offer.minimum for offer in self._offers] + list(case.wind["capacity"])
         most = reach * (1 + np.abs(traded).sum())
-        self._model = m = pyo.ConcreteModel()
-        m.bid = pyo.Var(buses, bounds=(-most, most))
-        m.day_ahead = bilevel.Follower()
-        day_ahead_market(m.day_ahead, case, caps=caps, injections=m.bid)
-        m.balancing = balancing_market(case, m.day_ahead)
+        self._model = m = with_bids(case, caps, buses)
+        m.bid.setlb(-most)
+        m.bid.setub(most)
         _cap_prices(m.balancing, reach * _dearest(self._offers))
-        m.cost = pyo.Objective(expr=m.balancing.expectation())
 
         self._compiled = compiled = compile_model(m)
         (market,), (stage,) = compiled.problem.followers, compiled.problem.stages
@@ -87,26 +86,23 @@ class _Game:
         )
         self._program = replace(program, first=program.alone().first)
         self._bids = np.array([program.link(column) for column in compiled.columns(m.bid)])
-        self._flat = np.setdiff1d(
-            np.flatnonzero(~market.objective.hessian.diagonal()[program.columns].astype(bool)),
-            self._bids,
-        )
+        uncurved = np.flatnonzero(market.objective.hessian.diagonal()[program.columns] == 0)
+        self._may_tie = np.setdiff1d(uncurved, self._bids)
 
     def equilibrium(self, foresight: float) -> Outcome:
         """A bid saves the day-ahead market its price, and costs the expected balancing price."""
         links = len(self._program.columns)
         response = np.zeros_like(self._program.response)
         response[self._bids, links + np.arange(len(self._bids))] = 1.0
-        response[self._flat, self._flat] = foresight
+        response[self._may_tie, self._may_tie] = foresight
         found = paths.solve(replace(self._program, response=response), self._settings)
         if not isinstance(found, Path):
             late = found is Ending.STOPPED
             raise NoEquilibrium(
                 "The search reached the time limit." if late else "No bids clear the day ahead."
             )
-        for column, value in zip(
-            self._program.columns, self._least_bids(found).links[0], strict=True
-        ):
+        values = self._least_bids(found).links[0]
+        for column, value in zip(self._program.columns, values, strict=True):
             self._compiled.variables[column].set_value(float(value), skip_validation=True)
         bids = tuple(virtual_bid(bus, bid.value + 0.0) for bus, bid in self._model.bid.items())
         position = Position.of(self._model.day_ahead, replace(self._offers, virtual=bids))
@@ -176,12 +172,34 @@ def _chosen(case: Case, buses: Iterable[str] | str | None) -> list[str]:
     return chosen
 
 
-def _explain(case: Case, cause: str, settings: Settings, solve: diagnosis.Solve) -> NoSolution:
-    """If no schedule at all can be balanced, that is the cause."""
+def _explain(
+    case: Case,
+    buses: list[str],
+    caps: dict[str, float],
+    cause: str,
+    settings: Settings,
+    solve: diagnosis.Solve,
+) -> NoSolution:
+    """The market is infeasible if no schedule can be balanced, or none that any bids lead to."""
     if not settings.expired:
         m = designs.setpoint(case)
         if (result := solve(m)).status == Status.INFEASIBLE:
             return diagnosis.explain_balancing(case, "virtual", m, result, solve)
-    return NoSolution(
-        f"No equilibrium of virtual bids was found. {cause}", "virtual", Status.UNKNOWN
-    )
+        if _no_bids_will_do(with_bids(case, caps, buses), settings):
+            message = (
+                "The virtual market is infeasible: no bids lead to a schedule that can be "
+                "balanced. Give loads a shed cost, or let bidders trade at more buses."
+            )
+            return NoSolution(message, "virtual", Status.INFEASIBLE, "balancing")
+    message = f"No equilibrium of virtual bids was found. {cause}"
+    if not settings.expired and len(buses) < len(case.grid.buses):
+        message += " There may be none where load has no shed cost and some buses have no bidders."
+    return NoSolution(message, "virtual", Status.UNKNOWN)
+
+
+def _no_bids_will_do(m: pyo.ConcreteModel, settings: Settings) -> bool:
+    """Any solution settles the question, so the widest gap will do."""
+    result = bilevel.solve(m, gap=1.0, time_limit=min(settings.remaining, _PROOF_SECONDS))
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result.status == Status.INFEASIBLE

@@ -129,6 +129,21 @@ def test_no_equilibrium_is_never_an_outcome():
     assert error.value.status == "infeasible"
 
 
+def test_bidders_who_cannot_reach_a_shortage_leave_it_infeasible():
+    """Calm weather needs `stiff`, behind a full line. Bids at the other bus never schedule it."""
+    case = market(
+        units="name,bus,capacity,cost\nstiff,1,50,30\nfar,2,50,10",
+        loads="name,bus,demand\ntown,1,30",
+        wind="name,bus,capacity\nfarm,1,60",
+        lines="name,from_bus,to_bus,reactance,capacity\nlink,1,2,0.1,5",
+        scenarios="farm\n0\n60",
+    )
+    with pytest.raises(NoSolution, match="no bids lead to") as error:
+        clear(case, "virtual", buses="2")
+    assert error.value.status == "infeasible"
+    assert clear(case, "virtual", buses="1").schedule["stiff"] == pytest.approx(25)
+
+
 @pytest.mark.parametrize(("buses", "message"), [(["9"], "no bus '9'"), ([], "at least one bus")])
 def test_senseless_buses(buses, message):
     with pytest.raises(DesignError, match=message):
