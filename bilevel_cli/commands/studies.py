@@ -49,7 +49,7 @@ class Running:
         option("--checkpoint", "FILE", "Keep finished points here, and resume from it.", RUNNING),
     ] = None
     confidence: Annotated[
-        float, option("--confidence", "LEVEL", "The level of the intervals.", OUTPUT)
+        float, options.share("--confidence", "The level of the intervals.", OUTPUT, "LEVEL")
     ] = 0.95
 
 
@@ -183,7 +183,7 @@ def backtest(
         float | None, option("--wind-capacity", "MW", "Scale the farms to this total.", SERIES)
     ] = None,
     demand_scale: Annotated[
-        float, option("--demand-scale", "FACTOR", "Multiply the demand.", SERIES)
+        float, options.share("--demand-scale", "Multiply the demand.", SERIES, "FACTOR")
     ] = 1.0,
     start: Annotated[
         str | None, option("--start", "DATE", "The first day or hour to clear.", SERIES)
