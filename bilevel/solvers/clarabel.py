@@ -17,7 +17,8 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     """A point near the optimum, with the duals of the rows and then of the bounds.
 
     The status is `optimal`, `feasible` if the method stalled near the end, or else `unknown`:
-    its verdicts of infeasibility are only approximate.
+    its verdicts of infeasibility are only approximate. Its tolerance is relative to the duals,
+    which may be vast, so the bound allows for the slope that they leave.
     """
     variables, rows = program.variables, program.rows
     matrix = sparse.vstack([rows.matrix, sparse.eye_array(len(variables), format="csr")], "csr")
@@ -55,4 +56,6 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
         return Solution(Status.UNKNOWN)
     duals = np.bincount(which, -sign * np.array(answer.z), len(lower)).astype(float)
     status = Status.OPTIMAL if answer.status == kinds.Solved else Status.FEASIBLE
-    return Solution(status, point, answer.obj_val_dual + program.objective.constant, duals)
+    slope = program.objective.gradient(point) - matrix.T @ duals
+    doubt = float(np.abs(slope) @ np.maximum(np.abs(point), 1.0))
+    return Solution(status, point, answer.obj_val_dual + program.objective.constant - doubt, duals)

@@ -29,8 +29,9 @@ from bilevel.solvers.highs import LinearProgram
 def solve_convex(program: Program, settings: Settings | None = None) -> Solution:
     """Minimise a convex objective over linear rows. Integers and pairs are relaxed.
 
-    The status is `optimal` (with a point, its value as the bound, and the rows' duals),
-    `infeasible`, `unbounded`, or `unknown` if time ran out or the solvers failed.
+    The status is `optimal` (with a point, a bound and the rows' duals), `infeasible`,
+    `unbounded`, or `unknown` if time ran out or the solvers failed. The bound is the point's
+    value, unless that is an interior point which could not be made exact.
     """
     settings = settings or Settings()
     if program.objective.is_linear:
@@ -40,7 +41,6 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     if solution.status in (Status.FEASIBLE, Status.UNKNOWN) and (units != 1).any():
         second = _solve_scaled(program, None, settings)
         solution = second if second.status == Status.OPTIMAL or solution.point is None else solution
-    # An interior point that could not be polished is still optimal to the solver's tolerance.
     return solution if solution.point is None else replace(solution, status=Status.OPTIMAL)
 
 
@@ -65,7 +65,10 @@ def _solve_scaled(program: Program, units: Floats | None, settings: Settings) ->
         return solution
     point = solution.point if units is None else solution.point * units
     duals = solution.duals[: len(factors)] * factors / factor
-    return Solution(solution.status, point, program.objective.value(point), duals)
+    bound = program.objective.value(point)
+    if solution.status != Status.OPTIMAL:
+        bound = min(bound, solution.bound / factor)
+    return Solution(solution.status, point, bound, duals)
 
 
 def recession_cone(program: Program) -> Program:
@@ -91,22 +94,47 @@ def _solve_quadratic(program: Program, settings: Settings) -> Solution:
     """The status is `feasible` for an interior optimum that could not be polished."""
     for start in _starts(program):
         near = solve_interior(start, settings)
-        if near.point is not None and near.duals is not None:
-            exact = polish(program, near.point, near.duals)
-            if exact is not None:
-                return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
-    # The simplex method says whether there is an optimum at all, and gives a second start.
-    vertex = LinearProgram(program, settings).minimise(np.zeros(len(program.variables)))
+        if exact := _polished(program, near.point, near.duals):
+            return exact
+    # The simplex method says whether there is an optimum at all, and gives further starts.
+    simplex = LinearProgram(program, settings)
+    vertex = simplex.minimise(np.zeros(len(program.variables)))
     if vertex.point is None:
         return vertex
     if _falls_for_ever(program, settings):
         return Solution(Status.UNBOUNDED)
-    if near.status == Status.OPTIMAL:
-        return replace(near, status=Status.FEASIBLE)
-    no_duals = np.zeros(len(program.rows) + len(program.variables))
-    if not settings.expired and (exact := polish(program, vertex.point, no_duals)):
-        return Solution(Status.OPTIMAL, exact[0], duals=exact[1])
-    return Solution(Status.UNKNOWN)
+    tangent = _minimise_tangent(program, simplex, near.point)
+    starts = [(tangent.point, tangent.duals), (near.point, tangent.duals)]
+    if near.status != Status.OPTIMAL:
+        starts.append((vertex.point, np.zeros(len(program.rows) + len(program.variables))))
+    for point, duals in starts:
+        if not settings.expired and (exact := _polished(program, point, duals)):
+            return exact
+    if near.status != Status.OPTIMAL:
+        return Solution(Status.UNKNOWN)
+    return replace(near, status=Status.FEASIBLE, bound=max(near.bound, tangent.bound))
+
+
+def _polished(program: Program, point: Floats | None, duals: Floats | None) -> Solution | None:
+    exact = None if point is None or duals is None else polish(program, point, duals)
+    return None if exact is None else Solution(Status.OPTIMAL, exact[0], duals=exact[1])
+
+
+def _minimise_tangent(program: Program, simplex: LinearProgram, point: Floats | None) -> Solution:
+    """The objective's tangent at `point` lies below it, so the tangent's minimum is a bound.
+
+    Its duals, of the rows and then of the bounds, are basic: they show what binds where an
+    interior point's are too degenerate to.
+    """
+    if point is None:
+        return Solution(Status.UNKNOWN)
+    gradient = program.objective.gradient(point)
+    least = simplex.minimise(gradient)
+    if least.duals is None:
+        return Solution(Status.UNKNOWN)
+    bound = program.objective.value(point) + least.bound - float(gradient @ point)
+    reduced = gradient - program.rows.matrix.T @ least.duals
+    return replace(least, bound=bound, duals=np.append(least.duals, reduced))
 
 
 def _starts(program: Program) -> list[Program]:

@@ -1,5 +1,7 @@
 """Linear and quadratic programs: statuses, the duals' signs, and exactness."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,7 +10,7 @@ from scipy import sparse
 from bilevel.algebra import Quadratic, Rows, Variables
 from bilevel.convexity import nonconvex_columns
 from bilevel.program import Program
-from bilevel.solvers import solve_convex
+from bilevel.solvers import convex, solve_convex
 
 INF = np.inf
 
@@ -57,6 +59,19 @@ def test_a_flat_optimum_is_found_exactly():
     assert found.point == approx([15000, 5000], rel=1e-9)
 
 
+def test_an_interior_point_that_stopped_short_is_no_bound(monkeypatch):
+    """x² − 4x + y with x + y ≥ 3 is least, −3.25, at x = 2.5. The point here is worth −3.24."""
+    solve_interior = convex.solve_interior
+
+    def rough(*arguments):
+        return replace(solve_interior(*arguments), point=np.array([2.4, 0.6]), bound=-INF)
+
+    monkeypatch.setattr(convex, "solve_interior", rough)
+    monkeypatch.setattr(convex, "polish", lambda *arguments: None)
+    found = solve_convex(program([-4, 1], [2, 0], [1, 1], [3], [INF]))
+    assert found.bound == approx(-3.24 - 0.2 * 0.6)
+
+
 def test_random_degenerate_programs_meet_the_optimality_conditions():
     rng = np.random.default_rng(0)
     for _ in range(60):
@@ -73,11 +88,11 @@ def test_random_degenerate_programs_meet_the_optimality_conditions():
 
 
 @pytest.mark.parametrize("size", [5, 400])
-@pytest.mark.parametrize(("shift", "convex"), [(0, True), (-1e-6, False)])
-def test_convexity_of_a_long_chain(size, shift, convex):
+@pytest.mark.parametrize(("shift", "is_convex"), [(0, True), (-1e-6, False)])
+def test_convexity_of_a_long_chain(size, shift, is_convex):
     steps = sparse.eye_array(size - 1, size) - sparse.eye_array(size - 1, size, k=1)
     hessian = sparse.csr_array(steps.T @ steps + shift * sparse.eye_array(size))
-    assert len(nonconvex_columns(hessian)) == (0 if convex else size)
+    assert len(nonconvex_columns(hessian)) == (0 if is_convex else size)
 
 
 def test_a_network_with_large_susceptances_balances_exactly():
