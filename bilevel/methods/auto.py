@@ -50,8 +50,9 @@ def attempts(method: str, problem: Problem, settings: Settings) -> Iterator[Answ
 
 
 def _choose(problem: Problem, settings: Settings) -> Iterator[Answer]:
-    obstacle, notes = _asked_otherwise(settings), []
-    if obstacle is None and (problem.followers or problem.stages):
+    has_levels = bool(problem.followers or problem.stages)
+    obstacle, notes = _asked_otherwise(settings) if has_levels else None, []
+    if has_levels and obstacle is None:
         small = sum(len(level.rows) for level in problem.followers) <= _MERGEABLE
         try:
             answer = _solve_regions(merge_followers(problem) if small else problem, settings)

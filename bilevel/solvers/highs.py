@@ -11,12 +11,13 @@ import highspy
 import numpy as np
 
 from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.algebra import Floats, Mask
 from bilevel.program import Program, Solution, Status
 from bilevel.settings import Settings
 
 _Model = highspy.HighsModelStatus
-_NO_OPTIMUM = (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible)
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
 _WATCHED = 20_000
 """An LP with fewer entries ends too soon to be worth a call into Python at each iteration."""
 
@@ -42,7 +43,8 @@ class LinearProgram:
                 return Solution(Status.INFEASIBLE, bound=math.inf)
             self._highs.setOptionValue("presolve", "off")
             status = self._run(cost, primal=True)
-            if feasibility == _Model.kOptimal and status in _NO_OPTIMUM[1:]:
+            endless = status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible)
+            if feasibility == _Model.kOptimal and endless:
                 return Solution(Status.UNBOUNDED)
         if status != _Model.kOptimal:
             return Solution(Status.UNKNOWN)
@@ -69,7 +71,7 @@ class LinearProgram:
     def _run(self, cost: Floats, *, primal: bool = False) -> Any:
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, cost)
-        highs.setOptionValue("simplex_strategy", 4 if primal else 1)
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         # HiGHS counts its time over all runs of one object.
         highs.setOptionValue("time_limit", highs.getRunTime() + self._settings.remaining)
         highs.run()
@@ -129,7 +131,7 @@ def _without_columns(program: Program) -> Solution:
     return Solution(Status.OPTIMAL, np.zeros(0), 0.0, np.zeros(len(rows)))
 
 
-def _load(program: Program, integer: Any) -> Any:
+def _load(program: Program, integer: Mask) -> Any:
     variables, rows, matrix = program.variables, program.rows, program.rows.matrix
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)

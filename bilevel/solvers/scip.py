@@ -73,25 +73,29 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
             "constraints/nonlinear/tightenlpfeastol": False,
             # These reductions drop optimal points of programs with disjunctions.
             "misc/allowstrongdualreds": False,
+            # These cuts have removed optimal points where the columns' units differ widely.
+            "separating/disjunctive/freq": -1,
             # SCIP's own handler would write to standard output.
             "misc/catchctrlc": False,
         }
     )
     with _worker() as worker:
         try:
-            finished = _run(model, worker, settings)
-            return _read(model, columns) if finished else Solution(Status.UNKNOWN)
+            if _run(model, worker, settings):
+                return _read(model, model.getStatus(), columns)
+            # A search that numerical trouble ended proves nothing, but its best point may be good.
+            searching = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+            return _read(model, "unknown", columns) if searching else Solution(Status.UNKNOWN)
         finally:
             worker.submit(model.freeTransform).exception()
 
 
-def _read(model: Any, columns: list[Any]) -> Solution:
-    status = model.getStatus()
+def _read(model: Any, status: str, columns: list[Any]) -> Solution:
     if status == "infeasible":
         return Solution(Status.INFEASIBLE, bound=math.inf)
     bound = _number(model, model.getDualbound()) if status in _PROVED + _STOPPED else -math.inf
     if not model.getNSols():
-        return Solution(Status.UNKNOWN, bound=bound)
+        return Solution(Status.UNKNOWN, bound=bound if bound < math.inf else -math.inf)
     best = model.getBestSol()
     point = np.array([model.getSolVal(best, column) for column in columns])
     return Solution(Status.OPTIMAL if status in _PROVED else Status.FEASIBLE, point, bound)

@@ -51,11 +51,30 @@ def test_rescaling_rows_and_objectives_leaves_the_answer_alone(family, seed):
         ("quadratic", 7, far_bounds),
         ("recourse", 0, far_bounds),
         ("recourse", 6, far_bounds),
-        ("quadratic_recourse", 0, other_origin),
+        ("quadratic_revenue", 66, other_units),
     ],
 )
 def test_awkward_numbers_never_lead_to_a_false_claim(family, seed, disguise):
     check(family, seed, disguise, decisive=False)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "disguise"),
+    [
+        ("quadratic_recourse", 0, other_origin),
+        ("quadratic_recourse", 11, other_origin),
+        ("integer_quadratic", 44, other_origin),
+        ("tolls", 25, other_origin),
+        ("quadratic_recourse", 73, other_units),
+        ("quadratic_recourse", 397, other_units),
+    ],
+)
+def test_sos1_proves_a_quadratic_optimum_from_any_origin_and_in_any_units(family, seed, disguise):
+    if FAMILIES[family].nonconvex:
+        pytest.importorskip("gurobipy")
+    sketch = draw(family, seed)
+    model, factor = build(disguise(sketch, seed + 99), seed)
+    judge(attempt(model, "sos1", "scip"), optimum(sketch), factor)
 
 
 @pytest.mark.parametrize(

@@ -196,6 +196,16 @@ def test_a_model_with_no_follower(objective, domain, best, solver):
     assert result.objective == approx(best, abs=1e-12)
 
 
+def test_a_solver_that_was_asked_for_and_not_needed_is_named_in_the_notes():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0.5, 3))
+    m.cost = pyo.Objective(expr=m.x)
+    result = bilevel.solve(m, solver="scip")
+    assert (result.objective, result.solver) == (0.5, "highs")
+    assert "highs ran in place of scip" in result.notes[-1]
+    assert "in place of" not in bilevel.solve(m, solver="highs").notes[-1]
+
+
 def test_a_model_with_no_variables():
     m = pyo.ConcreteModel()
     m.cost = pyo.Objective(expr=4)

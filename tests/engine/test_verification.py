@@ -1,5 +1,8 @@
 """A method's claim counts for nothing until the followers, solved afresh, agree."""
 
+from dataclasses import replace
+from importlib import import_module
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -10,6 +13,7 @@ from bilevel.methods import regions, sos1
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching import backends
 from bilevel.program import Solution, Status
+from bilevel.solvers import solve_convex
 from tests.engine.models import newsvendor, price_offer, tracking
 
 
@@ -82,6 +86,15 @@ def test_a_solver_that_denies_a_known_solution_proves_nothing(monkeypatch):
     monkeypatch.setattr(backends.highs, "solve_mixed", lambda *arguments: wrong)
     result = bilevel.solve(tracking(), "big-m")
     assert (result.status, result.objective, result.bound) == ("feasible", 0, 20)
+
+
+def test_a_relaxation_that_a_solution_beats_proves_nothing(monkeypatch):
+    def too_high(*arguments):
+        return replace(solve_convex(*arguments), bound=1.0)
+
+    monkeypatch.setattr(import_module("bilevel.methods.branching.search"), "solve_convex", too_high)
+    result = bilevel.solve(tracking(), "big-m")
+    assert (result.status, result.objective, result.bound) == ("feasible", 0, None)
 
 
 def test_pairs_that_slip_through_a_solver_are_branched_on(monkeypatch):

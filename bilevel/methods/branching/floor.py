@@ -29,7 +29,8 @@ class Floor:
         proved = relaxed - _MARGIN * abs(relaxed) - 1.0 if math.isfinite(relaxed) else -math.inf
         if proved > -_VAST:
             return cls(proved, proved)
-        return cls(-max(_FIRST / _STEP, abs(constant)), proved).lowered(incumbent)
+        typical = incumbent if math.isfinite(incumbent) else constant
+        return cls(-_FIRST / _STEP, proved).lowered(typical)
 
     @property
     def is_proved(self) -> bool:

@@ -30,6 +30,9 @@ def solve_piece(program: Program, point: Floats, settings: Settings) -> Solution
     solution = solve_convex(_convex_slice(piece, point, np.minimum), settings)
     if solution.status == Status.UNBOUNDED or _is_convex(piece):
         return solution
+    if solution.point is None:
+        # A factor that the solver's tolerance left just outside the piece cannot be held there.
+        solution = solve_convex(_convex_slice(piece, point, np.maximum), settings)
     candidates = [_stationary(piece, point), solution.point]
     found = [candidate for candidate in candidates if candidate is not None]
     if not found:

@@ -25,12 +25,16 @@ from bilevel.methods.branching.pieces import has_ray, solve_piece
 from bilevel.methods.branching.reformulation import Reformulation
 from bilevel.methods.branching.splitting import split_factor, split_violation
 from bilevel.program import Program, Solution, Status
+from bilevel.reductions.origin import move_origin
 from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import Rejected, verify
 
 _CONTRADICTION = 1e-5
 """A bound that a solution beats by this share is wrong, and not merely rounded."""
+
+_UNSTOPPABLE = 1e-6
+"""For about this many seconds for each entry of the matrix, HiGHS does not look at the clock."""
 
 
 class _Unbounded(Exception):
@@ -55,14 +59,18 @@ def search(
 
     Unless that is `exact`, it may cut off the optimum, and only the relaxation gives a bound.
     """
-    run = _Search(form, enforce, solver, settings, exact)
+    deadline = settings.deadline - _UNSTOPPABLE * form.program.rows.matrix.nnz
+    run = _Search(form, enforce, solver, replace(settings, deadline=deadline), exact)
+    notes = form.notes
     if form.is_convex:
         solver = "highs" if form.program.objective.is_linear else "clarabel"
+        if settings.solver not in (None, solver):
+            notes += (f"Nothing needs branching, so {solver} ran in place of {settings.solver}.",)
     try:
         bound = run.finish()
     except _Unbounded:
-        return Answer(Status.UNBOUNDED, solver, notes=form.notes)
-    notes = (*form.notes, *run.notes)
+        return Answer(Status.UNBOUNDED, solver, notes=notes)
+    notes += tuple(run.notes)
     if run.point is None:
         status = Status.INFEASIBLE if bound == math.inf else Status.UNKNOWN
         return Answer(status, solver, None, bound / form.factor, notes)
@@ -84,8 +92,9 @@ class _Search:
         self._form, self._program, self._enforce = form, form.program, enforce
         self._solver, self._settings, self._exact = solver, settings, exact
         self._relaxed, self._floor, self._reserve = -math.inf, Floor(), 0.0
-        self._open: list[_Node] = []
+        self._open = [_Node(form.program.variables, -math.inf)]
         self._settled = math.inf
+        self._near: Floats | None = None
         self.point: Floats | None = None
         self.value = math.inf
         self.notes: list[str] = []
@@ -99,20 +108,28 @@ class _Search:
 
     def finish(self) -> float:
         """Search until all is settled or time is up, and return the proved bound."""
-        self._start()
+        if not self._settings.expired:
+            self._start()
         while self._open and not self._settings.expired:
             self._visit(self._open.pop())
-        excess = min([self._settled, *(node.bound for node in self._open)]) - self.value
-        if self._exact and excess > _CONTRADICTION * max(abs(self.value), 1.0):
+        if self._is_beaten(self._claimed()):
             self.notes.append("The solver's bound was dropped, since a known solution beats it.")
+            self._relaxed = -math.inf if self._is_beaten(self._relaxed) else self._relaxed
             self._settled = self._relaxed
-        if self._exact and not (self.closes(self._bound()) or self._open or self.notes):
+        bound = min(self._claimed(), self.value)
+        if self._open and not self.closes(bound):
+            self.notes.extend(self._settings.why_stopped)
+        elif self._exact and not (self.closes(bound) or self.notes):
             self.notes.append("The solver's tolerances are too coarse to close the gap.")
-        return self._bound()
+        return bound
 
-    def _bound(self, current: float = math.inf) -> float:
+    def _claimed(self, current: float = math.inf) -> float:
+        """The solvers' bound, where `current` is that of the node being solved."""
         least = min([current, self._settled, *(node.bound for node in self._open)])
-        return min(least if self._exact else self._relaxed, self.value)
+        return least if self._exact else self._relaxed
+
+    def _is_beaten(self, bound: float) -> bool:
+        return bound - self.value > _CONTRADICTION * max(abs(self.value), 1.0)
 
     def _start(self) -> None:
         """Solve the relaxation, and let the followers respond to it for a first incumbent."""
@@ -123,7 +140,8 @@ class _Search:
         whole = relaxation.objective is program.objective
         if whole or relaxed.status == Status.INFEASIBLE:
             self._relaxed = relaxed.bound
-        self._open.append(_Node(program.variables, self._relaxed))
+        self._open = [_Node(program.variables, self._relaxed)]
+        self._near = relaxed.point
         if self._form.is_convex:
             if relaxed.status == Status.UNBOUNDED:
                 raise _Unbounded
@@ -187,8 +205,8 @@ class _Search:
         absolute = max(inner.gap * min(self._form.factor, 1.0), tolerances.RESOLUTION / 10)
         needless = self._floor.is_proved and program.objective.is_linear
         floor = -math.inf if needless else self._floor.level
-        written = self._enforce(self._form.bounded(program))
-        solution = solve_form(written, floor, self._solver, inner, absolute)
+        moved = move_origin(self._enforce(self._form.bounded(program)), self._near)
+        solution = moved.restore(solve_form(moved.program, floor, self._solver, inner, absolute))
         if solution.status in (Status.FEASIBLE, Status.UNKNOWN):
             self.notes.extend(inner.why_stopped or ["The solver stopped short of a proof."])
         return solution
@@ -224,11 +242,11 @@ class _Search:
 
     def _offer(self, point: Floats) -> None:
         if (value := self._program.objective.value(point)) < self.value:
-            self.point, self.value = point, value
+            self.point, self.value, self._near = point, value, point
 
     def _report(self, incumbent: float, bound: float) -> None:
-        factor = self._form.factor
-        self._settings.report(min(incumbent, self.value) / factor, self._bound(bound) / factor)
+        best, factor = min(incumbent, self.value), self._form.factor
+        self._settings.report(best / factor, min(self._claimed(bound), best) / factor)
 
 
 def _nothing(program: Program) -> Quadratic:
