@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
 from formulations.clearing import clear
 from formulations.comparison import compare
 from formulations.errors import unknown
-from formulations.games.papers import bjorndal_games, morales_virtual_bidding
-from formulations.published import UNSTATED, Figure
+from formulations.games import best_report, strategic
 from networks import load_case, scale_wind
+
+UNSTATED = math.nan
+"""The paper makes a claim, or draws a curve, and prints no number."""
+
+
+class Figure(NamedTuple):
+    """One figure of a paper, beside ours."""
+
+    figure: str
+    published: float
+    ours: float
+    note: str = ""
 
 
 def pineda_two_bus() -> Iterator[Figure]:
@@ -87,6 +100,18 @@ def bjorndal_dispatch() -> Iterator[Figure]:
     yield Figure("myopic: surplus at that cap, thousands", 979, -best.expected_cost / 1000)
 
 
+def bjorndal_games() -> Iterator[Figure]:
+    case, grid = load_case("three_node"), "the paper searches a grid"
+    markets = (("myopic", "conventional", 3900), ("stochastic", "stochastic", 13875))
+    for name, market, published in markets:
+        best = strategic(case, "wind", market)
+        yield Figure(f"{name}: the farm's best quantity", published, best.quantity, grid)
+        yield Figure(f"{name}: its profit there, thousands", UNSTATED, best.profit / 1000)
+    report = best_report(case, "wind", {"none": 1, "high": -1})
+    yield Figure("the farm's best report of no wind", 0.56, report.reported["none"], grid)
+    yield Figure("its profit from that report, thousands", UNSTATED, report.profit / 1000)
+
+
 def morales_merit_order() -> Iterator[Figure]:
     published = {
         # Stochastic cost, its inflexible MW, and conventional cost.
@@ -102,6 +127,16 @@ def morales_merit_order() -> Iterator[Figure]:
         yield Figure(f"{letter}: stochastic cost", least, stochastic.expected_cost, sampled)
         yield Figure(f"{letter}: inflexible MW", inflexible, stochastic.schedule["inflexible"])
         yield Figure(f"{letter}: conventional cost", usual, conventional.expected_cost, sampled)
+
+
+def morales_virtual_bidding() -> Iterator[Figure]:
+    published = {"a": (6156, 59), "b": (6096, 63), "c": (6096, 63), "d": (6156, 59)}
+    sampled = "the slides' figures come from samples"
+    for letter, (cost, sold) in published.items():
+        outcome = clear(load_case(f"merit_order_{letter}"), "virtual")
+        ours = outcome.schedule["wind"] + outcome.virtual_bids.sum()
+        yield Figure(f"{letter}: cost with virtual bidding", cost, outcome.expected_cost, sampled)
+        yield Figure(f"{letter}: wind plus virtual MW", sold, ours, sampled)
 
 
 def papakonstantinou_crps() -> Iterator[Figure]:
@@ -129,12 +164,12 @@ def cory_wright_payments() -> Iterator[Figure]:
     uniform, discriminatory = outcome.settle("uniform"), outcome.settle("discriminatory")
     units, probability = case.units.index, case.scenarios.probability
     uplift = discriminatory.expected["payment"] - uniform.expected["payment"]
+    kept = probability @ discriminatory.operator_surplus
     least = {
         "uniform: operator's least surplus": uniform.operator_surplus.min(),
         "uniform: least expected profit of a unit": uniform.expected["profit"][units].min(),
         "discriminatory: least profit of a unit": discriminatory.profit[units].min().min(),
-        "discriminatory: operator's expected surplus": probability
-        @ discriminatory.operator_surplus,
+        "discriminatory: operator's expected surplus": kept,
     }
     for figure, ours in least.items():
         yield Figure(f"24 buses, {figure}", UNSTATED, ours, "claim: at least 0")

@@ -8,7 +8,7 @@ import pandas as pd
 from formulations import tolerances
 from formulations.errors import DesignError
 from formulations.forecasts import scoring
-from formulations.forecasts.records import History, Record, read_record
+from formulations.forecasts.records import FarmRecord, Record, read_record
 from formulations.forecasts.reports import beta_farms, biases
 from formulations.offers import ByName, Kind, Offers
 from networks import Case
@@ -63,7 +63,7 @@ def _shares_from_truth(case: Case, forecast_bias: float | ByName | None) -> dict
     return shares
 
 
-def _share_from_history(history: History) -> float:
+def _share_from_history(history: FarmRecord) -> float:
     """The mean score's excess over a fair one, as a share of what the scale's worst bias adds.
 
     The truth is unknown, so the fair forecast is the farm's own mean plus its past errors. Where

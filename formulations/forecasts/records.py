@@ -25,7 +25,7 @@ _UNREAD = ("time", "name")
 
 
 @dataclass(frozen=True)
-class History:
+class FarmRecord:
     """One farm's past, per unit of its capacity. `forecasts` has a column an ensemble member."""
 
     outcomes: Floats
@@ -46,7 +46,7 @@ class History:
         return scores
 
 
-def read_record(record: Record, capacity: Mapping[str, float]) -> dict[str, History]:
+def read_record(record: Record, capacity: Mapping[str, float]) -> dict[str, FarmRecord]:
     """The history of each farm that has rows, among the farms whose `capacity` is given."""
     try:
         if isinstance(record, str | os.PathLike):
@@ -56,7 +56,7 @@ def read_record(record: Record, capacity: Mapping[str, float]) -> dict[str, Hist
         raise DesignError(str(error)) from None
 
 
-def _histories(table: Table, capacity: Mapping[str, float]) -> dict[str, History]:
+def _histories(table: Table, capacity: Mapping[str, float]) -> dict[str, FarmRecord]:
     columns = _columns(table)
     farms = np.array(table.text(columns.pop("farm")), object)
     for row, farm in enumerate(farms):
@@ -74,7 +74,7 @@ def _histories(table: Table, capacity: Mapping[str, float]) -> dict[str, History
         if rows.sum() < 2:
             lone = f"has one row for {quoted(farm)}; scoring needs at least two."
             raise CaseError(Fault(lone, table.source))
-        histories[farm] = History(outcomes[rows], forecasts[rows], std[rows])
+        histories[farm] = FarmRecord(outcomes[rows], forecasts[rows], std[rows])
     return histories
 
 

@@ -89,10 +89,8 @@ def empirical_divergence(sample: Floats, shift: float) -> float:
     """∫(F − G)², where G is the distribution of `sample` and F is that of `sample + shift`."""
     ordered = np.sort(sample)
     steps = np.sort(np.concatenate([ordered, ordered + shift]))
-    between = np.searchsorted(ordered, steps[:-1], "right") - np.searchsorted(
-        ordered + shift, steps[:-1], "right"
-    )
-    return float((between / len(sample)) ** 2 @ np.diff(steps))
+    below, shifted = (np.searchsorted(x, steps[:-1], "right") for x in (ordered, ordered + shift))
+    return float(((below - shifted) / len(sample)) ** 2 @ np.diff(steps))
 
 
 def _finite(values: ArrayLike, what: str) -> Floats:
