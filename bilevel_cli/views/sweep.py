@@ -128,7 +128,7 @@ def costs(sweep: Sweep) -> list[Table]:
         tables.append(_by_design(sweep, name, partial(_out_of_sample, "out_of_sample_cost")))
     notes = list(sweep.notes)
     if any("±" in str(cell) for table in tables for row in table.rows for cell in row):
-        notes.append(f"± gives the {sweep.confidence:.0%} interval.")
+        notes.append(f"Intervals are at {sweep.confidence:.0%} confidence.")
     return [*tables[:-1], replace(tables[-1], note=" ".join(notes))]
 
 
