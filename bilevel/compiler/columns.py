@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_variables
 
 from bilevel import tolerances
 from bilevel.algebra import Variables
@@ -59,9 +58,7 @@ def _claims(follower: Part) -> list[Any]:
         # PAO's rule: a SubModel decides all that it mentions, but for what it lists as fixed.
         given = scalar_variables(follower.block._fixed, f"fixed= of {follower.title}")
         excluded = set(map(id, given))
-        components = [follower.objective, *follower.constraints]
-        mentioned = (v for component in components for v in identify_variables(component.expr))
-        variables = [v for v in mentioned if id(v) not in excluded]
+        variables = [v for v in follower.mentioned() if id(v) not in excluded]
     else:
         variables = [*follower.variables, *claimed_variables(follower.block)]
     return list({id(variable): variable for variable in variables}.values())

@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
+from pyomo.core.expr import identify_variables
 
 from bilevel.errors import ModelError
 from bilevel.modelling.follower import DualVariables, FollowerData
@@ -22,6 +23,9 @@ _INERT = frozenset(
 )
 """Kinds of component that say nothing by themselves about what is feasible or best."""
 
+_INERT_EXTENSIONS = ("ContinuousSet", "Port")
+"""The same from Pyomo's extensions, by name so that they need not be imported."""
+
 
 @dataclass(frozen=True)
 class Part:
@@ -33,6 +37,7 @@ class Part:
     constraints: list[Any] = field(default_factory=list)
     objectives: list[Any] = field(default_factory=list)
     uncertain: list[Any] = field(default_factory=list)
+    inactive_blocks: list[Any] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -54,6 +59,11 @@ class Part:
     def sign(self) -> int:
         return 1 if self.objective.is_minimizing() else -1
 
+    def mentioned(self) -> list[Any]:
+        """The variables in its objective and constraints, with repeats."""
+        components = [self.objective, *self.constraints]
+        return [v for component in components for v in identify_variables(component.expr)]
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -74,13 +84,17 @@ def read_structure(model: Any) -> Structure:
         raise ModelError("The model is abstract. Solve what its create_instance() returns.")
     structure = Structure(Part(model, "leader"))
     _gather(model, structure.leader, structure)
+    for part in (*structure.followers, *structure.stages):
+        _keep_used_variables(part)
     return structure
 
 
 def _gather(block: Any, part: Part, structure: Structure) -> None:
     for component in block.component_objects(descend_into=False):
         kind = component.ctype
-        if kind in _INERT or not component.active:
+        if kind is pyo.Block and not component.is_reference():
+            part.inactive_blocks.extend(each for each in component.values() if not each.active)
+        if kind in _INERT or kind.__name__ in _INERT_EXTENSIONS or not component.active:
             continue
         if kind is pyo.Var:
             _gather_variable(component, part)
@@ -96,6 +110,18 @@ def _gather(block: Any, part: Part, structure: Structure) -> None:
                 f"{component.name} is a {kind.__name__}, which is not supported. Write it with "
                 "variables and constraints (a Pyomo transformation may do so), or deactivate it."
             )
+
+
+def _keep_used_variables(part: Part) -> None:
+    """Deactivating a block switches its rows off, and does not give its variables to the leader."""
+    if not part.inactive_blocks:
+        return
+    used, dormant = set(map(id, part.mentioned())), Part(part.block, part.role)
+    for block in part.inactive_blocks:
+        for component in block.component_objects(pyo.Var):
+            _gather_variable(component, dormant)
+    part.variables.extend(v for v in dormant.variables if id(v) in used)
+    part.uncertain.extend(dormant.uncertain)
 
 
 def _members(component: Any) -> list[Any]:

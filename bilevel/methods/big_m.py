@@ -67,14 +67,19 @@ def _given_limits(form: Reformulation, settings: Settings) -> Floats:
     if isinstance(given, float):
         return given / form.pair_units
     names = list(form.kkt.pair_names)
-    known = {*names, *(name.partition("[")[0] for name in names)}
+    known = {spelling for name in names for spelling in _spellings(name)}
     if unknown := [name for name in given if name not in known]:
         raise ModelError(
             f"big_m names {listed(unknown)}, but it takes only the names of followers' "
             f"inequalities and bounded variables: {listed(names)}."
         )
-    bounds = [given.get(name, given.get(name.partition("[")[0], np.inf)) for name in names]
+    bounds = [next((given[s] for s in _spellings(name) if s in given), np.inf) for name in names]
     return np.asarray(np.array(bounds)[:, None] / form.pair_units)
+
+
+def _spellings(name: str) -> list[str]:
+    """A member's name, then those of what it is indexed in: `f[1].cap[2]`, `f[1].cap` and `f`."""
+    return [name, *(name[:end] for end in reversed(range(len(name))) if name[end] == "[")]
 
 
 def _admitting(answer: Answer, form: Reformulation, assumed: Mask) -> Answer:

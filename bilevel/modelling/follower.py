@@ -68,6 +68,12 @@ class Follower(pyo.Block):  # type: ignore[misc]
     _ComponentDataClass = FollowerData
 
     def __new__(cls, *indexes: Any, **options: Any) -> Any:
+        listed = [i for index in indexes for i in (index if type(index) is list else [index])]
+        if "fixed" in options or any(getattr(i, "ctype", None) is pyo.Var for i in listed):
+            raise ModelError(
+                "A Follower takes its variables as decides=[...], and all others as given. "
+                "It has no fixed=, and arguments by position are its index sets."
+            )
         kind = cls if cls is not Follower else IndexedFollower if indexes else ScalarFollower
         return super().__new__(kind)
 

@@ -36,6 +36,9 @@ def unset(m):
 
 
 FOLLOWERS = {
+    r"takes its variables as decides=": lambda m: bilevel.Follower([m.x]),
+    r"arguments by position are its index sets": lambda m: bilevel.Follower(m.x),
+    r"It has no fixed=": lambda m: bilevel.Follower(fixed=m.x),
     r"integer .* follower f: f\.y": lambda m: setattr(m.f.y, "domain", pyo.Integers),
     r"f\.cost makes the follower f nonconvex in f\.y\.": lambda m: m.f.cost.set_value(-(m.f.y**2)),
     r"nonconvex in f\.y, f\.z": saddle,
