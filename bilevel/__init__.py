@@ -1,8 +1,8 @@
 """Bilevel and two-stage optimisation on Pyomo, with every answer verified."""
 
 from bilevel.duals import Duals
-from bilevel.errors import ModelError
-from bilevel.formats import FormatError, read_mps, single_level, write_lp, write_mps
+from bilevel.errors import FormatError, ModelError
+from bilevel.formats import read_mps, single_level, write_lp, write_mps
 from bilevel.modelling import Follower, Recourse, Uncertain
 from bilevel.program import Status
 from bilevel.result import Result

@@ -39,7 +39,7 @@ def row_scales(rows: Rows) -> Floats:
 def column_units(rows: Rows) -> Floats:
     """Units that bring each column's coefficients near those of the others in its rows.
 
-    A network's angles, say, have coefficients thousands of times those of its injections. The
+    A network's potentials, say, have coefficients thousands of times those of its flows. The
     columns with the least coefficients keep their units.
     """
     row, size = entry_rows(rows.matrix), np.abs(rows.matrix.data)

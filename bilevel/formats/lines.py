@@ -10,20 +10,14 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from bilevel.errors import ModelError
+from bilevel import tolerances
+from bilevel.errors import FormatError
 
 # Stricter than `float`, which takes "nan" and "1_0". Fortran writes D for the exponent.
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)
 _GZIP_MARK = b"\x1f\x8b"
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _COMMENT_MARKS = ("*", "#")
-
-INFINITE = 1e20
-"""MPS has no word for infinity, so solvers read any number of this size as one."""
-
-
-class FormatError(ModelError):
-    """A file that cannot be read for certain, or a model that a format cannot hold."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class Line:
             hint = "; use a decimal point, and no thousands separator" if "," in text else ""
             raise self.error(f"{text!r} is not a number{hint}")
         value = float(text.lower().replace("d", "e"))
-        return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+        return value if abs(value) < tolerances.INFINITE else math.copysign(math.inf, value)
 
     def coefficient(self, text: str) -> float:
         value = self.limit(text)

@@ -10,8 +10,9 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from bilevel.errors import FormatError
 from bilevel.formats.instance import Column, Instance, Row
-from bilevel.formats.lines import FormatError, Line, read_lines
+from bilevel.formats.lines import Line, read_lines
 from bilevel.formats.mps_bounds import apply_bounds
 
 _SECTIONS = (

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
+from bilevel.errors import FormatError
 from bilevel.formats.instance import Column, Instance, LowerLevel, Row
-from bilevel.formats.lines import FormatError
 from bilevel.formats.names import unused
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.var import ScalarVar
 
+from bilevel.errors import FormatError
 from bilevel.formats.auxiliary import parse_auxiliary
 from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.instance import Column, Instance, LowerLevel, Objective, Row
-from bilevel.formats.lines import FormatError
 from bilevel.formats.mps import parse_mps
 from bilevel.formats.names import unused
 from bilevel.modelling import Follower

@@ -15,13 +15,13 @@ from bilevel.errors import ModelError
 from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.names import distinct
 from bilevel.methods.branching import Reformulation
-from bilevel.names import listed
+from bilevel.names import listed, picked
 from bilevel.problem import Problem
 from bilevel.program import Program
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
 from bilevel.reductions.scenarios import write_scenarios
-from bilevel.reductions.switches import with_switches
+from bilevel.reductions.switches import missing_limits, with_switches
 from bilevel.settings import Settings
 
 
@@ -59,13 +59,13 @@ def _limits(problem: Problem, big_m: float | None) -> Floats:
     """Bounds on each pair's slack and multiplier, in the user's units."""
     form = Reformulation(problem, Settings())
     proved = form.limits * form.pair_units
-    unproved = np.isinf(proved) & (proved != 0).all(axis=1, keepdims=True)
+    unproved = missing_limits(proved)
     if big_m is not None:
         return np.where(unproved, big_m, proved)
     if unproved.any():
-        names = form.kkt.pair_names
+        names = picked(form.kkt.pair_names, unproved.nonzero()[0])
         raise ModelError(
-            f"No big-M could be proved for {listed(names[k] for k in unproved.nonzero()[0])}. "
+            f"No big-M could be proved for {listed(names)}. "
             "Choose the method sos1, which needs none, or give one of your own as big_m."
         )
     return proved

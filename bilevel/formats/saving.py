@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from bilevel.formats.lines import FormatError
+from bilevel.errors import FormatError
 
 
 def check_free(path: Path, overwrite: bool) -> None:

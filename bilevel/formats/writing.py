@@ -13,8 +13,8 @@ from scipy import sparse
 
 from bilevel.algebra import Rows
 from bilevel.compiler import compile_model
+from bilevel.errors import FormatError
 from bilevel.formats.instance import Column, Instance, LowerLevel, Objective, Row
-from bilevel.formats.lines import FormatError
 from bilevel.formats.mps_text import indexed_lines, mps_lines, named_lines
 from bilevel.formats.names import distinct
 from bilevel.formats.reading import sibling

@@ -17,7 +17,7 @@ from bilevel.problem import Problem
 from bilevel.program import Status
 from bilevel.reductions.merging import merge_followers
 from bilevel.reductions.scenarios import mean_scenario
-from bilevel.reductions.switches import with_switches
+from bilevel.reductions.switches import missing_limits, with_switches
 from bilevel.settings import Settings
 
 _WRITABLE = 20_000
@@ -106,7 +106,7 @@ def _solve_conditions(problem: Problem, settings: Settings) -> Answer:
     if len(problem.followers) > _CROWD:
         return _chosen("sos1", "there are many followers", sos1.solve_reformulation(form, settings))
     limits = np.where(form.limits <= tolerances.SAFE_BIG_M, form.limits, np.inf)
-    loose = int((np.isinf(limits).any(axis=1) & (limits != 0).all(axis=1)).sum())
+    loose = int(missing_limits(limits).any(axis=1).sum())
     if not loose:
         return _chosen("big-m", "every bound was proved", big_m.solve_reformulation(form, settings))
     why = f"{loose:,} of {len(limits):,} complementarity pairs have no proved big-M of a safe size"

@@ -16,10 +16,10 @@ from bilevel.algebra import Floats, Mask
 from bilevel.errors import ModelError
 from bilevel.methods.answer import Answer
 from bilevel.methods.branching import Reformulation, search
-from bilevel.names import listed
+from bilevel.names import listed, picked
 from bilevel.problem import Problem
 from bilevel.program import Status
-from bilevel.reductions.switches import with_switches
+from bilevel.reductions.switches import missing_limits, with_switches
 from bilevel.settings import Settings
 
 _GUESS = 100.0
@@ -33,11 +33,11 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
     solver, given = form.choose_solver(settings.solver), _given_limits(form, settings)
     proved = form.limits
-    assumed = np.isinf(proved) & (proved != 0).all(axis=1, keepdims=True)
+    assumed = missing_limits(proved)
     if not assumed.any():
         return search(form, partial(with_switches, limits=proved), solver, settings)
     limits, guessed = np.where(assumed, given, proved), assumed & np.isinf(given)
-    guess = guessed_limits(form)
+    guess = _guessed_limits(form)
     while True:
         enforce = partial(with_switches, limits=np.where(guessed, guess, limits))
         answer = search(form, enforce, solver, settings, exact=False)
@@ -47,10 +47,10 @@ def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
             break
     if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return answer
-    return _admitting(answer, form, assumed.any(axis=1))
+    return _with_assumptions(answer, form, assumed)
 
 
-def guessed_limits(form: Reformulation) -> Floats:
+def _guessed_limits(form: Reformulation) -> Floats:
     """A guess for any slack, from the rows' bounds, and for any multiplier, from the costs."""
     sides = [np.ones(1), *(follower.sides.lower for follower in form.kkt.followers)]
     costs = [np.ones(1), *(follower.level.objective.linear for follower in form.kkt.followers)]
@@ -82,9 +82,8 @@ def _spellings(name: str) -> list[str]:
     return [name, *(name[:end] for end in reversed(range(len(name))) if name[end] == "[")]
 
 
-def _admitting(answer: Answer, form: Reformulation, assumed: Mask) -> Answer:
-    pair_names = form.kkt.pair_names
-    names = tuple(dict.fromkeys(pair_names[k] for k in np.flatnonzero(assumed).tolist()))
+def _with_assumptions(answer: Answer, form: Reformulation, assumed: Mask) -> Answer:
+    names = tuple(dict.fromkeys(picked(form.kkt.pair_names, assumed.nonzero()[0])))
     note = (
         f"No big-M could be proved for {listed(names)}, so one was assumed, and it may have cut "
         "off a better answer. The methods auto and sos1 need none on SCIP."

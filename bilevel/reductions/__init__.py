@@ -1,1 +1,1 @@
-"""Exact rewritings of a problem. Each keeps the columns that it was given, and in first place."""
+"""Rewritings of a problem. Each keeps the columns that it was given, and in first place."""

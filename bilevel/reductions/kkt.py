@@ -19,6 +19,8 @@ from bilevel.program import Program
 from bilevel.reductions.builder import Builder, RowBuilder, widened
 from bilevel.scales import scaled_rows
 
+_EQUAL, _LOWER, _UPPER = range(3)
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -77,30 +79,23 @@ def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
     place = np.full(len(variables), -1)
     place[level.columns] = np.arange(len(level.columns))
     constraints = _with_bounds(level, variables)
-    binding = _involves(constraints, place >= 0)
-    binding[level.dual_rows] = True
+    priced = _involves(constraints, place >= 0)
+    priced[level.dual_rows] = True
     # A row of parameters alone restricts the leader, and needs no multiplier.
-    if not binding.all():
-        builder.rows.extend(constraints.take(np.flatnonzero(~binding)))
+    if not priced.all():
+        builder.rows.extend(constraints.take(np.flatnonzero(~priced)))
 
-    equal = constraints.lower == constraints.upper
-    kinds = [
-        equal,
-        np.isfinite(constraints.lower) & ~equal,
-        np.isfinite(constraints.upper) & ~equal,
-    ]
-    source = np.concatenate([np.flatnonzero(kind & binding) for kind in kinds])
-    kind = np.repeat([0, 1, 2], [np.count_nonzero(kind & binding) for kind in kinds])
-    side = np.where(kind == 2, -1.0, 1.0)
+    source, kind = _finite_sides(constraints, priced)
+    side = np.where(kind == _UPPER, -1.0, 1.0)
     signed = scaled_rows(constraints.take(source), side)
     bound = np.where(side > 0, signed.lower, signed.upper)
-    upper = np.where(kind == 0, bound, np.inf)
+    upper = np.where(kind == _EQUAL, bound, np.inf)
     sides = Rows(signed.matrix, bound, upper, signed.names, signed.products)
-    tags = ("", ".lower", ".upper")
+    tags = {_EQUAL: "", _LOWER: ".lower", _UPPER: ".upper"}
     labels = Names(len(source), lambda k: sides.names[k] + tags[kind[k]])
 
     names = picked(labels, np.arange(len(source)), "multiplier[{}]")
-    multipliers = builder.add_columns(names, np.where(kind == 0, -np.inf, 0.0), np.inf)
+    multipliers = builder.add_columns(names, np.where(kind == _EQUAL, -np.inf, 0.0), np.inf)
     return Conditions(
         level,
         sides,
@@ -111,6 +106,14 @@ def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
         _add_stationarity(builder, level, variables, place, sides, multipliers),
         _add_links(builder, level, source, multipliers, side),
     )
+
+
+def _finite_sides(rows: Rows, wanted: Mask) -> tuple[Indices, Indices]:
+    """The row and the kind of each side: equalities, then lower sides, then upper ones."""
+    equal = rows.lower == rows.upper
+    kinds = np.stack([equal, np.isfinite(rows.lower) & ~equal, np.isfinite(rows.upper) & ~equal])
+    kind, row = np.nonzero(kinds & wanted)
+    return row, kind
 
 
 def _with_bounds(level: Level, variables: Variables) -> Rows:

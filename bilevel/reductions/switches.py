@@ -6,10 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Floats
+from bilevel.algebra import Floats, Mask
 from bilevel.names import picked
 from bilevel.program import Program
 from bilevel.reductions.builder import Builder, widened
+
+
+def missing_limits(limits: Floats) -> Mask:
+    """The limits that are infinite and needed, which none is in a pair that a zero settles."""
+    return np.asarray(np.isinf(limits) & (limits != 0).all(axis=1, keepdims=True))
 
 
 def with_switches(program: Program, limits: Floats) -> Program:

@@ -10,8 +10,13 @@ import math
 from dataclasses import dataclass
 
 _FIRST = 1e3
+"""A guessed floor starts at least this far below zero."""
+
 _STEP = 30.0
+"""Each guess is this many times as deep as the last, or as the best objective."""
+
 _VAST = 1e8
+"""A proved floor that is deeper would swallow the objective's digits, so one is guessed."""
 
 _MARGIN = 1e-3
 """A bound within this share of the floor rests on it."""
@@ -19,6 +24,8 @@ _MARGIN = 1e-3
 
 @dataclass(frozen=True)
 class Floor:
+    """The `level` in use, which is a guess unless it is the `proved` one."""
+
     level: float = -math.inf
     proved: float = -math.inf
     """A level that no feasible point reaches."""

@@ -41,7 +41,7 @@ class Reformulation:
         self.program = replace(program, objective=scaled_function(program.objective, self.factor))
         terms = program.rows.products
         concave = nonconvex_columns(program.objective.hessian)
-        self.factors: Indices = np.unique(np.concatenate([concave, terms.left, terms.right]))
+        self._nonconvex: Indices = np.unique(np.concatenate([concave, terms.left, terms.right]))
         """The columns in products that make the program nonconvex."""
 
     def restore(self, point: Floats) -> Floats:
@@ -51,12 +51,12 @@ class Reformulation:
     def is_convex(self) -> bool:
         """Whether there is nothing to branch on."""
         program = self.program
-        return not (len(program.pairs) or len(self.factors) or program.variables.integer.any())
+        return not (len(program.pairs) or len(self._nonconvex) or program.variables.integer.any())
 
     @cached_property
     def bounds(self) -> Variables:
         """The first stage's columns, within proved bounds."""
-        factors = self.factors[self.factors < len(self.kkt.program.variables)]
+        factors = self._nonconvex[self._nonconvex < len(self.kkt.program.variables)]
         return proved_bounds(self.kkt, factors, self._settings.within(_BOUNDING_SHARE))
 
     @property
@@ -78,7 +78,7 @@ class Reformulation:
     def notes(self) -> tuple[str, ...]:
         exact = "Products were rewritten exactly, through stationarity and strong duality."
         notes = [exact] if self._rewritten.changed else []
-        if len(self.factors):
+        if len(self._nonconvex):
             notes.append(
                 f"The products in {self._nonconvex_parts()} have no linear or convex form that "
                 "was found, so they are solved globally, by spatial branching on SCIP."
@@ -87,18 +87,18 @@ class Reformulation:
 
     def choose_solver(self, asked: str | None) -> str:
         """The solver for the big-M form: HiGHS if it is linear, unless another is `asked` for."""
-        if asked == "highs" and len(self.factors):
+        if asked == "highs" and len(self._nonconvex):
             raise ModelError(
                 f"HiGHS cannot solve the products in {self._nonconvex_parts()}. Use solver='scip'."
             )
-        linear = self.program.objective.is_linear and not len(self.factors)
+        linear = self.program.objective.is_linear and not len(self._nonconvex)
         return asked or ("highs" if linear else "scip")
 
     def bounded(self, program: Program) -> Program:
         """With proved bounds on the factors of products, which spatial branching needs."""
-        if not len(self.factors):
+        if not len(self._nonconvex):
             return program
-        own = self.factors[self.factors < len(self.bounds)]
+        own = self._nonconvex[self._nonconvex < len(self.bounds)]
         lower, upper = program.variables.lower.copy(), program.variables.upper.copy()
         lower[own] = np.where(np.isinf(lower[own]), self.bounds.lower[own], lower[own])
         upper[own] = np.where(np.isinf(upper[own]), self.bounds.upper[own], upper[own])

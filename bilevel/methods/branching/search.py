@@ -91,10 +91,14 @@ class _Search:
     ) -> None:
         self._form, self._program, self._enforce = form, form.program, enforce
         self._solver, self._settings, self._exact = solver, settings, exact
-        self._relaxed, self._floor, self._reserve = -math.inf, Floor(), 0.0
+        self._relaxed, self._floor = -math.inf, Floor()
+        self._reserve = 0.0
+        """The seconds that are kept back from a solver, to polish its last point."""
         self._open = [_Node(form.program.variables, -math.inf)]
         self._settled = math.inf
+        """The least bound among the nodes that are closed."""
         self._near: Floats | None = None
+        """The incumbent, or else the relaxation's point."""
         self.point: Floats | None = None
         self.value = math.inf
         self.notes: list[str] = []
