@@ -140,13 +140,14 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
         np.tile(at_zero[columns], (len(first), 1)) for columns in (np.arange(own), own + linked)
     )
     if not objective.is_linear:
-        gradient += values[first] @ objective.hessian[:own, :own]
-        link_gradient += values[first] @ objective.hessian[:own, own + linked]
+        bent = np.asarray(values[first] @ objective.hessian[:own])
+        gradient += bent[:, :own]
+        link_gradient += bent[:, own + linked]
     return Conditions(
         binding.on_own,
         stage.rows.lower == stage.rows.upper,
         _unbounded(stage.variables),
-        ~gradient.any(axis=0),
+        np.asarray(~gradient.any(axis=0)),
         gradient,
         *binding.unpacked(packed[first]),
         label=label,

@@ -7,6 +7,7 @@ import numpy as np
 from bilevel import tolerances
 from bilevel.algebra import Floats, Indices, Mask, distinct_rows
 from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
+from bilevel.parametric.leaping import can_leap, leap
 from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
 from bilevel.parametric.stops import check_time
 from bilevel.settings import Settings
@@ -52,7 +53,10 @@ class ActiveSets:
         pending, size = np.flatnonzero(~settled), 32 if len(self._piece) == count else 1
         while len(pending):
             batch = spread(pending, min(size, max(_CELLS // form.width // 4, 32)))
-            found, place = _distinct(pivot(form, sides[piece[batch]], scenarios[batch], settings))
+            start = sides[piece[batch]]
+            if can_leap(form):
+                start = leap(form, start, duals[batch][:, form.slack_basis], scenarios[batch])
+            found, place = _distinct(pivot(form, start, scenarios[batch], settings))
             piece[batch], sides = len(sides) + place, np.vstack([sides, found])
             rest = np.setdiff1d(pending, batch, assume_unique=True)
             piece[rest] = piece[batch[_nearest(scenarios[batch], scenarios[rest])]]

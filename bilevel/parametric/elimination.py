@@ -100,7 +100,8 @@ def _factorise(
     # Rows that only tie free columns to each other are the ones that pin them down.
     mixed = np.bincount(row[~inside], minlength=len(equal)) > 0
     down, across = rows.searchsorted(row[inside]), columns.searchsorted(column[inside])
-    weights = matrix_of(down, across, 1.0 + mixed[row[inside]], (len(rows), len(columns)))
+    weight = np.where(mixed[row[inside]], 2.0, 1.0)
+    weights = matrix_of(down, across, weight, (len(rows), len(columns)))
     try:
         matched, _ = csgraph.min_weight_full_bipartite_matching(weights)
         place = np.full(len(rows), -1)
