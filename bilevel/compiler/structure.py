@@ -82,6 +82,8 @@ def read_structure(model: Any) -> Structure:
         raise ModelError(f"The model must be a Pyomo ConcreteModel, not {type(model).__name__}.")
     if not model.parent_component().is_constructed():
         raise ModelError("The model is abstract. Solve what its create_instance() returns.")
+    if isinstance(model, FollowerData | Recourse) or is_submodel(model):
+        raise ModelError(f"{model.name} is a lower level. Give the whole model that holds it.")
     structure = Structure(Part(model, "leader"))
     _gather(model, structure.leader, structure)
     for part in (*structure.followers, *structure.stages):

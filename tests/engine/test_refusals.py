@@ -127,6 +127,19 @@ def test_bad_options(options, message):
         bilevel.solve(tracking(), **options)
 
 
+@pytest.mark.parametrize("level", [bilevel.Follower, lambda: bilevel.Recourse(probabilities=[1])])
+def test_a_lower_level_is_not_solved_with_the_leaders_variables_as_its_own(level):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 5), initialize=3)
+    m.lower = level()
+    m.lower.y = pyo.Var()
+    m.lower.above = pyo.Constraint(expr=m.lower.y >= m.x)
+    m.lower.cost = pyo.Objective(expr=m.lower.y)
+    with pytest.raises(bilevel.ModelError, match="lower is a lower level"):
+        bilevel.solve(m.lower)
+    assert m.x.value == 3
+
+
 def test_what_is_not_a_model():
     with pytest.raises(bilevel.ModelError, match="ConcreteModel, not str"):
         bilevel.solve("model.mps")

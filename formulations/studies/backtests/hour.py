@@ -9,6 +9,7 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
 from formulations.studies.contest import Contest, cleared, failed
 from formulations.studies.running.checkpoint import Record
+from formulations.studies.warned import keeping_warnings
 from networks import Case, Scenarios
 
 
@@ -23,7 +24,10 @@ class BacktestHour:
     facts: Record
 
     def __call__(self) -> Record:
-        rows = {name: self._study(design) for name, design in self.contest.designs.items()}
+        rows: dict[str, Record] = {name: {} for name in self.contest.designs}
+        for name, row in rows.items():
+            with keeping_warnings(row):
+                row |= self._study(self.contest.designs[name])
         return {**self.facts, "designs": plain(rows)}
 
     def _study(self, design: designs.Design) -> Record:

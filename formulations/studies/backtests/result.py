@@ -16,6 +16,7 @@ from formulations.studies.findings import Findings, common_fields
 from formulations.studies.intervals import Estimate, block_total
 from formulations.studies.running.checkpoint import Checkpoint, Record
 from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, typed_table
+from formulations.studies.warned import warning_notes
 
 _COLUMNS = {
     "time": "str",
@@ -27,6 +28,7 @@ _COLUMNS = {
     "units_at_loss": "Int64",
     "merit_order": "boolean",
     "message": "str",
+    "warning": "str",
 }
 # With fewer blocks than this, the bootstrap has seen too little weather to be relied on.
 _FEW_BLOCKS = 10
@@ -145,8 +147,9 @@ def read_backtest(checkpoint: Checkpoint) -> Backtest:
     table["time"] = _times(table["time"], about["timezone"])
     days = table["day"].nunique()
     block_days = about["block_days"] or max(round(days ** (1 / 3)), 1)
+    notes = [*_cautions(table, days / block_days), *warning_notes(table, ["time"])]
     return Backtest(
-        **common_fields(checkpoint, table, *_cautions(table, days / block_days)),
+        **common_fields(checkpoint, table, *notes),
         samples=about["samples"],
         block_days=block_days,
         skipped=about["skipped"],

@@ -13,6 +13,7 @@ from formulations.studies.contest import Contest, cleared, failed
 from formulations.studies.intervals import Estimate, sample_mean
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.sweeps import conditions
+from formulations.studies.warned import keeping_warnings
 from networks import Case, Scenarios
 
 
@@ -30,7 +31,10 @@ class SweepPoint:
         case = conditions.vary(self.case, self.point)
         trial = conditions.trial_scenarios(self.case, self.point, case, self.test)
         rows: dict[str, Record] = {name: {} for name in self.contest.designs}
-        costs = {name: self._study(case, name, trial, row) for name, row in rows.items()}
+        costs = {}
+        for name, row in rows.items():
+            with keeping_warnings(row):
+                costs[name] = self._study(case, name, trial, row)
         baseline = self.contest.baseline
         for name, row in rows.items():
             if "expected_cost" in row and "expected_cost" in rows[baseline]:

@@ -10,6 +10,7 @@ import pandas as pd
 from formulations.studies.findings import Findings, common_fields
 from formulations.studies.running.checkpoint import Checkpoint
 from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, typed_table
+from formulations.studies.warned import warning_notes
 
 _GUARANTEES = ("cost_recovery", "revenue_adequacy")
 _COLUMNS = {
@@ -22,6 +23,7 @@ _COLUMNS = {
     "merit_order": "boolean",
     **{name + end: "boolean" for name in _GUARANTEES for end in ("", "_in_expectation")},
     "message": "str",
+    "warning": "str",
 }
 _PROFIT_COLUMNS = {
     **dict.fromkeys(("design", "participant", "kind", "measure"), "str"),
@@ -68,8 +70,9 @@ def read_sweep(checkpoint: Checkpoint) -> Sweep:
             rows.append(key | row)
             profits += [key | account for account in row.get("profits", ())]
     parameters = {name: "int64" if name == "samples" else "float" for name in about["parameters"]}
+    table = typed_table(rows, parameters | _COLUMNS)
     return Sweep(
-        **common_fields(checkpoint, typed_table(rows, parameters | _COLUMNS)),
+        **common_fields(checkpoint, table, *warning_notes(table, about["parameters"])),
         parameters=tuple(parameters),
         profits=typed_table(profits, parameters | _PROFIT_COLUMNS),
     )
