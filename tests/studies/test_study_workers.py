@@ -132,3 +132,23 @@ def test_a_fault_in_a_design_ends_the_study_and_keeps_what_was_done(two_bus, tmp
     with pytest.raises(ZeroDivisionError):
         sweep(two_bus, faulty, demand_scale=[1, 0.5], workers=1, checkpoint=tmp_path / "study")
     assert load_study(tmp_path / "study").table["demand_scale"].tolist() == [1]
+
+
+def test_a_worker_that_is_ended_while_it_imports_leaks_nothing():
+    script = """
+import os
+from formulations.studies.running.workers import Workers
+
+def importing():
+    import formulations
+    os._exit(1)
+
+class Task:
+    def __reduce__(self):
+        return importing, ()
+
+with Workers(2).start(2) as pool:
+    print(type(pool.submit(Task()).exception()).__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout.strip(), done.stderr) == ("TerminatedWorkerError", "")

@@ -1,5 +1,7 @@
 """Where a study's points are computed: in this process, in local ones, or on a Dask cluster."""
 
+import importlib
+import multiprocessing
 import signal
 import threading
 import warnings
@@ -7,11 +9,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import TypeAlias
-
-from pyomo.common import dependencies
 
 from bilevel.threads import one_thread
 from formulations.errors import DesignError
@@ -82,28 +81,29 @@ def _compute_here(task: Task) -> "Future[Record]":
     return future
 
 
-def _compute_in_child(task: Task) -> Record:
-    # Pyomo makes a system-wide lock on import, which a killed worker would be reported to leak.
-    dependencies.capture_output_lock = threading.Lock()
-    return _compute(task, installed_release())
-
-
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
     """loky's fresh interpreters, unlike those of multiprocessing, never run the user's script."""
     import loky
 
-    executor = loky.ProcessPoolExecutor(
-        count,
-        timeout=_IDLE_SECONDS,
+    # Nested, so that it is sent by value and runs before the worker imports this package.
+    def prepare() -> None:
         # Ctrl-C reaches every process of a terminal. It is for the parent to act on.
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-        env=dict.fromkeys(_THREAD_COUNTS, "1"),
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # Pyomo makes a system-wide lock on import, which a killed worker would leak.
+        system_wide = multiprocessing.Lock
+        vars(multiprocessing)["Lock"] = threading.Lock
+        importlib.import_module("pyomo.common.dependencies")
+        vars(multiprocessing)["Lock"] = system_wide
+
+    executor = loky.ProcessPoolExecutor(
+        count, timeout=_IDLE_SECONDS, initializer=prepare, env=dict.fromkeys(_THREAD_COUNTS, "1")
     )
     try:
         yield Pool(
-            partial(executor.submit, _compute_in_child), lambda: 2 * count, (BrokenExecutor,)
+            lambda task: executor.submit(_compute, task, installed_release()),
+            lambda: 2 * count,
+            (BrokenExecutor,),
         )
     finally:
         executor.shutdown(kill_workers=True)
