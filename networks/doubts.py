@@ -14,6 +14,7 @@ from networks.schema import Parsed
 
 # "#1" is a likely name, and "# coal" is not.
 _COMMENTED_OUT = re.compile(r"#(?![0-9])")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 # A farm of this many MW that never gives more than 1 MW is unlikely to be meant so.
 _LARGE_FARM = 10.0
 
@@ -21,6 +22,8 @@ _LARGE_FARM = 10.0
 def about_names(parsed: Parsed) -> None:
     if names := [name for name in parsed["name"] if _COMMENTED_OUT.match(name)]:
         _warn(parsed, f"# does not comment out a row, so the case has {listed(names)}.")
+    if len(parsed["name"]) > 1 and _TOTAL.fullmatch(last := parsed["name"][-1]):
+        _warn(parsed, f"the last row, {last!r}, is part of the case. If it is a sum, remove it.")
 
 
 def about_regulation(units: Parsed) -> None:

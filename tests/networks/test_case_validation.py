@@ -202,6 +202,8 @@ def test_a_table_with_no_header_has_one_fault(tmp_path, units):
     ("changes", "words"),
     [
         (edited("units", "G 2", "# G 2"), "the case has '# G 2'"),
+        ({"loads": "name,bus,demand\nD1,1,40\nTotal,1,40\n"}, "last row, 'Total', is part"),
+        ({"lines": TABLES["lines"] + "SUM,Nord,1,0.105,1000\n"}, "last row, 'SUM', is part"),
         ({"scenarios": "West,East\n0.2,0.9\n1,0\n"}, "shares of capacity"),
         ({"units": "name,bus,capacity,cost,down_cost\nG,1,9,20,15\n"}, "without down_limit"),
         ({"units": "name,bus,capacity,cost,up_limit,up_cost\nG,1,9,20,3,5\n"}, "not a premium"),
