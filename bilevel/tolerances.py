@@ -69,7 +69,7 @@ LARGEST_BOUND = 1e12
 RESOLUTION = 1e-6
 """With the least cost scaled to 1, branch and bound cannot tell objectives this close apart."""
 
-EXACT = 1e-11
+EXACT = 1e-13
 """The gap to which cutting planes take the final point, so that it is a true vertex with prices."""
 
 PATH = 1e-9

@@ -165,3 +165,23 @@ def test_schedules_do_not_pile_up_in_memory(monkeypatch, tmp_path):
     peak(1, units=1)
     growth = {units: peak(30, units) - peak(10, units) for units in (1, 200)}
     assert growth[200] - growth[1] < 32_000
+
+
+def test_an_hour_with_two_kinks_a_few_watts_apart_is_priced_at_the_optimal_one(shared):
+    """The costs at the two differ by 7e-12 of themselves, and the prices by 0.04."""
+    hour = {
+        "farms": shared / "wind" / "farms.csv",
+        "place": {"122_WIND_1": 22, "303_WIND_1": 3, "309_WIND_1": 9, "317_WIND_1": 17},
+        "wind_capacity": 1520,
+        "start": "2020-10-30T16:00",
+        "end": "2020-10-30T16:00",
+    }
+    case, series = networks.load_case("rts24"), shared / "wind" / "rts_gmlc_wind_hourly.csv"
+    searched, one_lp = (
+        backtest(case, series, "stochastic", method=method, **hour) for method in ("auto", "big-m")
+    )
+    assert searched.table["warning"].tolist() == [""]
+    # Two of the farms tie for the same MW, so the farms' accounts are not unique.
+    others = [*case.units.index, *case.loads.index]
+    ours, theirs = searched.profits.loc[others], one_lp.profits.loc[others]
+    pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=1e-6)
