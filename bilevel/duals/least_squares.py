@@ -27,7 +27,7 @@ from bilevel.algebra import (
     scaled_matrix,
 )
 from bilevel.duals.affine import selection
-from bilevel.program import Program
+from bilevel.program import Program, Status
 from bilevel.settings import Settings
 from bilevel.solvers.clarabel import solve_interior
 
@@ -40,6 +40,9 @@ which need the later ones for directions that barely change the objective, or a 
 
 _APPROACH = tuple((10.0**k, 10.0**-k) for k in range(1, 7))
 """The gentler rounds that come first if the interior-point solver gave no start."""
+
+_NEAR = 1e-2
+"""An interior-point solver that stalls gives a start only if its gap is below this."""
 
 _NEWTON_STEPS = 25
 
@@ -134,6 +137,10 @@ def _interior(
     )
     found = solve_interior(program, Settings())
     if found.point is None or found.duals is None:
+        return None
+    # From where the solver stalled far short, the finishing rounds would not get there.
+    value = program.objective.value(found.point)
+    if found.status != Status.OPTIMAL and value - found.bound > _NEAR * max(value, 1.0):
         return None
     return start + size * found.point[:width], -size * found.duals[: len(levels)] * is_hard
 
