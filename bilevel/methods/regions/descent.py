@@ -78,7 +78,7 @@ def sharpen(relaxation: Relaxation, record: Record) -> float:
     """Go on past the gap to a vertex at which the cuts are exact. Only there do prices exist."""
     bound, found = -math.inf, record.best
     for _ in range(_SHARPENING):
-        if (relaxed := relaxation.solve()).bound == math.inf or found is None:
+        if (relaxed := relaxation.solve(noise=tolerances.EXACT)).bound == math.inf or found is None:
             break
         bound = relaxed.bound
         if moved := not np.allclose(

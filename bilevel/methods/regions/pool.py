@@ -29,11 +29,16 @@ class Pool:
         self._serial[new] = self._used[new] = self._issued + np.arange(len(lower))
         self._size, self._issued = new.stop, self._issued + len(lower)
 
-    def violated(self, point: Floats, held: Indices) -> tuple[Indices, Floats, Floats]:
-        """Each group's most violated cut that is not `held`: serial numbers, matrix and bounds."""
+    def violated(
+        self, point: Floats, held: Indices, noise: float
+    ) -> tuple[Indices, Floats, Floats]:
+        """Each group's most violated cut that is not `held`: serial numbers, matrix and bounds.
+
+        A cut is violated by more than the share `noise` of its bound.
+        """
         lower = self._lower[: self._size]
         excess = lower - self._matrix[: self._size] @ point
-        over = np.flatnonzero(excess > tolerances.MASTER + tolerances.ROUNDING * np.abs(lower))
+        over = np.flatnonzero(excess > tolerances.MASTER + noise * np.abs(lower))
         if len(over):
             over = over[~np.isin(self._serial[over], held)]
             over = over[np.argsort(-excess[over])]

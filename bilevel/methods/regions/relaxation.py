@@ -58,7 +58,7 @@ class Relaxation:
         master = self.master
         low = np.zeros(master.width)
         low[master.width - master.estimates :] = -1e15
-        self._take_cuts(low)
+        self._take_cuts(low, tolerances.ROUNDING)
 
     def _add(self, matrix: Floats | Matrix, lower: Floats, upper: Floats) -> Indices:
         count = len(lower)
@@ -104,8 +104,8 @@ class Relaxation:
         place = int(np.argmax(self._row == row))
         self.lp.set_row_bounds(place, upper if side > 0 else lower, lower if side < 0 else upper)
 
-    def solve(self, cutoff: float = math.inf) -> Relaxed:
-        """Minimise, until no row or cut is broken or the bound has reached `cutoff`."""
+    def solve(self, cutoff: float = math.inf, noise: float = tolerances.ROUNDING) -> Relaxed:
+        """Minimise, until no row or cut is broken beyond `noise`, or the bound is at `cutoff`."""
         self._drop_cuts()
         while True:
             found = self.lp.solve()
@@ -124,7 +124,7 @@ class Relaxation:
             relaxed = Relaxed(self.master.objective(found.bound), kept, found.point, found.duals)
             if relaxed.bound >= cutoff:
                 return relaxed
-            if not self._take_cuts(found.point) and not self._take_rows(kept):
+            if not self._take_cuts(found.point, noise) and not self._take_rows(kept):
                 return relaxed
 
     def _remove(self, places: Indices) -> None:
@@ -139,8 +139,9 @@ class Relaxation:
         new = [row for row in self.master.first.broken(kept).tolist() if row not in self._ends]
         return self.hold(np.array(new[:_ROWS_AT_ONCE], np.intp))
 
-    def _take_cuts(self, columns: Floats) -> int:
-        serial, matrix, lower = self.master.pool.violated(columns[: self.master.width], self._cut)
+    def _take_cuts(self, columns: Floats, noise: float) -> int:
+        master = self.master
+        serial, matrix, lower = master.pool.violated(columns[: master.width], self._cut, noise)
         if len(serial):
             self.add_cuts(matrix, lower, serial)
         return len(serial)
