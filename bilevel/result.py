@@ -75,7 +75,9 @@ class Result:
         """The optimal duals whose entries for these constraints are nearest zero."""
         from bilevel.duals import least_duals
 
-        return least_duals(self._compiled, self._solved(), constraints, differenced=differenced)
+        return least_duals(
+            self._compiled, self._solved(), constraints, gap=self.gap, differenced=differenced
+        )
 
     def _solved(self) -> Verified:
         if self._solution is None:

@@ -45,6 +45,9 @@ REGULARISATION = 1e-9
 BINDING = 1e-6
 """A row with less slack may have a price: ten times `BASIC`, so that no solver's noise decides."""
 
+NEARLY_BINDING = (1e-5, 1e-4, 1e-3)
+"""The slacks to try next. Where costs barely bend, rounding leaves an optimum so far off a kink."""
+
 CANCELLATION = 1e-10
 """A dual that moves this little beside the terms that move it stands still: see `ROUNDING`."""
 

@@ -87,8 +87,8 @@ class Conditions:
         )
 
 
-def of_program(program: Program, point: Floats) -> Conditions:
-    """The conditions of one program at `point`, as a single block."""
+def of_program(program: Program, point: Floats, slack: float = tolerances.BINDING) -> Conditions:
+    """The conditions of one program at `point`, as a single block. Rows bind up to `slack`."""
     rows, variables = program.rows, program.variables
     matrix, gradient = rows.jacobian(point), program.objective.gradient(point)
     return Conditions(
@@ -97,8 +97,8 @@ def of_program(program: Program, point: Floats) -> Conditions:
         _unbounded(variables),
         gradient == 0,
         gradient[None],
-        _signs(rows.activity(point)[None], rows, _room(matrix, np.abs(point))),
-        _signs(point[None], variables, _bound_room(np.abs(point))),
+        _signs(rows.activity(point)[None], rows, _room(matrix, np.abs(point), slack)),
+        _signs(point[None], variables, _bound_room(np.abs(point), slack)),
         label=np.zeros(1, np.intp),
         probability=np.ones(1),
         linked=np.zeros(0, np.intp),
@@ -107,13 +107,15 @@ def of_program(program: Program, point: Floats) -> Conditions:
     )
 
 
-def of_leader(problem: Problem, point: Floats, held: Mask, linked: Indices) -> Conditions:
+def of_leader(
+    problem: Problem, point: Floats, held: Mask, linked: Indices, slack: float
+) -> Conditions:
     """The leader's conditions with the `held` columns fixed, less what the stages add to them."""
     whole = problem.variables
     variables = replace(
         whole, lower=np.where(held, point, whole.lower), upper=np.where(held, point, whole.upper)
     )
-    conditions = of_program(Program(variables, problem.objective, problem.rows), point)
+    conditions = of_program(Program(variables, problem.objective, problem.rows), point, slack)
     unlinked = ~np.isin(np.arange(len(point)), linked)
     return replace(conditions, costless=conditions.costless & unlinked)
 
@@ -126,11 +128,11 @@ def linked_columns(stage: Stage) -> Indices:
     return np.flatnonzero(used[first:end])
 
 
-def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
+def of_stage(stage: Stage, point: Floats, values: Floats, slack: float) -> Conditions:
     """The conditions of every scenario, whose minimisers are the rows of `values`."""
     own, objective, linked = len(stage.variables), stage.objective, linked_columns(stage)
     curved = np.diff(objective.hessian.indptr)[:own] > 0
-    binding = _Binding(stage, point, values)
+    binding = _Binding(stage, point, values, slack)
     step = max(_CELLS // max(own + len(stage.rows), 1), 1)
     packed = np.vstack([binding.packed(slice(k, k + step)) for k in range(0, len(values), step)])
     first, label = distinct_rows(packed, values[:, curved], stage.probabilities[:, None] > 0)
@@ -161,7 +163,7 @@ def of_stage(stage: Stage, point: Floats, values: Floats) -> Conditions:
 class _Binding:
     """Finds which of a stage's rows and bounds bind, at one bit each to keep many scenarios."""
 
-    def __init__(self, stage: Stage, point: Floats, values: Floats) -> None:
+    def __init__(self, stage: Stage, point: Floats, values: Floats, slack: float) -> None:
         own, uncertain, matrix = values.shape[1], stage.scenarios.shape[1], stage.rows.matrix
         self.start = np.concatenate([np.zeros(own), point, np.zeros(uncertain)])
         self._stage, self._values = stage, values
@@ -169,7 +171,7 @@ class _Binding:
         self._level = matrix @ self.start
         size = np.maximum(values.max(axis=0), -values.min(axis=0))
         sizes = np.concatenate([size, np.abs(point), np.abs(stage.scenarios).max(axis=0)])
-        self._row_room, self._column_room = _room(matrix, sizes), _bound_room(size)
+        self._row_room, self._column_room = _room(matrix, sizes, slack), _bound_room(size, slack)
 
     def packed(self, part: slice) -> NDArray[np.uint8]:
         stage, values = self._stage, self._values[part]
@@ -194,18 +196,18 @@ def _signs(levels: Floats, bounds: Rows | Variables, room: Floats) -> Signs:
     return Signs(equal | (levels <= bounds.lower + room), equal | (levels >= bounds.upper - room))
 
 
-def _room(matrix: Matrix, sizes: Floats) -> Floats:
+def _room(matrix: Matrix, sizes: Floats, slack: float) -> Floats:
     """The slack up to which each row binds. A row of small coefficients has less."""
     row, entries, count = entry_rows(matrix), np.abs(matrix.data), matrix.shape[0]
     scale = np.minimum(np.bincount(row, entries, count), 1.0)
     scale[scale == 0] = 1.0
     terms = np.bincount(row, entries * sizes[matrix.indices], count)
-    return np.asarray(tolerances.BINDING * scale + tolerances.PIVOT * terms)
+    return np.asarray(slack * scale + tolerances.PIVOT * terms)
 
 
-def _bound_room(sizes: Floats) -> Floats:
+def _bound_room(sizes: Floats, slack: float) -> Floats:
     """The same for the bounds of variables of these sizes."""
-    return tolerances.BINDING + tolerances.PIVOT * sizes
+    return slack + tolerances.PIVOT * sizes
 
 
 def _unbounded(variables: Variables) -> Mask:

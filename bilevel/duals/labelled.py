@@ -101,13 +101,19 @@ class Duals:
 
 
 def least_duals(
-    compiled: Compiled, verified: Verified, constraints: Sequence[Any], *, differenced: bool = False
+    compiled: Compiled,
+    verified: Verified,
+    constraints: Sequence[Any],
+    *,
+    gap: float | None = None,
+    differenced: bool = False,
 ) -> Duals:
     """The optimal duals whose entries for `constraints` have the least sum of squares.
 
     A follower is priced alone. Recourses are priced scenario by scenario, unless the leader is
     free to move a variable of theirs: then both stages are priced as one problem, in which
-    scenarios weigh by their probability. Integer variables stay as they are.
+    scenarios weigh by their probability. Integer variables stay as they are. `gap` is how near
+    to optimal the solution is proved to be, if at all.
 
     If `differenced`, each recourse constraint is taken to be written as a difference from the one
     first-stage constraint, whose duals thereby gain the expected duals of the recourse.
@@ -129,7 +135,7 @@ def least_duals(
     pricings = [price_follower(problem, verified, level, targets(level)) for level in levels]
     for group in groups:
         wanted = [(owner, targets(owner)) for owner in group]
-        pricings.append(price_stages(problem, verified, wanted, differences))
+        pricings.append(price_stages(problem, verified, wanted, differences, gap))
     return Duals(compiled, pricings)
 
 

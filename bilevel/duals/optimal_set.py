@@ -63,6 +63,12 @@ class OptimalSet:
         """The same for the blocks' own conditions, as a share of the largest marginal cost."""
         return self._excess(self._own) / self._cost_scale
 
+    @property
+    def first_stage_misses(self) -> bool:
+        """Whether the first stage's conditions are missed by more than the blocks' own explain."""
+        noise = max(tolerances.PIVOT * self._cost_scale, 10 * self._excess(self._own))
+        return self.residual > noise
+
     def duals(self, part: int, rows: Indices) -> Affine:
         return self._owners[part].of_rows(rows)
 

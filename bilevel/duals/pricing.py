@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from bilevel.verification import Verified, follower_program
 
 Owner = Level | Stage | None
 """Who a row belongs to. None is the leader."""
+
+_MENDED = 1e-3
+"""A wider slack has found the missing kink if it leaves no more than this share of the residual."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,10 @@ class Pricing:
     @property
     def roughness(self) -> float:
         return self._least.roughness
+
+    @property
+    def first_stage_misses(self) -> bool:
+        return self._least.first_stage_misses
 
     @property
     def _joint(self) -> bool:
@@ -151,18 +158,32 @@ def price_stages(
     verified: Verified,
     targets: Sequence[tuple[Stage | None, Indices]],
     differences: Mapping[int, Indices],
+    gap: float | None,
 ) -> Pricing:
     """Price one stage alone, or the leader (None) and all stages in their order, together."""
-    point, members = verified.point, []
+    point = verified.point
     values = {id(s): own.values for s, own in zip(problem.stages, verified.stages, strict=True)}
-    for stage, rows in targets:
-        if stage is None:
-            own = conditions.of_leader(problem, point, held_columns(problem), _linked(problem))
-        else:
-            own = conditions.of_stage(stage, point, values[id(stage)])
-        members.append(Member(stage, own, rows))
+
+    def own(stage: Stage | None, slack: float) -> Conditions:
+        if stage is not None:
+            return conditions.of_stage(stage, point, values[id(stage)], slack)
+        return conditions.of_leader(problem, point, held_columns(problem), _linked(problem), slack)
+
+    def within(slack: float) -> Pricing:
+        return Pricing([Member(s, own(s, slack), rows) for s, rows in targets], differences)
+
+    pricing = within(tolerances.BINDING)
+    if gap is not None and gap <= tolerances.MASTER and pricing.first_stage_misses:
+        pricing = _at_nearest_kink(cache(within), _MENDED * pricing.residual) or pricing
     names = " and ".join(stage.name for stage, _ in targets if stage is not None)
-    return _checked(Pricing(members, differences), names)
+    return _checked(pricing, names)
+
+
+def _at_nearest_kink(within: Callable[[float], Pricing], residual: float) -> Pricing | None:
+    """The pricing with the least slack that gets down to `residual`, if any does."""
+    if within(tolerances.NEARLY_BINDING[-1]).residual > residual:
+        return None
+    return next(p for p in map(within, tolerances.NEARLY_BINDING) if p.residual <= residual)
 
 
 def held_columns(problem: Problem) -> Mask:

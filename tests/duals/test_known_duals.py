@@ -148,6 +148,26 @@ def test_a_first_stage_within_a_gap_reports_what_its_duals_miss():
     exactly([duals[m.delivery], duals.residual], [4, 1])
 
 
+@pytest.mark.parametrize(
+    ("short", "gap", "cover", "residual"),
+    [
+        (5e-6, 0.0, [0, 0, 2, 10], 0),
+        (5e-4, 0.0, [0, 0, 2, 10], 0),
+        (5e-2, 0.0, [0, 0, 10, 10], 1),
+        (5e-6, 1e-6, [0, 0, 10, 10], 1),
+        (5e-6, None, [0, 0, 10, 10], 1),
+    ],
+)
+def test_only_a_proved_optimum_just_off_a_kink_is_priced_at_the_kink(short, gap, cover, residual):
+    # At the optimal order of 30, the expected dual must equal the cost of 3.
+    m = newsvendor([10, 20, 30, 40])
+    compiled = compile_model(m)
+    verified = verify(compiled.problem, np.full(2, 30 - short))
+    duals = least_duals(compiled, verified, [m.later.cover], gap=gap)
+    exactly(duals[m.later.cover], cover)
+    exactly(duals.residual, residual)
+
+
 def test_a_follower_that_is_only_nearly_optimal_is_solved_again():
     m = merit_order(70)
     compiled = compile_model(m)

@@ -66,3 +66,19 @@ def test_joint_prices_of_a_large_grid_leave_no_unit_a_better_schedule(shared):
     output = np.array([m.day_ahead.output[name].value for name in units.index])
     margin = price - units["cost"].to_numpy()
     assert_allclose(margin * output, np.maximum(margin, 0) * units["capacity"], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "penetration",
+    [0.05, 0.15, 0.3875000000000001],
+    ids=["the start stalls", "rounding leaves the kink", "a cut is barely broken"],
+)
+def test_a_marginal_unit_that_cannot_balance_is_paid_its_offer(shared, penetration):
+    case = networks.load_case(shared / "cases" / "grid500")
+    outcome = formulations.clear(networks.scale_wind(case, penetration=penetration), "stochastic")
+    units = case.units[case.units["up_limit"] + case.units["down_limit"] == 0]
+    output = outcome.schedule[units.index]
+    marginal = units[output.between(1, units["capacity"] - 1)]
+    assert len(marginal)
+    assert_allclose(outcome.prices[marginal["bus"]], marginal["cost"], rtol=0, atol=1e-8)
+    assert outcome.audit.cost_recovery.in_expectation
