@@ -28,7 +28,7 @@ from bilevel.algebra import (
 )
 from bilevel.duals.affine import selection
 from bilevel.program import Program, Status
-from bilevel.settings import Settings
+from bilevel.settings import Settings, relative_gap
 from bilevel.solvers.clarabel import solve_interior
 
 _FINISH = (*[(1e7, 1e-7)] * 3, *[(1e4, 1e-10)] * 3, *[(1e10, 1e-4)] * 4)
@@ -139,8 +139,8 @@ def _interior(
     if found.point is None or found.duals is None:
         return None
     # From where the solver stalled far short, the finishing rounds would not get there.
-    value = program.objective.value(found.point)
-    if found.status != Status.OPTIMAL and value - found.bound > _NEAR * max(value, 1.0):
+    gap = relative_gap(program.objective.value(found.point), found.bound)
+    if found.status != Status.OPTIMAL and gap > _NEAR:
         return None
     return start + size * found.point[:width], -size * found.duals[: len(levels)] * is_hard
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -174,16 +174,18 @@ def price_stages(
 
     pricing = within(tolerances.BINDING)
     if gap is not None and gap <= tolerances.MASTER and pricing.first_stage_misses:
-        pricing = _at_nearest_kink(cache(within), _MENDED * pricing.residual) or pricing
+        pricing = _at_nearest_kink(within, _MENDED * pricing.residual) or pricing
     names = " and ".join(stage.name for stage, _ in targets if stage is not None)
     return _checked(pricing, names)
 
 
 def _at_nearest_kink(within: Callable[[float], Pricing], residual: float) -> Pricing | None:
     """The pricing with the least slack that gets down to `residual`, if any does."""
-    if within(tolerances.NEARLY_BINDING[-1]).residual > residual:
+    *narrower, widest = tolerances.NEARLY_BINDING
+    # Where the widest slack does not help, one pricing shows that none will.
+    if (loosest := within(widest)).residual > residual:
         return None
-    return next(p for p in map(within, tolerances.NEARLY_BINDING) if p.residual <= residual)
+    return next((p for p in map(within, narrower) if p.residual <= residual), loosest)
 
 
 def held_columns(problem: Problem) -> Mask:
