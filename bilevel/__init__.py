@@ -1,12 +1,12 @@
 """Bilevel and two-stage optimisation on Pyomo, with every answer verified."""
 
+from bilevel.core.errors import FormatError, ModelError
+from bilevel.core.program import Status
+from bilevel.core.settings import Progress
 from bilevel.duals import Duals
-from bilevel.errors import FormatError, ModelError
 from bilevel.formats import read_mps, single_level, write_lp, write_mps
 from bilevel.modelling import Follower, Recourse, Uncertain
-from bilevel.program import Status
 from bilevel.result import Result
-from bilevel.settings import Progress
 from bilevel.solving import METHODS, SOLVERS, solve
 
 __all__ = [

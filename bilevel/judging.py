@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.methods.answer import Answer
-from bilevel.names import listed
-from bilevel.problem import Problem
-from bilevel.program import Status
-from bilevel.settings import Settings
+from bilevel.core import tolerances
+from bilevel.core.answer import Answer
+from bilevel.core.names import listed
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.verification import Rejected, Verified, verify
 
 

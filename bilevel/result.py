@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bilevel.algebra import Floats
 from bilevel.compiler import Compiled
-from bilevel.errors import ModelError
-from bilevel.problem import Stage
-from bilevel.program import Status
+from bilevel.core.algebra import Floats
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Stage
+from bilevel.core.program import Status
 from bilevel.verification import Verified
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Quadratic, Rows, entry_rows, scaled_matrix
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, entry_rows, scaled_matrix
 
 _SPREAD = 1e8
 """A coefficient this many times below the largest of its group has no more say in the scale."""

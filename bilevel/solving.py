@@ -14,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import tolerances
 from bilevel.compiler import Compiled, compile_model
-from bilevel.errors import ModelError
+from bilevel.core import tolerances
+from bilevel.core.answer import Answer
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Progress, Settings, relative_gap
+from bilevel.core.threads import one_thread
 from bilevel.judging import judge
-from bilevel.methods.answer import Answer
 from bilevel.methods.auto import attempts
-from bilevel.problem import Problem
-from bilevel.program import Status
 from bilevel.result import Result
-from bilevel.settings import Progress, Settings, relative_gap
-from bilevel.threads import one_thread
 from bilevel.verification import Rejected, Verified, verify
 
 METHODS = ("auto", "regions", "big-m", "sos1")

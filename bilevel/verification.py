@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Quadratic, Rows, Variables, linear_function
-from bilevel.names import joined, picked
-from bilevel.problem import Level, Problem, Stage
-from bilevel.program import Program, Status
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
+from bilevel.core.names import joined, picked
+from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.program import Program, Status
 from bilevel.recourse import StageSolution, solve_stage
 from bilevel.scales import row_scales, scale_of
 from bilevel.solvers import solve_convex

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Rows, Variables, entry_rows
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Rows, Variables, entry_rows
 
 _ROUNDS = 30
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Rows, Variables
 from bilevel.bounds.propagation import loosened, propagate
 from bilevel.bounds.vertices import basic_dual_bounds
-from bilevel.program import Program
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Rows, Variables
+from bilevel.core.program import Program
+from bilevel.core.settings import Settings
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.envelopes import linear_relaxation
 from bilevel.reductions.identities import strong_duality
 from bilevel.reductions.kkt import Kkt
-from bilevel.settings import Settings
 from bilevel.solvers.highs import LinearProgram
 
 _ROUNDS = 4

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Indices, Variables, entry_rows, times
-from bilevel.problem import Level
+from bilevel.core import tolerances
+from bilevel.core.algebra import Indices, Variables, entry_rows, times
+from bilevel.core.problem import Level
+from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import Conditions, Kkt
-from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import follower_program
 

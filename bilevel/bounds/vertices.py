@@ -11,8 +11,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bilevel.algebra import Floats, Matrix, Variables, entry_rows
-from bilevel.problem import Level
+from bilevel.core.algebra import Floats, Matrix, Variables, entry_rows
+from bilevel.core.problem import Level
 
 _WORK = 5e6
 """Bases are listed if their number times their rows squared is at most this."""

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from bilevel.algebra import Indices, Variables
 from bilevel.compiler import checks, columns
 from bilevel.compiler.compiled import Compiled
 from bilevel.compiler.structure import Part, Structure, read_structure
 from bilevel.compiler.terms import Constraints, Numbering, Terms, read_constraints, read_expressions
-from bilevel.errors import ModelError
+from bilevel.core.algebra import Indices, Variables
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Level, Problem, Stage
 from bilevel.modelling.follower import DualVariables
 from bilevel.modelling.recourse import Expectation, Uncertain, distribution, scenario_table
-from bilevel.problem import Level, Problem, Stage
 
 
 @dataclass(frozen=True)

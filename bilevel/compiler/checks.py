@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilevel.algebra import Indices, Variables
 from bilevel.compiler.structure import Part
-from bilevel.convexity import nonconvex_columns
-from bilevel.errors import ModelError
-from bilevel.names import joined, listed
-from bilevel.problem import Level, Stage
+from bilevel.core.algebra import Indices, Variables
+from bilevel.core.convexity import nonconvex_columns
+from bilevel.core.errors import ModelError
+from bilevel.core.names import joined, listed
+from bilevel.core.problem import Level, Stage
 
 
 def check_follower(part: Part, level: Level, variables: Variables) -> None:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Variables
 from bilevel.compiler.structure import Part, is_submodel
 from bilevel.compiler.terms import unlimited
-from bilevel.errors import ModelError
+from bilevel.core import tolerances
+from bilevel.core.algebra import Variables
+from bilevel.core.errors import ModelError
+from bilevel.core.names import Names
 from bilevel.modelling.follower import DualVariables, claimed_variables, scalar_variables
 from bilevel.modelling.recourse import Expectation, Uncertain
-from bilevel.names import Names
 
 
 def is_decision(variable: Any) -> bool:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bilevel.algebra import Floats, Indices
 from bilevel.compiler.columns import variable_name
 from bilevel.compiler.structure import Structure
 from bilevel.compiler.terms import Numbering, read_expressions
-from bilevel.errors import ModelError
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Level, Problem, Stage
 from bilevel.modelling.follower import FollowerData, remember_duals
-from bilevel.problem import Level, Problem, Stage
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
 from pyomo.core.expr import identify_variables
 
-from bilevel.errors import ModelError
+from bilevel.core.errors import ModelError
+from bilevel.core.names import listed
 from bilevel.modelling.follower import DualVariables, FollowerData
 from bilevel.modelling.recourse import Expectation, Recourse, Uncertain
-from bilevel.names import listed
 
 _INERT = frozenset(
     {

@@ -11,10 +11,10 @@ import numpy as np
 from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of, matrix_of
-from bilevel.errors import ModelError
-from bilevel.names import Names
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of, matrix_of
+from bilevel.core.errors import ModelError
+from bilevel.core.names import Names
 
 
 class Numbering:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Matrix,

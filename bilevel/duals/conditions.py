@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,
@@ -19,8 +19,8 @@ from bilevel.algebra import (
     distinct_rows,
     entry_rows,
 )
-from bilevel.problem import Problem, Stage
-from bilevel.program import Program
+from bilevel.core.problem import Problem, Stage
+from bilevel.core.program import Program
 
 _CELLS = 1 << 18
 """Work on about this many numbers at a time."""

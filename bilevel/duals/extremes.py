@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,
@@ -18,10 +18,10 @@ from bilevel.algebra import (
     entry_rows,
     linear_function,
 )
+from bilevel.core.errors import ModelError
+from bilevel.core.program import Program, Status
+from bilevel.core.settings import Settings
 from bilevel.duals.least_squares import Limits
-from bilevel.errors import ModelError
-from bilevel.program import Program, Status
-from bilevel.settings import Settings
 from bilevel.solvers.highs import LinearProgram
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bilevel.algebra import Floats, Indices
 from bilevel.compiler import Compiled
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Level, Stage
 from bilevel.duals.pricing import Owner, Pricing, is_joint, price_follower, price_stages
-from bilevel.errors import ModelError
-from bilevel.problem import Level, Stage
 from bilevel.verification import Verified
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Mask,
     Matrix,
@@ -26,9 +26,9 @@ from bilevel.algebra import (
     largest_entries,
     scaled_matrix,
 )
+from bilevel.core.program import Program, Status
+from bilevel.core.settings import Settings, relative_gap
 from bilevel.duals.affine import selection
-from bilevel.program import Program, Status
-from bilevel.settings import Settings, relative_gap
 from bilevel.solvers.clarabel import solve_interior
 
 _FINISH = (*[(1e7, 1e-7)] * 3, *[(1e4, 1e-10)] * 3, *[(1e10, 1e-4)] * 4)

@@ -9,8 +9,8 @@ from operator import add
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.duals.affine import Affine, selection
 from bilevel.duals.conditions import Conditions, Signs
 from bilevel.duals.extremes import extremes

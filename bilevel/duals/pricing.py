@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Level, Problem, Stage
 from bilevel.duals import conditions
 from bilevel.duals.affine import Affine
 from bilevel.duals.conditions import Conditions
 from bilevel.duals.optimal_set import OptimalSet, Part
-from bilevel.errors import ModelError
-from bilevel.problem import Level, Problem, Stage
 from bilevel.solvers import solve_convex
 from bilevel.verification import Verified, follower_program
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 from bilevel.formats.instance import Instance, LowerLevel
 from bilevel.formats.interdiction import add_interdiction
 from bilevel.formats.lines import Line, read_lines

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 from bilevel.formats.instance import Column, Instance, Objective, Row
 from bilevel.formats.names import unused
 

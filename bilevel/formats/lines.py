@@ -10,8 +10,8 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from bilevel import tolerances
-from bilevel.errors import FormatError
+from bilevel.core import tolerances
+from bilevel.core.errors import FormatError
 
 # Stricter than `float`, which takes "nan" and "1_0". Fortran writes D for the exponent.
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.I | re.A)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 from bilevel.formats.instance import Column, Instance, Row
 from bilevel.formats.lines import Line, read_lines
 from bilevel.formats.mps_bounds import apply_bounds

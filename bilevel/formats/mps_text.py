@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 from bilevel.formats.instance import Column, Instance, LowerLevel, Row
 from bilevel.formats.names import unused
 

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.var import ScalarVar
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 from bilevel.formats.auxiliary import parse_auxiliary
 from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.instance import Column, Instance, LowerLevel, Objective, Row

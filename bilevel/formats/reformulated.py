@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bilevel.algebra import Floats, Products, Rows, Variables, products_of
 from bilevel.compiler import compile_model
-from bilevel.errors import ModelError
+from bilevel.core.algebra import Floats, Products, Rows, Variables, products_of
+from bilevel.core.errors import ModelError
+from bilevel.core.names import listed, picked
+from bilevel.core.problem import Problem
+from bilevel.core.program import Program
+from bilevel.core.settings import Settings
 from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.names import distinct
 from bilevel.methods.branching import Reformulation
-from bilevel.names import listed, picked
-from bilevel.problem import Problem
-from bilevel.program import Program
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.reductions.switches import missing_limits, with_switches
-from bilevel.settings import Settings
 
 
 def single_level(

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from bilevel.errors import FormatError
+from bilevel.core.errors import FormatError
 
 
 def check_free(path: Path, overwrite: bool) -> None:

@@ -11,15 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from bilevel.algebra import Rows
 from bilevel.compiler import compile_model
-from bilevel.errors import FormatError
+from bilevel.core.algebra import Rows
+from bilevel.core.errors import FormatError
+from bilevel.core.problem import Level, Problem
 from bilevel.formats.instance import Column, Instance, LowerLevel, Objective, Row
 from bilevel.formats.mps_text import indexed_lines, mps_lines, named_lines
 from bilevel.formats.names import distinct
 from bilevel.formats.reading import sibling
 from bilevel.formats.saving import check_free, save
-from bilevel.problem import Level, Problem
 
 _AS_READ = re.compile(r"^(?:lower_level\.)?constraint\[(.*)\]$")
 """A row of a model from `read_mps`, which goes back under the name that it came with."""

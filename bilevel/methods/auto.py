@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.errors import ModelError
+from bilevel.core import tolerances
+from bilevel.core.answer import Answer
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.methods import big_m, distant, regions, sos1
-from bilevel.methods.answer import Answer
 from bilevel.methods.branching import Reformulation, search
-from bilevel.problem import Problem
-from bilevel.program import Status
 from bilevel.reductions.merging import merge_followers
 from bilevel.reductions.scenarios import mean_scenario
 from bilevel.reductions.switches import missing_limits, with_switches
-from bilevel.settings import Settings
 
 _WRITABLE = 20_000
 """Beyond this many columns with the scenarios written out, branching will not better regions."""

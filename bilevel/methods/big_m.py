@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Mask
-from bilevel.errors import ModelError
-from bilevel.methods.answer import Answer
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Mask
+from bilevel.core.answer import Answer
+from bilevel.core.errors import ModelError
+from bilevel.core.names import listed, picked
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, search
-from bilevel.names import listed, picked
-from bilevel.problem import Problem
-from bilevel.program import Status
 from bilevel.reductions.switches import missing_limits, with_switches
-from bilevel.settings import Settings
 
 _GUESS = 100.0
 """A bound that is neither proved nor given is guessed at this many times the data's size."""

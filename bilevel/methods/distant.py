@@ -12,16 +12,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Rows
 from bilevel.bounds.propagation import propagate
-from bilevel.methods.answer import Answer
-from bilevel.problem import Problem
-from bilevel.program import Status
+from bilevel.core import tolerances
+from bilevel.core.algebra import Rows
+from bilevel.core.answer import Answer
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.reductions.envelopes import linear_relaxation
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.scales import near_bounds, row_scales
-from bilevel.settings import Settings
 
 Method = Callable[[Problem, Settings], Answer]
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from bilevel.errors import ModelError
-from bilevel.methods.answer import Answer
+from bilevel.core.answer import Answer
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Problem
+from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, search
-from bilevel.problem import Problem
-from bilevel.settings import Settings
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:

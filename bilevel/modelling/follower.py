@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import IndexedVar, VarData
 
-from bilevel.errors import ModelError
+from bilevel.core.errors import ModelError
 
 
 class DualVariables(IndexedVar):  # type: ignore[misc]

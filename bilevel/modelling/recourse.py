@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.var import IndexedVar, ScalarVar
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
-from bilevel.errors import ModelError
-from bilevel.names import Names
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
+from bilevel.core.errors import ModelError
+from bilevel.core.names import Names
 
 
 class Expectation(ScalarVar):  # type: ignore[misc]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, distinct_rows
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, distinct_rows
+from bilevel.core.settings import Settings
 from bilevel.parametric.form import Form, Sides, Solved, allowance, spread
 from bilevel.parametric.leaping import can_leap, leap
 from bilevel.parametric.pivoting import Kkt, pivot, slack_sides
 from bilevel.parametric.stops import check_time
-from bilevel.settings import Settings
 
 _CELLS = 1 << 18
 """Work on about this many numbers at a time."""

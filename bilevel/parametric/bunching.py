@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Mask, distinct_rows
+from bilevel.core.algebra import Floats, Indices, Mask, distinct_rows
+from bilevel.core.settings import Settings
 from bilevel.parametric import simplex
 from bilevel.parametric.form import Form, Solved, allowance, finite, spread, times
 from bilevel.parametric.stops import check_time
-from bilevel.settings import Settings
 
 _CELLS = 1 << 17
 """Work on about this many numbers at a time, so that they stay in the processor's cache."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
 
 _SMALL = 20_000
 """A matrix with no more cells than this is held dense."""

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.problem import Stage
+from bilevel.core.settings import Settings
 from bilevel.parametric.active_sets import ActiveSets, affine
 from bilevel.parametric.bunching import Bunching
 from bilevel.parametric.form import Form, Solved, spread, totals
@@ -17,8 +19,6 @@ from bilevel.parametric.one_by_one import mend
 from bilevel.parametric.pivoting import Kkt
 from bilevel.parametric.reduction import Reduction
 from bilevel.parametric.stops import Unsuited, check_time
-from bilevel.problem import Stage
-from bilevel.settings import Settings
 
 _TALLEST = 400
 """Beyond this many rows, dense bases cost more than a sparse solver would."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Matrix, Rows, Variables, largest_entries
-from bilevel.problem import Problem, Stage
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Matrix, Rows, Variables, largest_entries
+from bilevel.core.problem import Problem, Stage
 
 
 def near_problem(problem: Problem) -> Problem:

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix
 
 Sides: TypeAlias = NDArray[np.int8]
 """Active sets, one a row: -1 for a column at its lower bound, 1 at its upper, 0 if free."""

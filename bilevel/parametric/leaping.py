@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, row_lengths
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, row_lengths
 from bilevel.parametric.form import Form, Sides, finite
 
 _NARROW = 30

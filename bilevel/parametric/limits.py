@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
-from bilevel.problem import Stage
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
+from bilevel.core.problem import Stage
 
 
 @dataclass(frozen=True)

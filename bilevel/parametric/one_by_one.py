@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 from bilevel.parametric.form import Form, Solved
 from bilevel.parametric.stops import check_time
-from bilevel.program import Program, Solution, Status
-from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.settings import Settings
 from bilevel.parametric.form import Form, Sides, allowance, finite
 from bilevel.parametric.stops import check_time
-from bilevel.settings import Settings
 
 
 def slack_sides(form: Form) -> Sides:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core.problem import Stage
 from bilevel.parametric.elimination import Elimination, as_array
 from bilevel.parametric.far import widened
 from bilevel.parametric.form import Form, finite
 from bilevel.parametric.limits import find_limits, removable
-from bilevel.problem import Stage
 
 
 class Reduction:

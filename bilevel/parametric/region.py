@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
 from bilevel.parametric.active_sets import affine
 from bilevel.parametric.form import Form, Sides
 from bilevel.parametric.pivoting import Kkt, pushes

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.parametric.form import Form, Sides, allowance, finite, times
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bilevel.settings import Settings
+from bilevel.core.settings import Settings
 
 
 class Unsuited(Exception):

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Mask, Matrix, Quadratic, Rows, Variables
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Quadratic, Rows, Variables
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.paths.pieces import PathError, Piece
 
 FIRST_STAGE = -1

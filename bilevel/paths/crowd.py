@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices
 from bilevel.paths.pieces import Atlas, Piece
 
 ABSENT = -1

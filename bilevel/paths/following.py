@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
-from bilevel.errors import ModelError
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.errors import ModelError
+from bilevel.core.settings import Settings
 from bilevel.paths.block import Limits
 from bilevel.paths.path import Ending, Path, TwoStage
 from bilevel.paths.starting import start
 from bilevel.paths.tracing import both_ways
 from bilevel.paths.walk import Walk
-from bilevel.settings import Settings
 
 
 @dataclass(frozen=True)

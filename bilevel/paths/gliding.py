@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
 from bilevel.paths.core import Core
 from bilevel.paths.crowd import ABSENT, Crowd, groups
 from bilevel.paths.pieces import Piece

@@ -9,12 +9,12 @@ from enum import IntEnum, auto
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
-from bilevel.errors import ModelError
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.errors import ModelError
+from bilevel.core.problem import Stage
 from bilevel.paths.block import Block, Limits
 from bilevel.paths.pieces import Atlas
-from bilevel.problem import Stage
 
 
 class Ending(IntEnum):

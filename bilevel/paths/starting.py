@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
+from bilevel.core.settings import Settings
 from bilevel.paths.block import Block, Limits
 from bilevel.paths.crowd import Crowd
 from bilevel.paths.path import Ending, TwoStage
 from bilevel.paths.pieces import Atlas, Piece, Sides
 from bilevel.paths.walk import Walk
-from bilevel.settings import Settings
 
 _THINNING = 8
 """The guess is the solution with this many times fewer scenarios."""

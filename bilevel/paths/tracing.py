@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.settings import Settings
 from bilevel.paths.block import Limits
 from bilevel.paths.path import Ending, Path, TwoStage
 from bilevel.paths.starting import start
 from bilevel.paths.walk import Walk
-from bilevel.settings import Settings
 
 
 def solve(program: TwoStage, settings: Settings, guess: Floats | None = None) -> Path | Ending:

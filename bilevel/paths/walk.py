@@ -11,15 +11,15 @@ from copy import copy
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.settings import Settings
 from bilevel.paths.block import Limits
 from bilevel.paths.core import FIRST_STAGE, Core, Member
 from bilevel.paths.crowd import ABSENT, Crowd
 from bilevel.paths.gliding import glide
 from bilevel.paths.path import Ending, Path, TwoStage
 from bilevel.paths.pieces import Atlas, PathError, Piece
-from bilevel.settings import Settings
 
 _BATCH = 16
 """Fewer changes of piece than this are quicker made one by one."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.problem import Stage
+from bilevel.core.settings import Settings
 from bilevel.parametric.family import Batch, Family
 from bilevel.parametric.form import totals
 from bilevel.parametric.stops import Unsuited
-from bilevel.problem import Stage
-from bilevel.settings import Settings
 
 _GROUPS = 10
 """More groups of scenarios mean fewer evaluations, but a larger master."""

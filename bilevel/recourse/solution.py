@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Mask, Quadratic
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Mask, Quadratic
+from bilevel.core.problem import Stage
+from bilevel.core.program import Program, Status
 from bilevel.parametric.family import Family
 from bilevel.parametric.far import near_stage
 from bilevel.parametric.stops import Unsuited
-from bilevel.problem import Stage
-from bilevel.program import Program, Status
 from bilevel.solvers import solve_convex
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bilevel.algebra import (
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Products,
@@ -18,7 +18,7 @@ from bilevel.algebra import (
     entry_rows,
     matrix_of,
 )
-from bilevel.names import joined
+from bilevel.core.names import joined
 
 
 class RowBuilder:

@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from bilevel.algebra import Products, Rows, Variables, linear_function
-from bilevel.names import Names
-from bilevel.program import Program
+from bilevel.core.algebra import Products, Rows, Variables, linear_function
+from bilevel.core.names import Names
+from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.algebra import linear_function, products_of
-from bilevel.program import Program
+from bilevel.core.algebra import linear_function, products_of
+from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder
 
 _HEIGHT = 1e6

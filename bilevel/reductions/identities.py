@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Indices, Products, Rows, entry_rows
-from bilevel.names import Names
+from bilevel.core.algebra import Indices, Products, Rows, entry_rows
+from bilevel.core.names import Names
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.kkt import Kkt
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Mask, Products, Rows, Variables, entry_rows
-from bilevel.names import Names, joined, picked
-from bilevel.problem import Level, Problem
-from bilevel.program import Program
+from bilevel.core.algebra import Floats, Indices, Mask, Products, Rows, Variables, entry_rows
+from bilevel.core.names import Names, joined, picked
+from bilevel.core.problem import Level, Problem
+from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder, RowBuilder, widened
 from bilevel.scales import scaled_rows
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Quadratic, entry_rows, matrix_of
-from bilevel.problem import Level, Problem
+from bilevel.core.algebra import Quadratic, entry_rows, matrix_of
+from bilevel.core.problem import Level, Problem
 from bilevel.reductions.builder import RowBuilder
 from bilevel.scales import scale_of
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel.algebra import Floats, Quadratic, Rows, times
-from bilevel.program import Program, Solution
+from bilevel.core.algebra import Floats, Quadratic, Rows, times
+from bilevel.core.program import Program, Solution
 
 _CANCELLING = 1e3
 """Terms that are this many times their sum leave too few digits for the default gap."""

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import (
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,
@@ -27,14 +27,14 @@ from bilevel.algebra import (
     products_of,
     times,
 )
-from bilevel.convexity import is_convex
-from bilevel.names import Names
-from bilevel.program import Program
+from bilevel.core.convexity import is_convex
+from bilevel.core.names import Names
+from bilevel.core.program import Program
+from bilevel.core.settings import Settings
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.identities import add_multiples, collected, optimality_identities
 from bilevel.reductions.kkt import Kkt
 from bilevel.scales import scale_of
-from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 
 _ALIASES = 3

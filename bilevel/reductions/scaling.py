@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Rows, entry_rows
-from bilevel.problem import Level, Problem, Stage
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Rows, entry_rows
+from bilevel.core.problem import Level, Problem, Stage
 from bilevel.scales import group_scales, row_scales, scale_of, scaled_function, scaled_rows
 
 

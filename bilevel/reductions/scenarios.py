@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Indices, Quadratic, entry_rows, matrix_of
-from bilevel.names import Names
-from bilevel.problem import Stage
-from bilevel.program import Program
+from bilevel.core.algebra import Indices, Quadratic, entry_rows, matrix_of
+from bilevel.core.names import Names
+from bilevel.core.problem import Stage
+from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder, widened
 
 

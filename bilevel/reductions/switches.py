@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Floats, Mask
-from bilevel.names import picked
-from bilevel.program import Program
+from bilevel.core.algebra import Floats, Mask
+from bilevel.core.names import picked
+from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder, widened
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Mask, Matrix, entry_rows, hessian_of, matrix_of
-from bilevel.program import Program
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Mask, Matrix, entry_rows, hessian_of, matrix_of
+from bilevel.core.program import Program
 
 _ROUNDS = 12
 """How often the guess at the active set may be corrected."""

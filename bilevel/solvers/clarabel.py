@@ -6,8 +6,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from bilevel.program import Program, Solution, Status
-from bilevel.settings import Settings
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 
 _ACCURACY = 1e-10
 """Beyond the default, so that the active set can be read off the answer."""

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Rows, linear_function
-from bilevel.names import joined
-from bilevel.program import Program, Solution, Status
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Rows, linear_function
+from bilevel.core.names import joined
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 from bilevel.scales import (
     column_units,
     near_bounds,
@@ -20,7 +21,6 @@ from bilevel.scales import (
     scaled_function,
     scaled_rows,
 )
-from bilevel.settings import Settings
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.clarabel import solve_interior
 from bilevel.solvers.highs import LinearProgram

@@ -10,10 +10,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Mask
-from bilevel.program import Program, Solution, Status
-from bilevel.settings import Settings
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Mask
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 
 _Model = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4

@@ -8,10 +8,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Matrix
-from bilevel.program import Solution, Status
-from bilevel.settings import Settings
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Matrix
+from bilevel.core.program import Solution, Status
+from bilevel.core.settings import Settings
 
 _Model = highspy.HighsModelStatus
 

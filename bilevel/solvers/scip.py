@@ -13,9 +13,9 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from bilevel import tolerances
-from bilevel.program import Program, Solution, Status
-from bilevel.settings import Settings
+from bilevel.core import tolerances
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 
 _POLL = 0.02
 """Seconds between looks at the clock, at Ctrl-C and at SCIP's progress."""

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 import bilevel
 from bilevel import Status, paths
 from bilevel.compiler import compile_model
+from bilevel.core.settings import Settings
 from bilevel.paths import Ending, Path, PathError, TwoStage
-from bilevel.settings import Settings
 from formulations import arguments, designs, diagnosis, tolerances
 from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced, with_bids
 from formulations.errors import DesignError, NoSolution, unknown

@@ -17,10 +17,10 @@ import pyomo.environ as pyo
 import bilevel
 from bilevel import paths
 from bilevel.compiler import compile_model
+from bilevel.core.problem import Stage
+from bilevel.core.settings import Settings
 from bilevel.paths import Ending, Path, TwoStage
-from bilevel.problem import Stage
 from bilevel.recourse import solve_stage
-from bilevel.settings import Settings
 from formulations import designs, tolerances
 from formulations.blocks import balancing_market, day_ahead_market
 from formulations.forecasts.reports import wind_caps

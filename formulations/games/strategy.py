@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bilevel import Progress, Status
+from bilevel.core.settings import Settings
 from bilevel.paths import PathError
-from bilevel.settings import Settings
 from bilevel.solving import catching_interrupts
 from formulations import arguments
 from formulations.arguments import Solving

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bilevel import Status
-from bilevel.settings import Settings
+from bilevel.core.settings import Settings
 from formulations import tolerances
 from formulations.arguments import Solving
 from formulations.clearing import clear

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
-from bilevel.algebra import Quadratic, Rows, Variables
-from bilevel.convexity import nonconvex_columns
-from bilevel.program import Program
+from bilevel.core.algebra import Quadratic, Rows, Variables
+from bilevel.core.convexity import nonconvex_columns
+from bilevel.core.program import Program
 from bilevel.solvers import convex, solve_convex
 
 INF = np.inf

@@ -9,7 +9,7 @@ import numpy as np
 import pyscipopt
 import pytest
 
-from bilevel.settings import Settings
+from bilevel.core.settings import Settings
 from bilevel.solvers import highs, scip
 from bilevel.solvers.clarabel import solve_interior
 from bilevel.solvers.hot_start import HotStart

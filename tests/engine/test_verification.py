@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 import bilevel
+from bilevel.core.answer import Answer
+from bilevel.core.program import Solution, Status
 from bilevel.methods import regions, sos1
-from bilevel.methods.answer import Answer
 from bilevel.methods.branching import backends
-from bilevel.program import Solution, Status
 from bilevel.solvers import solve_convex
 from tests.engine.models import newsvendor, price_offer, tracking
 

@@ -4,8 +4,8 @@ import clarabel
 import numpy as np
 from scipy import optimize, sparse
 
-from bilevel.algebra import Quadratic, Rows, Variables
-from bilevel.problem import Stage
+from bilevel.core.algebra import Quadratic, Rows, Variables
+from bilevel.core.problem import Stage
 
 OWN, FIRST, UNCERTAIN = 7, 3, 2
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from bilevel.algebra import Quadratic, Rows, Variables
+from bilevel.core.algebra import Quadratic, Rows, Variables
+from bilevel.core.problem import Stage
 from bilevel.parametric import active_sets, family, pivoting
-from bilevel.problem import Stage
 
 WIDTH = 60
 

@@ -7,13 +7,13 @@ from scipy import sparse
 
 import formulations
 import networks
-from bilevel.algebra import Quadratic, Rows, Variables
+from bilevel.core.algebra import Quadratic, Rows, Variables
+from bilevel.core.problem import Stage
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.record import Record
 from bilevel.parametric import active_sets, family, pivoting, simplex
 from bilevel.parametric.stops import OutOfTime
-from bilevel.problem import Stage
 from bilevel.recourse import solve_stage
-from bilevel.settings import Settings
 from tests.fast_path.random_stages import FIRST, costs_alone, random_stage
 
 POINT = np.ones(FIRST)

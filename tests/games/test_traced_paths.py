@@ -10,7 +10,7 @@ from scipy import optimize
 import bilevel
 from bilevel import paths
 from bilevel.compiler import compile_model
-from bilevel.settings import Settings
+from bilevel.core.settings import Settings
 
 
 def two_stage(m, watched):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from bilevel.core.program import Program, Solution
+from bilevel.core.settings import Settings
 from bilevel.methods.branching.tangents import solve_by_tangents, suits_tangents
-from bilevel.program import Program, Solution
 from bilevel.reductions.epigraph import with_floor
-from bilevel.settings import Settings
 from bilevel.solvers import highs
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Floats, Mask, Quadratic, Rows, entry_rows, matrix_of, products_of
-from bilevel.convexity import nonconvex_columns
-from bilevel.program import Program, Solution, Status
+from bilevel.core.algebra import Floats, Mask, Quadratic, Rows, entry_rows, matrix_of, products_of
+from bilevel.core.convexity import nonconvex_columns
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 from bilevel.reductions.epigraph import with_floor
-from bilevel.settings import Settings
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.convex import recession_cone, solve_convex
 

@@ -7,20 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Variables
 from bilevel.bounds import pair_limits, proved_bounds, settle_unaffected
-from bilevel.convexity import nonconvex_columns
-from bilevel.errors import ModelError
-from bilevel.names import listed
-from bilevel.problem import Problem
-from bilevel.program import Program
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Variables
+from bilevel.core.convexity import nonconvex_columns
+from bilevel.core.errors import ModelError
+from bilevel.core.names import listed
+from bilevel.core.problem import Problem
+from bilevel.core.program import Program
+from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
 from bilevel.reductions.scaling import rescale
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.scales import objective_scale, scaled_function
-from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import follower_program
 

@@ -15,18 +15,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Quadratic, Rows, Variables, linear_function
-from bilevel.convexity import is_convex
-from bilevel.methods.answer import Answer
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
+from bilevel.core.answer import Answer
+from bilevel.core.convexity import is_convex
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 from bilevel.methods.branching.backends import solve_form
 from bilevel.methods.branching.floor import Floor
 from bilevel.methods.branching.pieces import has_ray, solve_piece
 from bilevel.methods.branching.reformulation import Reformulation
 from bilevel.methods.branching.splitting import split_factor, split_violation
-from bilevel.program import Program, Solution, Status
 from bilevel.reductions.origin import move_origin
-from bilevel.settings import Settings
 from bilevel.solvers import solve_convex
 from bilevel.verification import Rejected, verify
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Variables
-from bilevel.program import Program
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Variables
+from bilevel.core.program import Program
 
 _FEW = 32
 """Up to this many choices of the integers in products are each given a solve of their own."""

@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csgraph
 
-from bilevel.algebra import Floats, Indices, Matrix, entry_rows, linear_function, times
-from bilevel.convexity import is_convex
+from bilevel.core.algebra import Floats, Indices, Matrix, entry_rows, linear_function, times
+from bilevel.core.convexity import is_convex
+from bilevel.core.names import Names
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings
 from bilevel.methods.branching.pieces import solve_piece
-from bilevel.names import Names
-from bilevel.program import Program, Solution, Status
 from bilevel.reductions.builder import Builder
-from bilevel.settings import Settings
 
 _MOST_ROUNDS = 200
 """A few are usual."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from bilevel.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix
 
 
 class Curvature:

@@ -7,8 +7,8 @@ from collections.abc import Generator
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation

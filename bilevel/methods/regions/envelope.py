@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.curvature import Curvature
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.relaxation import Relaxation, Relaxed
 from bilevel.methods.regions.response import Response
 from bilevel.scales import scale_of
-from bilevel.settings import Settings
 
 _TANGENT_ROUNDS = 3
 """A quadratic follower's cost is refined so often for one bound. Later nodes refine it further."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices
 
 
 @dataclass(frozen=True)

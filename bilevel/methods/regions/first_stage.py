@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Mask, Matrix, largest_entries, scaled_matrix
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, largest_entries, scaled_matrix
+from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
 from bilevel.parametric.far import widened
-from bilevel.problem import Problem
 
 
 class FirstStage:

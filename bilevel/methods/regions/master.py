@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bilevel.algebra import Floats, Indices, Matrix
+from bilevel.core.algebra import Floats, Indices, Matrix
+from bilevel.core.problem import Problem
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.curvature import Curvature
 from bilevel.methods.regions.first_stage import FirstStage
 from bilevel.methods.regions.pool import Pool
 from bilevel.parametric.family import Batch
-from bilevel.problem import Problem
 from bilevel.recourse.cuts import Expectation
-from bilevel.settings import Settings
 
 
 @dataclass(frozen=True)

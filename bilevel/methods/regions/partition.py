@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.polytope import Polytope
 from bilevel.methods.regions.response import Response

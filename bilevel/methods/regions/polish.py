@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bilevel import tolerances
-from bilevel.algebra import Indices, Rows
+from bilevel.core import tolerances
+from bilevel.core.algebra import Indices, Rows
+from bilevel.core.names import joined
+from bilevel.core.problem import Problem, Stage
+from bilevel.core.program import Program
 from bilevel.methods.regions.face import Face
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.record import Record
-from bilevel.names import joined
 from bilevel.parametric.form import totals
-from bilevel.problem import Problem, Stage
-from bilevel.program import Program
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.solvers import solve_convex
 

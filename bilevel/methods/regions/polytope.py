@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Mask
+from bilevel.core.algebra import Floats, Indices, Mask
 
 _CELLS = 1 << 22
 """Compare about this many pairs of vertices at a time."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
 
 _CELLS = 1 << 21
 """Past this many numbers, scanning the pool would take longer than finding cuts again."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from bilevel import tolerances
+from bilevel.core import tolerances
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.master import Evaluation, Master
 from bilevel.parametric.stops import OutOfTime
-from bilevel.settings import Settings
 
 
 class Record:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Matrix
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Matrix
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.master import Master
 from bilevel.parametric.stops import Unsuited, check_time
-from bilevel.program import Status
-from bilevel.settings import Settings
 from bilevel.solvers.hot_start import HotStart
 
 _PATIENCE = 20

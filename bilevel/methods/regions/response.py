@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel import tolerances
-from bilevel.algebra import Floats, Indices, Quadratic, Variables, entry_rows, matrix_of
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Quadratic, Variables, entry_rows, matrix_of
+from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.face import Face
 from bilevel.parametric.family import Batch, Family
 from bilevel.parametric.form import spread
 from bilevel.parametric.region import Region, highest
 from bilevel.parametric.stops import Unsuited
-from bilevel.problem import Level, Problem, Stage
-from bilevel.settings import Settings
 
 _OVERHEAD = 20
 """A call takes about as long as this many more points would."""

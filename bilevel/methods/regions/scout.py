@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.algebra import Floats
+from bilevel.core.algebra import Floats
 from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.response import Response

@@ -7,8 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Indices
-from bilevel.methods.answer import Answer
+from bilevel.core.algebra import Indices
+from bilevel.core.answer import Answer
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.methods.regions.descent import relax, sharpen
 from bilevel.methods.regions.exploration import explore
 from bilevel.methods.regions.master import Master
@@ -21,9 +24,6 @@ from bilevel.methods.regions.structure import check_resolvable
 from bilevel.methods.regions.units import in_like_units
 from bilevel.parametric.far import near_problem
 from bilevel.parametric.stops import OutOfTime, Unsuited
-from bilevel.problem import Problem
-from bilevel.program import Status
-from bilevel.settings import Settings
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices
 from bilevel.methods.regions.master import Evaluation
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.relaxation import Relaxation

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.convexity import is_convex
+from bilevel.core.convexity import is_convex
+from bilevel.core.problem import Level, Problem
 from bilevel.parametric.stops import Unsuited
-from bilevel.problem import Level, Problem
 
 _COST_RANGE = 1e6
 """Beyond this ratio of a typical cost to the smallest, ties cannot be told from differences."""

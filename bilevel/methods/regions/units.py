@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Rows, Variables, entry_rows
+from bilevel.core.algebra import Floats, Indices, Rows, Variables, entry_rows
+from bilevel.core.problem import Problem, Stage
 from bilevel.methods.regions.first_stage import priced
 from bilevel.parametric.limits import removable
-from bilevel.problem import Problem, Stage
 from bilevel.scales import group_scales, scaled_function, scaled_rows
 
 _ALIKE = 1e3

@@ -12,7 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices
+from bilevel.core.program import Status
 from bilevel.methods.regions.face_solver import FaceSolver
 from bilevel.methods.regions.record import Record
 from bilevel.methods.regions.response import Response
@@ -21,7 +22,6 @@ from bilevel.parametric.pivoting import pivot
 from bilevel.parametric.region import Region, highest
 from bilevel.parametric.simplex import break_ties
 from bilevel.parametric.stops import Unsuited, check_time
-from bilevel.program import Status
 from bilevel.solvers.hot_start import HotStart
 
 _MARGIN = 10.0

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import TypeAlias
 
-from bilevel.threads import one_thread
+from bilevel.core.threads import one_thread
 from formulations.errors import DesignError
 from formulations.studies.errors import StudyError
 from formulations.studies.running.checkpoint import Record, installed_release

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
 
 
 @dataclass(frozen=True)

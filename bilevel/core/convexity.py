@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from bilevel import tolerances
-from bilevel.algebra import Indices, Matrix, entry_rows
+from bilevel.core import tolerances
+from bilevel.core.algebra import Indices, Matrix, entry_rows
 
 _DENSE = 300
 """Up to this many coupled columns, eigenvalues cost less than a sparse factorisation."""

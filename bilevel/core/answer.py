@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from bilevel.algebra import Floats
-from bilevel.program import Status
+from bilevel.core.algebra import Floats
+from bilevel.core.program import Status
 
 
 @dataclass(frozen=True)

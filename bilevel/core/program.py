@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from bilevel.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
 
 
 class Status(StrEnum):

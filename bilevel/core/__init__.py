@@ -1,0 +1,1 @@
+"""What every part of the engine shares: the problem, its algebra, tolerances and errors."""
