@@ -15,7 +15,7 @@ from bilevel.compiler.terms import Constraints, Numbering, Terms, read_constrain
 from bilevel.core.algebra import Indices, Variables
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Problem, Stage
-from bilevel.modelling.follower import DualVariables
+from bilevel.modelling.follower import DualVariables, has_pessimistic_ties
 from bilevel.modelling.recourse import Expectation, Uncertain, distribution, scenario_table
 
 
@@ -112,6 +112,7 @@ class _Assembly:
             part.sign,
             self._priced_rows(part, duals),
             self.column[duals],
+            has_pessimistic_ties(part.block),
         )
         checks.check_follower(part, level, variables)
         return level

@@ -16,7 +16,12 @@ from bilevel.core.problem import Level, Stage
 
 def check_follower(part: Part, level: Level, variables: Variables) -> None:
     names, products = variables.names, level.rows.products
-    _check_continuous(part, level.columns[variables.integer[level.columns]], names)
+    integers = level.integers(variables)
+    if len(integers) and part.block.component("_duals") is not None:
+        raise ModelError(
+            f"A dual of {part.title} is asked for, but it has none, since it has integer "
+            f"variables: {listed(names[j] for j in integers)}. Fix them, or make them continuous."
+        )
     for column in level.dual_columns[variables.integer[level.dual_columns]]:
         raise ModelError(f"{names[column]} cannot be integer. Equate it to an integer variable.")
     if len(products):
@@ -53,7 +58,7 @@ def _check_continuous(part: Part, integers: Indices, names: Sequence[str]) -> No
     if len(integers):
         raise ModelError(
             f"There are integer variables in {part.title}: {listed(names[j] for j in integers)}. "
-            "Only the leader may have them. Make them continuous, or move them to the leader."
+            "A recourse must be convex. Make them continuous, or move them to the leader."
         )
 
 

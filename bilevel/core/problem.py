@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.names import listed, picked
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class Level:
     decide are its parameters. `sign` is -1 if the user wrote a maximisation, and 1 otherwise.
     Column `dual_columns[i]` of the problem stands for the dual of row `dual_rows[i]`: the change
     in the objective as the user wrote it, per unit rise of that row's bounds.
+
+    The leader chooses among the follower's optima, unless it is `pessimistic`: the leader's rows
+    must then hold at all of them, and its objective counts at the worst.
     """
 
     name: str
@@ -25,6 +29,11 @@ class Level:
     sign: int
     dual_rows: Indices
     dual_columns: Indices
+    pessimistic: bool = False
+
+    def integers(self, variables: Variables) -> Indices:
+        """Those of its columns that are integer."""
+        return self.columns[variables.integer[self.columns]]
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,17 @@ class Problem:
     followers: tuple[Level, ...]
     stages: tuple[Stage, ...]
     sign: int
+
+    @property
+    def obstacle_to_kkt(self) -> str | None:
+        """Why the followers cannot be replaced by their optimality conditions, or None."""
+        for level in self.followers:
+            if len(integers := level.integers(self.variables)):
+                names = listed(picked(self.variables.names, integers))
+                return f"the follower {level.name} has integer variables ({names})"
+            if level.pessimistic:
+                return f"the follower {level.name} has pessimistic ties"
+        return None
 
     def with_rows(self, change: Callable[[Rows], Rows]) -> Problem:
         """The same problem, with the leader's rows and each follower's changed alike."""

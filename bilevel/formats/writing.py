@@ -77,6 +77,11 @@ def _only_follower(problem: Problem) -> Level:
     (follower,), names = problem.followers, problem.variables.names
     if not len(follower.columns):
         raise _unfit(f"the follower {follower.name}, which decides nothing")
+    if follower.pessimistic:
+        raise FormatError(
+            f"MPS with an auxiliary file cannot say that {follower.name} has pessimistic ties. "
+            "Write the model with optimistic ones, and solve the file with --ties pessimistic."
+        )
     if len(follower.dual_columns):
         raise _unfit(f"the leader's use of {names[follower.dual_columns[0]]}")
     products = follower.objective.hessian[follower.columns].tocoo()

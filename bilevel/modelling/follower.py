@@ -12,6 +12,8 @@ from pyomo.core.base.var import IndexedVar, VarData
 
 from bilevel.core.errors import ModelError
 
+TIES = ("optimistic", "pessimistic")
+
 
 class DualVariables(IndexedVar):  # type: ignore[misc]
     """One follower's duals, indexed by the names of its `constraints`."""
@@ -61,8 +63,12 @@ class Follower(pyo.Block):  # type: ignore[misc]
     """A block that optimises its own objective, taking all other variables as given.
 
     It decides the variables declared on it, and those in `decides`: a list of variables, or for
-    an indexed follower a rule `decides(model, index)` that gives one. It must be a linear or
-    convex quadratic program in them. Ties among its optima go the leader's way.
+    an indexed follower a rule `decides(model, index)` that gives one. It must be a linear, convex
+    quadratic or mixed-integer linear program in them.
+
+    Where it has several optima, the leader gets the best if `ties` is "optimistic". If it is
+    "pessimistic", the leader's constraints must hold at all of them, and its objective counts at
+    the worst.
     """
 
     _ComponentDataClass = FollowerData
@@ -77,8 +83,11 @@ class Follower(pyo.Block):  # type: ignore[misc]
         kind = cls if cls is not Follower else IndexedFollower if indexes else ScalarFollower
         return super().__new__(kind)
 
-    def __init__(self, *indexes: Any, decides: Any = (), **options: Any) -> None:
+    def __init__(
+        self, *indexes: Any, decides: Any = (), ties: str = "optimistic", **options: Any
+    ) -> None:
         super().__init__(*indexes, **options)
+        self._pessimistic = is_pessimistic(ties)
         is_rule = callable(decides) and not hasattr(decides, "ctype")
         self._decides = decides if is_rule else list(_each(decides))
 
@@ -90,6 +99,17 @@ class ScalarFollower(FollowerData, Follower, ScalarBlock):  # type: ignore[misc]
 
 class IndexedFollower(Follower, IndexedBlock):  # type: ignore[misc]
     pass
+
+
+def is_pessimistic(ties: object) -> bool:
+    if not isinstance(ties, str) or ties not in TIES:
+        raise ModelError(f"ties must be 'optimistic' or 'pessimistic', not {ties!r}.")
+    return ties == "pessimistic"
+
+
+def has_pessimistic_ties(block: Any) -> bool:
+    """Whether a lower level was declared so. One that was written for PAO never is."""
+    return isinstance(block, FollowerData) and block.parent_component()._pessimistic
 
 
 def claimed_variables(follower: FollowerData) -> list[VarData]:

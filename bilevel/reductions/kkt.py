@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.core.algebra import Floats, Indices, Mask, Products, Rows, Variables, entry_rows
+from bilevel.core.errors import ModelError
 from bilevel.core.names import Names, joined, picked
 from bilevel.core.problem import Level, Problem
 from bilevel.core.program import Program
@@ -66,6 +67,11 @@ class Kkt:
 
 def reduce_to_kkt(problem: Problem) -> Kkt:
     """The leader's problem with the followers' conditions. Recourse stages are left out."""
+    if obstacle := problem.obstacle_to_kkt:
+        raise ModelError(
+            f"KKT conditions would state another problem, since {obstacle}. "
+            "Solve it with the method auto."
+        )
     builder = Builder(problem.variables, problem.rows)
     followers = tuple(_add(builder, level, problem.variables) for level in problem.followers)
     pairs = [np.column_stack([f.slacks, f.multipliers[f.paired]]) for f in followers]

@@ -15,10 +15,12 @@ from bilevel.scales import scale_of
 def merge_followers(problem: Problem) -> Problem:
     """Such followers are each optimal exactly when the sum of their objectives is.
 
-    The problem is returned as it is if any is priced, or depends on another's decisions.
+    The problem is returned as it is if any is priced or pessimistic, or depends on another's
+    decisions.
     """
     followers, width = problem.followers, len(problem.variables)
-    if len(followers) < 2 or any(len(f.dual_rows) or len(f.rows.products) for f in followers):
+    apart = any(len(f.dual_rows) or len(f.rows.products) or f.pessimistic for f in followers)
+    if len(followers) < 2 or apart:
         return problem
     owner = np.full(width, -1)
     for index, level in enumerate(followers):

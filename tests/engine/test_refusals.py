@@ -39,7 +39,10 @@ FOLLOWERS = {
     r"takes its variables as decides=": lambda m: bilevel.Follower([m.x]),
     r"arguments by position are its index sets": lambda m: bilevel.Follower(m.x),
     r"It has no fixed=": lambda m: bilevel.Follower(fixed=m.x),
-    r"integer .* follower f: f\.y": lambda m: setattr(m.f.y, "domain", pyo.Integers),
+    r"dual of the follower f .* integer variables: f\.y": lambda m: use_dual(
+        m, lambda: setattr(m.f.y, "domain", pyo.Integers)
+    ),
+    r"ties must be .* not 'worst'": lambda m: bilevel.Follower(ties="worst"),
     r"f\.cost makes the follower f nonconvex in f\.y\.": lambda m: m.f.cost.set_value(-(m.f.y**2)),
     r"nonconvex in f\.y, f\.z": saddle,
     r"f\.floor has the nonlinear term f\.y\*f\.y": lambda m: m.f.floor.set_value(m.f.y**2 <= 4),

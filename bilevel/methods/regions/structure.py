@@ -17,6 +17,8 @@ _CURVATURE_RANGE = 1e7
 
 def refusal(problem: Problem) -> str | None:
     """Why the region search cannot solve a problem, or None if it can."""
+    if obstacle := problem.obstacle_to_kkt:
+        return obstacle
     if problem.variables.integer.any():
         return "the leader has integer variables"
     if len(problem.rows.products):
