@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
 from bilevel.core.names import listed, picked
 
@@ -37,6 +39,26 @@ class Level:
 
 
 @dataclass(frozen=True)
+class Tail:
+    """`weight` times the conditional value at risk: the mean cost over the worst 1 − `level`.
+
+    It is the largest q·costs over the distributions q ≤ probabilities / (1 − level) (Rockafellar
+    and Uryasev 2002). So the q that is worst for some costs underestimates it for all others.
+    """
+
+    level: float
+    weight: float
+
+    def shares(self, costs: Floats, probabilities: Floats) -> Floats:
+        """The worst distribution q for these costs."""
+        order = np.argsort(-costs, kind="stable")
+        filled = np.minimum(np.cumsum(probabilities[order]) / (1 - self.level), 1.0)
+        shares = np.empty(len(costs))
+        shares[order] = np.diff(filled, prepend=0.0)
+        return shares
+
+
+@dataclass(frozen=True)
 class Stage:
     """A recourse stage: one convex problem that is minimised anew in every scenario.
 
@@ -44,8 +66,11 @@ class Stage:
     problem's columns, and the uncertain values, of which `scenarios` has one row a scenario. The
     objective is jointly convex in y and z, and ξ enters it only linearly, in no product.
 
-    `sign` is -1 if the user wrote a maximisation. The stage adds `weight`, which is positive,
-    times its expected minimum to the leader's objective.
+    Where `scaled_by[j]` is not -1, column j of ξ stands for that column of `scenarios` times
+    z[scaled_by[j]]. The minimum is still convex in z.
+
+    `sign` is -1 if the user wrote a maximisation. The stage adds `weight` times its expected
+    minimum to the leader's objective, and each of its `tails`. No weight is negative.
     """
 
     name: str
@@ -57,11 +82,35 @@ class Stage:
     scenario_names: Sequence[str]
     sign: int
     weight: float
+    tails: tuple[Tail, ...] = ()
+    scaled_by: Indices | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether only its expectation counts, and no variable scales an uncertain value."""
+        return not self.tails and self.scaled_by is None
+
+    def uncertain_at(self, point: Floats) -> Floats:
+        """The values of ξ, one row a scenario, when the problem's columns are `point`."""
+        if self.scaled_by is None:
+            return self.scenarios
+        return np.asarray(self.scenarios * np.append(point, 1.0)[self.scaled_by])
+
+    def scenario_weights(self, costs: Floats) -> Floats:
+        """What each of these minima is multiplied by in the leader's objective."""
+        weights = self.weight * self.probabilities
+        for tail in self.tails:
+            weights = weights + tail.weight * tail.shares(costs, self.probabilities)
+        return weights
+
+    def value(self, costs: Floats) -> float:
+        """What the stage adds to the leader's objective, from each scenario's finite minimum."""
+        return float(self.scenario_weights(costs) @ costs)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise `objective` plus the stages' expectations, with every follower at an optimum.
+    """Minimise `objective` plus the stages' values, with every follower at an optimum.
 
     `variables` are the columns z: the leader's, the followers', and the duals that the leader
     refers to. `rows` are the leader's own. `sign` is -1 if the user wrote a maximisation.
