@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from itertools import permutations
 from pathlib import Path
 
-METHODS = ("auto", "regions", "big-m", "sos1")
+import bilevel
+
+METHODS = bilevel.METHODS
 PEERS = ("textbook", "pao", "plain-lp")
 
 AGREEMENT = 1e-6

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from bilevel import registry
 from bilevel.compiler import Compiled, compile_model
 from bilevel.core import tolerances
 from bilevel.core.answer import Answer
@@ -22,13 +23,10 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Progress, Settings, relative_gap
 from bilevel.core.threads import one_thread
-from bilevel.judging import judge
-from bilevel.methods.auto import attempts
+from bilevel.methods.auto import run
+from bilevel.registry import METHODS, SOLVERS
 from bilevel.result import Result
 from bilevel.verification import Rejected, Verified, verify
-
-METHODS = ("auto", "regions", "big-m", "sos1")
-SOLVERS = ("highs", "scip")
 
 _VERIFYING_SHARE = 0.04
 """The share of a time limit that is kept for verification, beside twice what compiling took."""
@@ -89,7 +87,8 @@ def _decide(method: str, problem: Problem, settings: Settings) -> tuple[Answer, 
             return Answer(
                 Status.OPTIMAL, "highs", only.point, only.objective, (note,), method="direct"
             ), only
-    return judge(problem, attempts(method, problem, settings), settings)
+    verdict = run(method, problem, settings)
+    return verdict.answer, verdict.solution
 
 
 def _result(
@@ -164,10 +163,8 @@ def check_choices(method: str, solver: str | None, given: object = None) -> None
         raise ModelError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     if solver is not None and solver not in SOLVERS:
         raise ModelError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
-    if method == "regions" and solver == "scip":
-        raise ModelError("The method regions runs on HiGHS. For SCIP, use big-m or sos1.")
-    if given is not None and method in ("regions", "sos1"):
-        raise ModelError(f"The method {method} has no use for big_m. Leave it out.")
+    if method != "auto" and (objection := registry.method(method).objection(solver, given)):
+        raise ModelError(f"The method {method} {objection}. Leave that out, or use auto.")
 
 
 def _number(value: object, name: str) -> float:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bilevel import METHODS, SOLVERS
 from bilevel_cli import values
 
 if TYPE_CHECKING:
@@ -18,13 +19,6 @@ if TYPE_CHECKING:
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = ["conventional", "stochastic", "improved"]
 DESIGN_NAMES = "conventional, stochastic, improved, crps, virtual, setpoint"
-
-
-class Methods(StrEnum):
-    AUTO = "auto"
-    REGIONS = "regions"
-    BIG_M = "big-m"
-    SOS1 = "sos1"
 
 
 class DcModels(StrEnum):
@@ -46,6 +40,12 @@ def _positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter(f"it must be a number above 0, not {value:g}.")
     return value
+
+
+def _method(name: str) -> str:
+    if name not in METHODS:
+        raise typer.BadParameter(f"{name!r} is not one of {', '.join(METHODS)}.")
+    return name
 
 
 def _below_one(value: float) -> float:
@@ -144,11 +144,11 @@ class Reading:
 @dataclass(frozen=True)
 class Solving:
     method: Annotated[
-        Methods, option("--method", "NAME", "auto, regions, big-m or sos1.", SOLVING)
-    ] = Methods.AUTO
+        str, option("--method", "NAME", f"Any of {', '.join(METHODS)}.", SOLVING, callback=_method)
+    ] = "auto"
     solver: Annotated[
         str | None,
-        option("--solver", "NAME", "highs or scip. By default, the one that suits.", SOLVING),
+        option("--solver", "NAME", f"{' or '.join(SOLVERS)}. By default, one that suits.", SOLVING),
     ] = None
     gap: Annotated[
         float,
@@ -160,7 +160,7 @@ class Solving:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"method": self.method.value}
+        return dict(vars(self))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from bilevel.core.algebra import Floats
+from bilevel.core.evidence import Cuts, Responses
 from bilevel.core.program import Status
 
 
@@ -22,10 +24,18 @@ class Answer:
     """The constraints whose big-M was assumed."""
     method: str = ""
     """The method's name, which whoever chose it fills in."""
-    late: bool = False
-    """Whether it stopped for the time limit, leaving only what verification needs."""
+    final: bool = False
+    """Whether no other method should be tried: time is nearly up, or none would do better."""
+    responses: tuple[Iterable[Responses], ...] = ()
+    """For each stage, its scenarios' optima at `point`, if the method has them at hand."""
+    cuts: Iterable[Cuts] = ()
+    """The Benders cuts on which `bound` rests."""
+
+    def chosen(self, method: str, why: str) -> Answer:
+        """The same, with a note on why `auto` chose its method."""
+        return replace(self, method=method, notes=(f"Chose {method}, since {why}.", *self.notes))
 
     def unproved(self) -> Answer:
         """The point alone, with no claim about it."""
         status = Status.UNKNOWN if self.point is None else Status.FEASIBLE
-        return replace(self, status=status, bound=-math.inf)
+        return replace(self, status=status, bound=-math.inf, cuts=())

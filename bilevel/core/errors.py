@@ -1,4 +1,4 @@
-"""The errors for a model or a file that cannot be taken as it is written."""
+"""The errors for a model, a file or a claim that cannot be taken as it is."""
 
 
 class ModelError(ValueError):
@@ -7,3 +7,11 @@ class ModelError(ValueError):
 
 class FormatError(ModelError):
     """A file that cannot be read for certain, or a model that a format cannot hold."""
+
+
+class Unsuited(Exception):
+    """A problem lacks the structure that a method needs. The message is a clause that says how."""
+
+
+class Rejected(Exception):
+    """A claim fails its certificate. The message is a clause that says how."""

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables, linear_function
 from bilevel.core.names import listed, picked
+from bilevel.core.program import Program
 
 
 @dataclass(frozen=True)
@@ -138,3 +139,24 @@ class Problem:
         """The same problem, with the leader's rows and each follower's changed alike."""
         followers = tuple(replace(level, rows=change(level.rows)) for level in self.followers)
         return replace(self, rows=change(self.rows), followers=followers)
+
+
+def follower_program(level: Level, variables: Variables, point: Floats) -> Program:
+    """What a follower solves, over its own columns, when all others are as in `point`."""
+    own, rows, objective = level.columns, level.rows, level.objective
+    others = point.copy()
+    others[own] = 0.0
+    offset = rows.activity(others)
+    cost = objective.gradient(others)[own]
+    return Program(
+        Variables(
+            variables.lower[own],
+            variables.upper[own],
+            variables.integer[own],
+            picked(variables.names, own),
+        ),
+        linear_function(cost)
+        if objective.is_linear
+        else Quadratic(0.0, cost, objective.hessian[own][:, own]),
+        Rows(rows.jacobian(others)[:, own], rows.lower - offset, rows.upper - offset, rows.names),
+    )

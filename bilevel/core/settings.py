@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from bilevel.core.algebra import Floats
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -27,6 +29,14 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 @dataclass(frozen=True)
+class Incumbent:
+    """A verified solution that a method may start from, and need only improve on."""
+
+    point: Floats
+    objective: float
+
+
+@dataclass(frozen=True)
 class Settings:
     """One solve's settings. A method stops when `expired`, and returns the best that it has."""
 
@@ -38,11 +48,12 @@ class Settings:
     """Takes the incumbent and the bound of the minimisation, infinite while there is none."""
     big_m: float | Mapping[str, float] | None = None
     """The user's bounds, for the complementarity pairs that have no proved ones."""
+    incumbent: Incumbent | None = None
 
     @property
     def silent(self) -> Settings:
-        """The same, for an inner problem whose objective is not the one to report."""
-        return replace(self, report=lambda incumbent, bound: None)
+        """The same, for an inner problem whose points and objective are not the whole's."""
+        return replace(self, report=lambda incumbent, bound: None, incumbent=None)
 
     def within(self, share: float) -> Settings:
         """The same, for a step that may take only this share of the time that is left."""

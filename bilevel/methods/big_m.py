@@ -19,7 +19,8 @@ from bilevel.core.names import listed, picked
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
-from bilevel.methods.branching import Reformulation, search
+from bilevel.methods.branching import Reformulation, attempts, search
+from bilevel.methods.method import Method
 from bilevel.reductions.switches import missing_limits, with_switches
 
 _GUESS = 100.0
@@ -89,3 +90,6 @@ def _with_assumptions(answer: Answer, form: Reformulation, assumed: Mask) -> Ans
         "off a better answer. The methods auto and sos1 need none on SCIP."
     )
     return replace(answer, notes=(*answer.notes, note), assumed=names)
+
+
+METHOD = Method(partial(attempts, solve), lambda problem: problem.obstacle_to_kkt, takes_big_m=True)

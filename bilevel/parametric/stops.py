@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+from bilevel.core.errors import Unsuited
 from bilevel.core.settings import Settings
 
-
-class Unsuited(Exception):
-    """The problem turns out to lack the structure that the batched methods need."""
+__all__ = ["OutOfTime", "Unsuited", "check_time"]
 
 
 class OutOfTime(Exception):

@@ -9,9 +9,16 @@ import numpy as np
 
 from bilevel.core.algebra import Indices, Quadratic, entry_rows, matrix_of
 from bilevel.core.names import Names
-from bilevel.core.problem import Stage
+from bilevel.core.problem import Problem, Stage
 from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder, widened
+
+_WRITABLE = 20_000
+"""An extensive form with more columns is too slow to branch on."""
+
+
+def is_large(problem: Problem) -> bool:
+    return sum(len(s.variables) * len(s.probabilities) for s in problem.stages) > _WRITABLE
 
 
 def write_scenarios(program: Program, stages: Sequence[Stage]) -> Program:

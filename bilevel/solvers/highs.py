@@ -14,6 +14,7 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Mask
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.solvers.solver import Solver
 
 _Model = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
@@ -146,3 +147,6 @@ def _load(program: Program, integer: Mask) -> Any:
         integer.astype(np.int32),
     )
     return highs
+
+
+SOLVER = Solver("HiGHS", solve_mixed)

@@ -16,6 +16,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from bilevel.core import tolerances
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.solvers.solver import Solver
 
 _POLL = 0.02
 """Seconds between looks at the clock, at Ctrl-C and at SCIP's progress."""
@@ -172,3 +173,6 @@ def _side(bound: float) -> float | None:
 
 def _number(model: Any, value: float) -> float:
     return math.copysign(math.inf, value) if model.isInfinity(abs(value)) else float(value)
+
+
+SOLVER = Solver("SCIP", solve_mixed, has_sos1=True, has_products=True)

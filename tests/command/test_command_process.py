@@ -24,7 +24,7 @@ def test_help_loads_nothing_heavy():
         "for line in (['--help'], ['clear', '--help'], ['--version']): bilevel_cli.main(line)\n"
         "print(*sys.modules, file=sys.stderr)"
     )
-    heavy = {"pyomo", "pandas", "numpy", "highspy", "pyscipopt", "matplotlib", "jinja2", "bilevel"}
+    heavy = {"pyomo", "pandas", "numpy", "highspy", "pyscipopt", "matplotlib", "jinja2"}
     assert "compare" in run.stdout
     assert not heavy & set(run.stderr.split())
 

@@ -5,11 +5,14 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 import bilevel
-from bilevel.methods import auto, sos1
+from bilevel.methods import sos1
+from bilevel.methods.branching import attempts
+from bilevel.reductions import scenarios
 from tests.engine.models import market_split, newsvendor, price_offer
 
 both_solvers = pytest.mark.parametrize("method", ["big-m", "sos1"])
@@ -84,7 +87,10 @@ def test_solves_in_threads():
 
 
 def test_importing_the_engine_loads_no_heavy_package():
-    code = "import sys, bilevel; print({'networkx', 'pyscipopt', 'pandas'} & set(sys.modules))"
+    code = (
+        "import sys, bilevel; bilevel.solve\n"
+        "print({'networkx', 'pyscipopt', 'pandas'} & set(sys.modules))"
+    )
     output = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
@@ -99,8 +105,8 @@ def test_too_many_scenarios_to_write_out_still_leave_an_answer(monkeypatch):
         many = len(problem.stages[0].probabilities) > 1
         return solve(problem, replace(settings, deadline=0) if many else settings)
 
-    monkeypatch.setattr(sos1, "solve", hurried)
-    monkeypatch.setattr(auto, "_WRITABLE", 2)
+    monkeypatch.setattr(sos1, "METHOD", replace(sos1.METHOD, solve=partial(attempts, hurried)))
+    monkeypatch.setattr(scenarios, "_WRITABLE", 2)
     result = bilevel.solve(newsvendor(), "sos1")
     assert (result.status, result.bound) == ("feasible", None)
     assert result.objective == pytest.approx(4 * (0.2 * 10 + 0.5 * 20 + 0.3 * 21) - 21)

@@ -12,8 +12,7 @@ import bilevel
 from bilevel.core.answer import Answer
 from bilevel.core.program import Solution, Status
 from bilevel.methods import regions, sos1
-from bilevel.methods.branching import backends
-from bilevel.solvers import solve_convex
+from bilevel.solvers import highs, solve_convex
 from tests.engine.models import newsvendor, price_offer, tracking
 
 
@@ -21,7 +20,7 @@ from tests.engine.models import newsvendor, price_offer, tracking
 def claiming(monkeypatch):
     def solve(model, point, bound):
         answer = Answer(Status.OPTIMAL, "scip", np.array(point, float), bound)
-        monkeypatch.setattr(sos1, "solve", lambda problem, settings: answer)
+        monkeypatch.setattr(sos1, "METHOD", replace(sos1.METHOD, solve=lambda *_: answer))
         return bilevel.solve(model, "sos1")
 
     return solve
@@ -83,7 +82,7 @@ def test_a_bound_that_the_solution_beats_is_dropped(claiming):
 
 def test_a_solver_that_denies_a_known_solution_proves_nothing(monkeypatch):
     wrong = Solution(Status.INFEASIBLE, bound=np.inf)
-    monkeypatch.setattr(backends.highs, "solve_mixed", lambda *arguments: wrong)
+    monkeypatch.setattr(highs, "SOLVER", replace(highs.SOLVER, solve_mixed=lambda *_: wrong))
     result = bilevel.solve(tracking(), "big-m")
     assert (result.status, result.objective, result.bound) == ("feasible", 0, 20)
 
@@ -99,10 +98,10 @@ def test_a_relaxation_that_a_solution_beats_proves_nothing(monkeypatch):
 
 def test_pairs_that_slip_through_a_solver_are_branched_on(monkeypatch):
     def relaxed(program, settings, gap):
-        solution = backends.highs.LinearProgram(program, settings)
+        solution = highs.LinearProgram(program, settings)
         return solution.minimise(program.objective.linear)
 
-    monkeypatch.setattr(backends.highs, "solve_mixed", relaxed)
+    monkeypatch.setattr(highs, "SOLVER", replace(highs.SOLVER, solve_mixed=relaxed))
     result = bilevel.solve(tracking(), "big-m")
     assert (result.status, result.objective) == ("optimal", 3)
 

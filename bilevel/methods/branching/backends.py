@@ -4,27 +4,24 @@ from __future__ import annotations
 
 import math
 
+from bilevel import registry
 from bilevel.core.program import Program, Solution
 from bilevel.core.settings import Settings
 from bilevel.methods.branching.tangents import solve_by_tangents, suits_tangents
 from bilevel.reductions.epigraph import with_floor
-from bilevel.solvers import highs
 
 
 def solve_form(
     program: Program, floor: float, solver: str, settings: Settings, absolute_gap: float
 ) -> Solution:
     """Minimise the greater of the objective and `floor`. The point may have further columns."""
+    chosen = registry.solver(solver)
 
     def solve(program: Program, settings: Settings, absolute_gap: float) -> Solution:
         if floor > -math.inf or not program.objective.is_linear:
             program = with_floor(program, floor)
-        if solver == "highs":
-            return highs.solve_mixed(program, settings, absolute_gap)
-        from bilevel.solvers import scip
+        return chosen.solve_mixed(program, settings, absolute_gap)
 
-        return scip.solve_mixed(program, settings, absolute_gap)
-
-    if not program.objective.is_linear and (solver == "highs" or suits_tangents(program)):
+    if not program.objective.is_linear and (not chosen.has_products or suits_tangents(program)):
         return solve_by_tangents(program, solve, settings, absolute_gap)
     return solve(program, settings, absolute_gap)

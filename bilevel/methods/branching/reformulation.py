@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from bilevel import registry
 from bilevel.bounds import pair_limits, proved_bounds, settle_unaffected
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Variables
 from bilevel.core.convexity import nonconvex_columns
 from bilevel.core.errors import ModelError
 from bilevel.core.names import listed
-from bilevel.core.problem import Problem
+from bilevel.core.problem import Problem, follower_program
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import reduce_to_kkt
@@ -22,7 +23,6 @@ from bilevel.reductions.scaling import rescale
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.scales import objective_scale, scaled_function
 from bilevel.solvers import solve_convex
-from bilevel.verification import follower_program
 
 _BOUNDING_SHARE = 0.3
 """The share of the time limit that may go into proving bounds."""
@@ -87,9 +87,10 @@ class Reformulation:
 
     def choose_solver(self, asked: str | None) -> str:
         """The solver for the big-M form: HiGHS if it is linear, unless another is `asked` for."""
-        if asked == "highs" and len(self._nonconvex):
+        if asked and len(self._nonconvex) and not (solver := registry.solver(asked)).has_products:
             raise ModelError(
-                f"HiGHS cannot solve the products in {self._nonconvex_parts()}. Use solver='scip'."
+                f"{solver.title} cannot solve the products in {self._nonconvex_parts()}. "
+                "Use solver='scip'."
             )
         linear = self.program.objective.is_linear and not len(self._nonconvex)
         return asked or ("highs" if linear else "scip")

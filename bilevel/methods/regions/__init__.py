@@ -1,7 +1,40 @@
 """Region search: exact, with no big-M and no binary variable, and fast for many scenarios."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+
+from bilevel.core.answer import Answer
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
+from bilevel.methods.method import Method
 from bilevel.methods.regions.search import solve
 from bilevel.methods.regions.structure import refusal
-from bilevel.parametric.stops import Unsuited
+from bilevel.reductions.merging import merge_followers
+from bilevel.reductions.scenarios import is_large
 
-__all__ = ["Unsuited", "refusal", "solve"]
+_MERGEABLE = 100
+"""A follower's rows are treated as dense, so `auto` merges no followers with more in all."""
+
+
+def _solve_merged(problem: Problem, settings: Settings) -> Answer:
+    answer = solve(merge_followers(problem), settings)
+    hopeless_to_branch = answer.status != Status.UNKNOWN and is_large(problem)
+    return replace(answer, final=answer.final or hopeless_to_branch)
+
+
+def _suits(problem: Problem) -> bool:
+    followers = problem.followers
+    if len(followers) > 1:
+        return sum(len(level.rows) for level in followers) <= _MERGEABLE
+    return bool(followers or problem.stages)
+
+
+METHOD = Method(
+    _solve_merged,
+    refusal=lambda problem: problem.obstacle_to_kkt or refusal(merge_followers(problem)),
+    why="the leader enters only right-hand sides, and all is continuous and convex",
+    suits=_suits,
+    solvers=("highs",),
+)

@@ -53,7 +53,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     else:
         notes = (f"The search ended early: {obstacle}.",)
     status = Status.UNKNOWN if point is None else Status.FEASIBLE
-    return Answer(status, "highs", point, record.bound, notes, late=late)
+    return Answer(status, "highs", point, record.bound, notes, final=late)
 
 
 def _search(master: Master, record: Record, parameters: Indices) -> None:

@@ -3,50 +3,82 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from bilevel.certificates.point import Verified
 from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
+from bilevel.core.errors import Rejected
 from bilevel.core.names import listed
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
-from bilevel.core.settings import Settings
-from bilevel.verification import Rejected, Verified, verify
+from bilevel.core.settings import Incumbent, Settings
 
 
-def judge(
-    problem: Problem, attempts: Iterable[Answer], settings: Settings
-) -> tuple[Answer, Verified | None]:
-    """Take answers until one is conclusive, and return the last with the best solution of all."""
-    best, bound = None, -math.inf
-    for answer in attempts:
-        if answer.status == Status.UNBOUNDED:
-            return answer, None
-        if answer.point is not None:
-            try:
-                solution = verify(problem, answer.point)
-                best = solution if best is None or solution.objective < best.objective else best
-            except Rejected as reason:
-                note = f"The method's answer failed verification, and was dropped: {reason}."
-                answer = _demoted(answer, Status.UNKNOWN, note)
-        answer = replace(answer, bound=max(answer.bound, bound))
-        if best is not None:
-            answer = _reconciled(answer, best.objective, _rounding(problem, best), settings.gap)
-        bound = answer.bound
-        if answer.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired:
-            break
-    if answer.status in (Status.OPTIMAL, Status.INFEASIBLE) and (blurred := _unresolved(problem)):
+class Verdict:
+    """The best verified `solution` so far, and the claims about it that still stand."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, verify: Callable[[Problem, Floats], Verified]
+    ) -> None:
+        self.problem, self.settings, self._verify = problem, settings, verify
+        self.solution: Verified | None = None
+        self._answer = Answer(Status.UNKNOWN, "")
+        self._notes: tuple[str, ...] = ()
+
+    @property
+    def incumbent(self) -> Incumbent | None:
+        best = self.solution
+        return None if best is None else Incumbent(best.point, best.objective)
+
+    @property
+    def conclusive(self) -> bool:
+        return self._answer.status not in (Status.FEASIBLE, Status.UNKNOWN)
+
+    @property
+    def answer(self) -> Answer:
+        """The last method's answer, with the status and the bound that can be believed."""
+        answer = replace(self._answer, notes=(*self._answer.notes, *self._notes))
+        proved = answer.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        if not (proved and (blurred := _unresolved(self.problem))):
+            return answer
         note = (
             f"The costs of {listed(blurred)} span more orders of magnitude than solvers resolve, "
             "so the smallest may have been taken for zero."
         )
         if answer.status == Status.INFEASIBLE:
-            return replace(_demoted(answer, Status.UNKNOWN, note), bound=-math.inf), None
-        answer = _demoted(answer, Status.FEASIBLE, note)
-    return answer, best
+            return replace(_demoted(answer, Status.UNKNOWN, note), bound=-math.inf)
+        return _demoted(answer, Status.FEASIBLE, note)
+
+    def note(self, text: str) -> None:
+        self._notes += (text,)
+
+    def offer(self, point: Floats) -> None:
+        """Keep a point if it is the best so far. Raises `Rejected` if it is no solution."""
+        solution = self._verify(self.problem, point)
+        if self.solution is None or solution.objective < self.solution.objective:
+            self.solution = solution
+
+    def weigh(self, answer: Answer) -> None:
+        """Take a method's answer, as far as the certificates bear it out."""
+        if answer.status == Status.UNBOUNDED:
+            self._answer, self.solution = answer, None
+            return
+        if answer.point is not None:
+            try:
+                self.offer(answer.point)
+            except Rejected as reason:
+                note = f"The method's answer failed verification, and was dropped: {reason}."
+                answer = _demoted(answer, Status.UNKNOWN, note)
+        answer = replace(answer, bound=max(answer.bound, self._answer.bound))
+        if (best := self.solution) is not None:
+            rounding = _rounding(self.problem, best)
+            answer = _reconciled(answer, best.objective, rounding, self.settings.gap)
+        self._answer = answer
 
 
 def _unresolved(problem: Problem) -> list[str]:

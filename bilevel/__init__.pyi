@@ -1,0 +1,16 @@
+from .core.errors import FormatError as FormatError
+from .core.errors import ModelError as ModelError
+from .core.program import Status as Status
+from .core.settings import Progress as Progress
+from .duals import Duals as Duals
+from .formats import read_mps as read_mps
+from .formats import single_level as single_level
+from .formats import write_lp as write_lp
+from .formats import write_mps as write_mps
+from .modelling import Follower as Follower
+from .modelling import Recourse as Recourse
+from .modelling import Uncertain as Uncertain
+from .registry import METHODS as METHODS
+from .registry import SOLVERS as SOLVERS
+from .result import Result as Result
+from .solving import solve as solve

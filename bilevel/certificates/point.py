@@ -1,0 +1,64 @@
+"""The certificate of a point: it is feasible, and every follower and scenario is at an optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.certificates.feasibility import check_rows, within_bounds
+from bilevel.certificates.followers import check_convex_follower
+from bilevel.core.algebra import Floats
+from bilevel.core.errors import Rejected
+from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.program import Status
+from bilevel.recourse import StageSolution, solve_stage
+
+
+@dataclass(frozen=True)
+class Verified:
+    """A bilevel feasible point and its objective, as a minimisation.
+
+    `duals` has each follower's row duals in the user's sense, and agrees with those in `point`.
+    """
+
+    point: Floats
+    objective: float
+    duals: tuple[Floats, ...]
+    stages: tuple[StageSolution, ...]
+
+
+FURTHER_CHECKS: tuple[Callable[[Problem, Verified], None], ...] = ()
+"""What else a solution must pass. Each raises `Rejected`, and ignores problems not of its kind."""
+
+
+def certify(problem: Problem, point: Floats) -> Verified:
+    """Raises `Rejected` unless `point` is a solution of the problem as it was written."""
+    point = within_bounds(problem.variables, point)
+    for rows in (problem.rows, *(level.rows for level in problem.followers)):
+        check_rows(rows, point)
+    duals = tuple(_check_follower(level, problem, point) for level in problem.followers)
+    stages = tuple(_solve_stage(stage, point) for stage in problem.stages)
+    expected = sum(s.weight * own.expected for s, own in zip(problem.stages, stages, strict=True))
+    solution = Verified(point, problem.objective.value(point) + float(expected), duals, stages)
+    for check in FURTHER_CHECKS:
+        check(problem, solution)
+    return solution
+
+
+def _check_follower(level: Level, problem: Problem, point: Floats) -> Floats:
+    """Check a feasible response's optimality by its follower's kind, and return its duals."""
+    if len(level.integers(problem.variables)):
+        raise Rejected(f"there is no certificate for the integer follower {level.name}")
+    return check_convex_follower(level, problem.variables, point)
+
+
+def _solve_stage(stage: Stage, point: Floats) -> StageSolution:
+    solution = solve_stage(stage, point)
+    if not (finite := np.isfinite(solution.costs)).all():
+        k = int(finite.argmin())
+        cost = solution.costs[k]
+        state = Status.INFEASIBLE if cost > 0 else Status.UNBOUNDED if cost < 0 else "unsolved"
+        raise Rejected(f"{stage.name} is {state} in scenario {stage.scenario_names[k]}")
+    return solution
