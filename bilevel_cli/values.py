@@ -33,6 +33,19 @@ def pairs(given: list[str] | None, flag: str, shape: str) -> dict[str, str]:
     return found
 
 
+def assignments(given: list[str] | None, flag: str, shape: str) -> dict[str, str]:
+    """One NAME=TEXT for each use of the option. The text may hold anything, as a header may."""
+    found: dict[str, str] = {}
+    for text in given or []:
+        name, _, value = (side.strip() for side in text.partition("="))
+        if not name or not value:
+            raise UsageError(f"{flag} takes {shape}, and {text!r} is not that.")
+        if name in found:
+            raise UsageError(f"{flag} names {name!r} twice.")
+        found[name] = value
+    return found
+
+
 def megawatts(given: list[str] | None, flag: str, name: str) -> dict[str, float]:
     found = pairs(given, flag, f"{name}=MW")
     return {key: _number(value, f"{flag} {key}") for key, value in found.items()}

@@ -171,7 +171,18 @@ def backtest(
             help="A table of hourly wind forecasts and outcomes, or `synthetic`, which fits rts24.",
         ),
     ],
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SERIES]...", help="More files of the record, such as outcomes."),
+    ] = None,
     designs: options.Designs = options.MAIN_DESIGNS,
+    column: Annotated[
+        list[str] | None,
+        option("--column", "FARM_forecast=HEADER", "Or FARM_actual: read this column.", SERIES),
+    ] = None,
+    where: Annotated[
+        list[str] | None, option("--where", "HEADER=VALUE", "Read only these rows.", SERIES)
+    ] = None,
     farms: Annotated[
         Path | None, option("--farms", "FILE", "A table of the series' farms' capacities.", SERIES)
     ] = None,
@@ -217,8 +228,10 @@ def backtest(
     with _studying("backtest", running.checkpoint) as ticker:
         study = formulations.backtest(
             case,
-            series,
+            [series, *(more or ())],
             values.items(designs),
+            columns=values.assignments(column, "--column", "FARM_forecast=HEADER"),
+            where=values.assignments(where, "--where", "HEADER=VALUE"),
             farms=farms,
             place=placed or None,
             wind_capacity=wind_capacity,

@@ -1,7 +1,7 @@
 """Run a backtest."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from os import PathLike
 
@@ -20,8 +20,8 @@ from formulations.studies.running.checkpoint import Checkpoint, Header
 from formulations.studies.running.digests import digests
 from formulations.studies.running.runner import StudyProgress, run
 from formulations.studies.running.workers import Workers
-from formulations.studies.series.placing import place_series
-from formulations.studies.series.reading import Source, read_series
+from formulations.studies.series.placing import place_series, read_farms
+from formulations.studies.series.reading import Layout, Source, read_series
 from formulations.studies.series.timeline import market_zone
 from networks import Case
 from networks.errors import listed
@@ -29,9 +29,11 @@ from networks.errors import listed
 
 def backtest(
     case: Case,
-    series: Source,
+    series: Source | Sequence[Source],
     designs: Iterable[str | Design] = MAIN_DESIGNS,
     *,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
     farms: Source | None = None,
     place: Mapping[str, str] | None = None,
     wind_capacity: float | None = None,
@@ -61,6 +63,10 @@ def backtest(
     `wind_capacity` scales all farms to that total. `demand_scale` multiplies the series' demand or,
     if it has none, every load.
 
+    An operator's record is read as it is, from one file or a list. `columns` says which header
+    holds what, as in `{"WP_actual": "Measured & Upscaled"}`, and `where` which rows to keep, as in
+    `{"PriceArea": "DK1"}`.
+
     An hour's `samples` scenarios, and its CRPS penalties, come only from errors known at
     `gate_closure` on the day before, by the clock of `timezone`. Hours from `start` to `end`, both
     included, are run once that many errors are known. They are independent of one another.
@@ -74,13 +80,16 @@ def backtest(
     check_positive("wind_capacity", 1 if wind_capacity is None else wind_capacity)
     check_positive("demand_scale", demand_scale)
     contest = Contest.of(designs, method=method, solver=solver, gap=gap, time_limit=time_limit)
-    where = Workers(workers, cluster)
+    pool = Workers(workers, cluster)
 
-    read = read_series(series, market_zone(timezone), date_order)
+    listed_farms = None if farms is None else read_farms(farms)
+    names = (case.wind if listed_farms is None else listed_farms).index.tolist()
+    layout = Layout(columns or {}, where or {}, names, [*case.loads.index, *(place or ())])
+    read = read_series(series, market_zone(timezone), date_order, layout)
     placed = place_series(
         case,
         read,
-        farms=farms,
+        farms=listed_farms,
         place=place or {},
         wind_capacity=wind_capacity,
         demand_scale=demand_scale,
@@ -105,7 +114,7 @@ def backtest(
     inputs = _inputs(history, instant, period, contest, samples)
     header = Header("backtest", len(period.hours), inputs, description)
     saved = Checkpoint.start(checkpoint, header)
-    run(saved, _tasks(history, instant, period, contest, samples), where, progress)
+    run(saved, _tasks(history, instant, period, contest, samples), pool, progress)
     return read_backtest(saved)
 
 

@@ -10,7 +10,9 @@ import pandas as pd
 from formulations import tolerances
 from formulations.errors import DesignError, unknown
 from formulations.offers import Floats
-from formulations.studies.series.reading import DEMAND, Series, Source, as_table
+from formulations.studies.series.advice import advice
+from formulations.studies.series.columns import DEMAND
+from formulations.studies.series.reading import Series, Source, as_table
 from networks import Case, Scenarios
 from networks.errors import CaseError, Fault, Faults, listed, quoted, stray_decimal, warn
 from networks.tables import header_key
@@ -55,7 +57,7 @@ def place_series(
     case: Case,
     series: Series,
     *,
-    farms: Source | None,
+    farms: pd.DataFrame | None,
     place: Mapping[str, str],
     wind_capacity: float | None,
     demand_scale: float,
@@ -65,9 +67,9 @@ def place_series(
     columns = [name for name in series.forecast.columns if name not in shares.index]
     targets = {_column(name, columns): str(target) for name, target in place.items()}
     if farms is None:
-        sites = _own_sites(case, columns, targets)
+        sites = _own_sites(case, series, columns, targets)
     else:
-        sites = _listed_sites(case, columns, targets, _read_farms(farms))
+        sites = _listed_sites(case, columns, targets, farms)
     if unused := [name for name in columns if name not in {site.column for site in sites}]:
         warn(Fault(f"has series that were not used: {listed(unused)}.", series.source))
     if shares.empty and demand_scale != 1:
@@ -101,7 +103,9 @@ def _column(farm: object, columns: Collection[str]) -> str:
     return column
 
 
-def _own_sites(case: Case, columns: list[str], targets: Mapping[str, str]) -> list[Site]:
+def _own_sites(
+    case: Case, series: Series, columns: list[str], targets: Mapping[str, str]
+) -> list[Site]:
     """The case's own farms, each with the series of its name or the one placed on it."""
     if case.wind.empty or any(target not in case.wind.index for target in targets.values()):
         raise DesignError(
@@ -109,13 +113,15 @@ def _own_sites(case: Case, columns: list[str], targets: Mapping[str, str]) -> li
             f"The case's own farms are {listed(case.wind.index.tolist()) or 'none'}."
         )
     free = [column for column in columns if column not in targets]
+    nameless = len(free) == len(case.wind) == 1 and header_key(free[0]) in ("", "wind")
     sites = [_on_farm(case, farm, column, None) for column, farm in targets.items()]
     for farm in case.wind.index.difference(list(targets.values()), sort=False):
-        column = free[0] if free in ([""], ["wind"]) and len(case.wind) == 1 else _match(farm, free)
+        column = free[0] if nameless else _match(farm, free)
         if column is None:
             raise DesignError(
                 f"The series has nothing for the case's farm {quoted(farm)}; its own farms are "
-                f"{listed(columns) or 'none'}. Give a table of those farms, and place them."
+                f"{listed(columns) or 'none'}. Give a table of those farms, and place them. Or "
+                f"choose its columns.{advice(series.sheets, [farm]) if series.sheets else ''}"
             )
         sites.append(_on_farm(case, farm, column, None))
     return sorted(sites, key=lambda site: case.wind.index.tolist().index(site.name))
@@ -140,11 +146,11 @@ def _listed_sites(
             raise unknown("bus or farm", target, [*case.grid.buses, *case.wind.index])
         else:
             where = f"is at bus {quoted(bus)}, which {case.name} lacks" if bus else "has no bus"
-            advice = stray_decimal(bus, case.grid.buses) or (
+            hint = stray_decimal(bus, case.grid.buses) or (
                 f" Place it at one of the buses, {listed(case.grid.buses)}, or on one of the "
                 "case's farms."
             )
-            raise DesignError(f"The farm {quoted(name)} {where}.{advice}")
+            raise DesignError(f"The farm {quoted(name)} {where}.{hint}")
     return sites
 
 
@@ -153,7 +159,7 @@ def _on_farm(case: Case, farm: str, column: str, rating: float | None) -> Site:
     return Site(farm, bus, capacity, cost, column, capacity if rating is None else rating)
 
 
-def _read_farms(source: Source) -> pd.DataFrame:
+def read_farms(source: Source) -> pd.DataFrame:
     """Each farm's bus ("" if it has none), capacity and cost, by name."""
     table = as_table(source, "farms", [h for titles in _FARM_HEADERS.values() for h in titles])
     keys = [header_key(title) for title in table.header]

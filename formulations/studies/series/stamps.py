@@ -20,7 +20,23 @@ _MONTH_NUMBERS = {
     for spelling in (name, name[:3], name[:4])
 }
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
-_ZONE = r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+# Hours east of UTC, for the abbreviations that name one offset and no other.
+_OFFSETS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+}
+_INTERVAL = re.compile(r"(.*\d:\d\d.*?)(?: [-–] |/)(?:\d[^:]*[ t])?\d\d?:\d\d.*")
+_ZONE = (
+    rf"\s*(?:\(?(?P<named>{'|'.join(_OFFSETS)})\)?)?"
+    + r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 _HALF = r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 _SPELLINGS = tuple(
     re.compile(spelling, re.ASCII)
@@ -56,7 +72,7 @@ def read_stamps(
     complaints: dict[int, str] = {}
     for row, text in enumerate(texts):
         try:
-            stamps.append(_parse(" ".join(text.casefold().split())))
+            stamps.append(_parse(text))
         except ValueError:
             complaints[row] = _not_a_time(text)
     wrong = [row in complaints for row in range(len(texts))]
@@ -69,6 +85,15 @@ def read_stamps(
     ]
     clock = {stamp.since_midnight for stamp in stamps}
     return times, dt.timedelta(days=1) in clock and dt.timedelta() not in clock
+
+
+def is_moment(text: str) -> bool:
+    """Whether a text is written as a date with a time of day."""
+    try:
+        _parse(text)
+    except ValueError:
+        return False
+    return ":" in text
 
 
 def _not_a_time(text: str) -> str:
@@ -103,7 +128,10 @@ def _order(
 
 
 def _parse(text: str) -> _Stamp:
-    """Raises `ValueError` unless `text`, in lower case, is a time under some date order."""
+    """A time under some date order, or the start of an interval. Raises `ValueError` if neither."""
+    text = " ".join(text.casefold().split())
+    if interval := _INTERVAL.fullmatch(text):
+        text = interval[1]
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
     for spelling in _SPELLINGS:
         if (found := spelling.fullmatch(text)) and (dates := _dates(found["date"])):
@@ -159,6 +187,7 @@ def _since_midnight(parts: dict[str, str | None]) -> dt.timedelta:
 
 def _zone(parts: dict[str, str | None]) -> dt.tzinfo | None:
     if parts["sign"] is None:
-        return dt.UTC if parts["utc"] else None
+        named = parts["named"]
+        return None if named is None else dt.timezone(dt.timedelta(hours=_OFFSETS[named]))
     offset = dt.timedelta(hours=int(parts["hours"] or 0), minutes=int(parts["minutes"] or 0))
     return dt.timezone(-offset if parts["sign"] == "-" else offset)
