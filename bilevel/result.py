@@ -61,8 +61,11 @@ class Result:
         """A variable, expression or objective of a recourse: [scenario] or [scenario, index]."""
         solution, compiled = self._solved(), self._compiled
         stage = compiled.owner(component)
-        kinds = (pyo.Var, pyo.Expression, pyo.Objective)
-        if not isinstance(stage, Stage) or component.ctype not in kinds:
+        readable = component.ctype in (pyo.Var, pyo.Expression, pyo.Objective)
+        copied = compiled.copied_by_scenario(component, solution.point) if readable else None
+        if copied is not None:
+            return copied
+        if not isinstance(stage, Stage) or not readable:
             raise ModelError(
                 f"{component} is not a variable, expression or objective of a Recourse."
             )

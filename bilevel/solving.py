@@ -67,7 +67,7 @@ def solve(
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
     if solution is not None:
-        compiled.load(solution.point, solution.duals, [s.expected for s in solution.stages])
+        compiled.load(solution.point, solution.duals, [s.costs for s in solution.stages])
     last = reporter.state(math.inf if solution is None else solution.objective, answer.bound)
     if progress is not None:
         progress(last)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def certify(problem: Problem, point: Floats) -> Verified:
         check_rows(rows, point)
     duals = tuple(_check_follower(level, problem, point) for level in problem.followers)
     stages = tuple(_solve_stage(stage, point) for stage in problem.stages)
-    expected = sum(s.weight * own.expected for s, own in zip(problem.stages, stages, strict=True))
+    expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
     solution = Verified(point, problem.objective.value(point) + float(expected), duals, stages)
     for check in FURTHER_CHECKS:
         check(problem, solution)
@@ -55,7 +55,9 @@ def _check_follower(level: Level, problem: Problem, point: Floats) -> Floats:
 
 
 def _solve_stage(stage: Stage, point: Floats) -> StageSolution:
-    solution = solve_stage(stage, point)
+    solution = solve_stage(
+        replace(stage, scenarios=stage.uncertain_at(point), scaled_by=None), point
+    )
     if not (finite := np.isfinite(solution.costs)).all():
         k = int(finite.argmin())
         cost = solution.costs[k]

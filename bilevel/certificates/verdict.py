@@ -119,5 +119,5 @@ def _rounding(problem: Problem, solution: Verified) -> float:
     if not objective.is_linear:
         total += size @ (abs(objective.hessian) @ size)
     for stage, own in zip(problem.stages, solution.stages, strict=True):
-        total += stage.weight * stage.probabilities @ np.abs(own.costs)
+        total += stage.scenario_weights(own.costs) @ np.abs(own.costs)
     return tolerances.PIVOT * float(total)

@@ -10,13 +10,15 @@ from pyomo.common.gc_manager import PauseGC
 
 from bilevel.compiler import checks, columns
 from bilevel.compiler.compiled import Compiled
+from bilevel.compiler.copies import Copied, copy_recourses
+from bilevel.compiler.scaled_uncertain import with_scaled_values
 from bilevel.compiler.structure import Part, Structure, read_structure
 from bilevel.compiler.terms import Constraints, Numbering, Terms, read_constraints, read_expressions
 from bilevel.core.algebra import Indices, Variables
 from bilevel.core.errors import ModelError
-from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.problem import Level, Problem, Stage, Tail
 from bilevel.modelling.follower import DualVariables, has_pessimistic_ties
-from bilevel.modelling.recourse import Expectation, Uncertain, distribution, scenario_table
+from bilevel.modelling.recourse import Recourse, Statistic, Uncertain, distribution, scenario_table
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class _Read:
 def compile_model(model: Any) -> Compiled:
     """The sparse form of a Pyomo model, which is left as it is. Raises `ModelError`."""
     with PauseGC():
-        return _Assembly(read_structure(model)).compiled()
+        structure, copied = copy_recourses(read_structure(model))
+        return _Assembly(structure).compiled(copied)
 
 
 class _Assembly:
@@ -60,7 +63,7 @@ class _Assembly:
         self.duals: dict[int, list[int]] = {}
         for number in np.flatnonzero(first_stage).tolist():
             component = met[number].parent_component()
-            if isinstance(component, Expectation | Uncertain):
+            if isinstance(component, Statistic | Uncertain):
                 first_stage[number] = False
             elif isinstance(component, DualVariables):
                 self.duals.setdefault(id(component.parent_block()), []).append(number)
@@ -75,11 +78,17 @@ class _Assembly:
             read_constraints(part.constraints, self.numbering, set(map(id, decided))),
         )
 
-    def compiled(self) -> Compiled:
+    def compiled(self, copied: list[Copied]) -> Compiled:
         variables, leader = columns.read_variables(self.variables), self.leader
         followers = tuple(self._level(read, variables) for read in self.followers)
         for numbers in self.duals.values():
-            name = columns.variable_name(self.numbering.variables[numbers[0]])
+            dual = self.numbering.variables[numbers[0]]
+            name = columns.variable_name(dual)
+            if isinstance(block := dual.parent_block(), Recourse):
+                raise ModelError(
+                    f"{name} differs by scenario. Use it inside {block.name}.expectation(...), in "
+                    "the leader's objective, and only for a constraint that is active."
+                )
             raise ModelError(f"{name} is used, but its follower is not active in this model.")
         stages = tuple(
             self._stage(read, uncertain, variables)
@@ -96,11 +105,12 @@ class _Assembly:
         )
         met = self.numbering.variables
         own = tuple([met[number] for number in read.own.tolist()] for read in self.stages)
-        return Compiled(problem, self.structure, self.variables, own)
+        return Compiled(problem, self.structure, self.variables, own, copied)
 
     def _level(self, read: _Read, variables: Variables) -> Level:
         part, width = read.part, len(variables)
-        duals = np.array(self.duals.pop(id(part.block), []), np.intp)
+        blocks = (part.block, *part.annexes)
+        duals = np.array([n for block in blocks for n in self.duals.pop(id(block), [])], np.intp)
         visible = self.column.copy()
         visible[duals] = -1
         self._check_visible(read, visible)
@@ -149,29 +159,33 @@ class _Assembly:
             probabilities,
             names,
             part.sign,
-            self._weight(part),
+            *self._measure(part),
         )
+        stage = with_scaled_values(stage)
         checks.check_stage(part, stage, variables)
         return stage
 
-    def _weight(self, stage: Part) -> float:
+    def _measure(self, stage: Part) -> tuple[float, tuple[Tail, ...]]:
+        """The weight of a recourse's expectation in the leader's objective, and its tails."""
         objective, met = self.leader.objective, self.numbering.variables
-        expectation = stage.block.component("_expectation")
+        name, weights = self.leader.part.objective.name, {}
         terms = zip(objective.number.tolist(), objective.coefficient.tolist(), strict=True)
-        coefficient = sum(value for number, value in terms if met[number] is expectation)
-        weight = coefficient * stage.sign * self.leader.part.sign
-        name = self.leader.part.objective.name
-        if weight == 0:
+        for statistic, value in ((met[number], value) for number, value in terms):
+            if isinstance(statistic, Statistic) and statistic.parent_block() is stage.block:
+                weights[statistic.level] = value * stage.sign * self.leader.part.sign
+                if weights[statistic.level] < 0:
+                    raise ModelError(
+                        f"{name} pulls {statistic.title} the opposite way to "
+                        f"{stage.objective.name}. A recourse acts for the leader: change a sign "
+                        "or a sense."
+                    )
+        if not any(weights.values()):
             raise ModelError(
                 f"{name} leaves out {stage.title}. Add a constant multiple of "
                 f"{stage.block.name}.expectation() to it, or deactivate the block."
             )
-        if weight < 0:
-            raise ModelError(
-                f"{name} pulls {stage.block.name}.expectation() the opposite way to "
-                f"{stage.objective.name}. A recourse acts for the leader: change a sign or a sense."
-            )
-        return float(weight)
+        expected = weights.pop(0.0, 0.0)
+        return expected, tuple(Tail(level, weight) for level, weight in weights.items() if weight)
 
     def _check_leader(self) -> None:
         """The leader sees the first stage, and expectations as linear terms of its objective."""
@@ -180,7 +194,7 @@ class _Assembly:
         visible = self.column.copy()
         for number in objective.number[self.column[objective.number] < 0].tolist():
             alone = number not in objective.products.left and number not in objective.products.right
-            if alone and isinstance(met[number], Expectation):
+            if alone and isinstance(met[number], Statistic):
                 visible[number] = 0 if id(met[number].parent_block()) in blocks else -1
         self._check_terms(self.leader.part, objective, visible)
         self._check_terms(self.leader.part, self.leader.constraints.terms, self.column)
@@ -194,9 +208,9 @@ class _Assembly:
         if not len(hidden):
             return
         variable, user = self.numbering.variables[hidden[0]], terms.user(hidden[0]).name
-        if isinstance(variable, Expectation):
+        if isinstance(variable, Statistic):
             raise ModelError(
-                f"{user} uses {variable.parent_block().name}.expectation(), which can only be a "
+                f"{user} uses {variable.title}, which can only be a "
                 "linear term of the leader's objective, and only while that block is active."
             )
         name = columns.variable_name(variable)

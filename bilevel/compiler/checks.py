@@ -44,12 +44,13 @@ def check_stage(part: Part, stage: Stage, variables: Variables) -> None:
     if len(stage.rows.products):
         raise ModelError(
             f"{stage.rows.names[stage.rows.products.row[0]]} has a nonlinear term. The constraints "
-            f"of {part.title} must be linear in all variables and uncertain values together."
+            f"of {part.title} must be linear, but for a first-stage variable times an uncertain "
+            "value."
         )
     if (stage.objective.hessian.indices >= len(names)).any():
         raise ModelError(
             f"{part.objective.name} has an uncertain value in a product, which is not supported. "
-            "Uncertain values may only be added, with constant coefficients."
+            "An uncertain value may only be added, alone or times a first-stage variable."
         )
     _check_convex(part, nonconvex_columns(stage.objective.hessian), names)
 

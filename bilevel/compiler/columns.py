@@ -15,12 +15,12 @@ from bilevel.core.algebra import Variables
 from bilevel.core.errors import ModelError
 from bilevel.core.names import Names
 from bilevel.modelling.follower import DualVariables, claimed_variables, scalar_variables
-from bilevel.modelling.recourse import Expectation, Uncertain
+from bilevel.modelling.recourse import Statistic, Uncertain
 
 
 def is_decision(variable: Any) -> bool:
     """Whether somebody could decide this variable, and it does not stand for something else."""
-    return not isinstance(variable.parent_component(), DualVariables | Expectation | Uncertain)
+    return not isinstance(variable.parent_component(), DualVariables | Statistic | Uncertain)
 
 
 def priced_constraint(variable: Any) -> Any | None:

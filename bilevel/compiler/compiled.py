@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bilevel.compiler.columns import variable_name
+from bilevel.compiler.copies import Copied
 from bilevel.compiler.structure import Structure
 from bilevel.compiler.terms import Numbering, read_expressions
 from bilevel.core.algebra import Floats, Indices
 from bilevel.core.errors import ModelError
-from bilevel.core.problem import Level, Problem, Stage
-from bilevel.modelling.follower import FollowerData, remember_duals
+from bilevel.core.problem import Level, Problem, Stage, Tail
+from bilevel.modelling.follower import FollowerData, holds, remember_duals
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,22 @@ class Compiled:
     structure: Structure
     variables: list[Any]
     stage_variables: tuple[list[Any], ...]
+    copied: list[Copied]
+    """The recourses that have become followers, or part of one."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must not inherit the cached maps, which go by the identity of components."""
-        return Compiled, (self.problem, self.structure, self.variables, self.stage_variables)
+        return Compiled, tuple(getattr(self, field.name) for field in fields(self))
 
     def rows(self, constraint: Any) -> tuple[Level | Stage | None, Indices]:
         """Who owns a constraint (None for the leader), and its rows by index, -1 if inactive."""
         if getattr(constraint, "ctype", None) is not pyo.Constraint:
             raise ModelError(f"{constraint} is not a constraint.")
+        for name in (each.recourse.block.name for each in self.copied if each.holds(constraint)):
+            raise ModelError(
+                f"The scenarios of {name} were solved as followers, so the duals of "
+                f"{constraint.name} are the leader's choice. Read by_scenario({name}.dual(...))."
+            )
         places = [self._rows.get(id(member), -1) for member in _members(constraint)]
         return self.owner(constraint), np.array(places, np.intp)
 
@@ -56,17 +64,22 @@ class Compiled:
             block = block.parent_block()
         raise ModelError(f"{component} is not a component of the model that was solved.")
 
-    def load(self, point: Floats, duals: Sequence[Floats], expectations: Sequence[float]) -> None:
-        """Put a solution into the model: the columns, the followers' duals, the stages' costs."""
+    def load(self, point: Floats, duals: Sequence[Floats], costs: Sequence[Floats]) -> None:
+        """Put a solution into the model: the columns, the followers' duals, the stages' minima."""
         for part, values in zip(self.structure.followers, duals, strict=True):
-            if isinstance(part.block, FollowerData):
-                remember_duals(part.block, part.constraints, values.tolist())
+            for block in (part.block, *part.annexes):
+                if isinstance(block, FollowerData):
+                    remember_duals(block, part.constraints, values.tolist())
         for variable, value in zip(self.variables, point.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
-        stages = zip(self.structure.stages, self.problem.stages, expectations, strict=True)
-        for part, stage, expected in stages:
-            part.block.expectation().set_value(stage.sign * expected)
+        for part, stage, own in zip(self.structure.stages, self.problem.stages, costs, strict=True):
+            part.block.expectation()
+            for statistic in part.block._statistics:
+                shares = Tail(statistic.level, 1.0).shares(own, stage.probabilities)
+                statistic.value = stage.sign * shares @ own if statistic.term is None else None
+        for copied in self.copied:
+            copied.load()
 
     def fixed_variables(self) -> list[tuple[Any, float]]:
         """The first stage's fixed variables, with the values that they hold now."""
@@ -85,17 +98,34 @@ class Compiled:
         given = np.array([self._value(v, point) for v in numbering.variables[varying:]], float)
         zeros = np.zeros(len(members))
         rows = terms.rows(np.arange(len(numbering)), len(numbering), zeros, zeros)
-        known = np.vstack([own.T, stage.scenarios.T, np.tile(given[:, None], len(own))])
+        drawn = stage.scenarios[:, : varying - own.shape[1]]
+        known = np.vstack([own.T, drawn.T, np.tile(given[:, None], len(own))])
         table = rows.matrix @ known + terms.constant[:, None]
         products = terms.products
         values = products.coefficient[:, None] * known[products.left] * known[products.right]
         np.add.at(table, products.row, values)
         return np.asarray(table.T if component.is_indexed() else table[0])
 
+    def copied_by_scenario(self, component: Any, point: Floats) -> Floats | None:
+        """A component of a recourse that was copied for each scenario, or None if it is not one."""
+        for copied in (each for each in self.copied if each.holds(component)):
+            members, numbering = _members(component), Numbering()
+            written = [m if m.is_variable_type() else m.expr for m in members]
+            expressions = [copy.of(each) for copy in copied.copies for each in written]
+            terms = read_expressions(members * len(copied.copies), expressions, numbering)
+            known = np.array([self._value(v, point) for v in numbering.variables], float)
+            zeros = np.zeros(len(expressions))
+            rows = terms.rows(np.arange(len(known)), len(known), zeros, zeros)
+            table = (rows.activity(known) + terms.constant).reshape(len(copied.copies), -1)
+            return np.asarray(table if component.is_indexed() else table[:, 0])
+        return None
+
     def _value(self, variable: Any, point: Floats) -> float:
-        if id(variable) not in self._columns:
-            raise ModelError(f"{variable_name(variable)} has no value in this recourse.")
-        return float(point[self._columns[id(variable)]])
+        if id(variable) in self._columns:
+            return float(point[self._columns[id(variable)]])
+        if any(holds(copy.part.block, variable) for each in self.copied for copy in each.copies):
+            return float(variable.value)
+        raise ModelError(f"{variable_name(variable)} has no value in this recourse.")
 
     @cached_property
     def _columns(self) -> dict[int, int]:

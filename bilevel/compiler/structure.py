@@ -13,7 +13,7 @@ from pyomo.core.expr import identify_variables
 from bilevel.core.errors import ModelError
 from bilevel.core.names import listed
 from bilevel.modelling.follower import DualVariables, FollowerData
-from bilevel.modelling.recourse import Expectation, Recourse, Uncertain
+from bilevel.modelling.recourse import Recourse, Statistic, Uncertain
 
 _INERT = frozenset(
     {
@@ -38,6 +38,10 @@ class Part:
     objectives: list[Any] = field(default_factory=list)
     uncertain: list[Any] = field(default_factory=list)
     inactive_blocks: list[Any] = field(default_factory=list)
+    within: Any = None
+    """The follower whose second stage this recourse is, if any."""
+    annexes: list[Any] = field(default_factory=list)
+    """The blocks that hold the scenarios of a follower's second stage."""
 
     @property
     def title(self) -> str:
@@ -139,12 +143,15 @@ def _gather_variable(component: Any, part: Part) -> None:
         if part.role != "recourse":
             raise ModelError(f"The Uncertain {component.name} must be declared on a Recourse.")
         part.uncertain.append(component)
-    elif not (isinstance(component, DualVariables | Expectation) or component.is_reference()):
+    elif not (isinstance(component, DualVariables | Statistic) or component.is_reference()):
         part.variables.extend(component.values())
 
 
 def _owner(block: Any, parent: Part, structure: Structure) -> Part:
     if isinstance(block, Recourse):
+        if isinstance(parent.block, FollowerData):
+            structure.stages.append(Part(block, "recourse", within=parent.block))
+            return structure.stages[-1]
         part, peers = Part(block, "recourse"), structure.stages
     elif isinstance(block, FollowerData) or is_submodel(block):
         part, peers = Part(block, "follower"), structure.followers

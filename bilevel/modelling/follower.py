@@ -16,7 +16,7 @@ TIES = ("optimistic", "pessimistic")
 
 
 class DualVariables(IndexedVar):  # type: ignore[misc]
-    """One follower's duals, indexed by the names of its `constraints`."""
+    """One follower's or recourse's duals, indexed by the names of its `constraints`."""
 
     def __init__(self) -> None:
         super().__init__(pyo.Any, dense=False)
@@ -34,29 +34,41 @@ class FollowerData(BlockData):  # type: ignore[misc]
         It is a variable for the leader's expressions, and holds its value after a solve. An
         indexed constraint gives a dictionary of them.
         """
-        if getattr(constraint, "ctype", None) is not pyo.Constraint:
-            raise ModelError(
-                f"dual() takes a constraint of the follower {self.name}, not {constraint}. "
-                "For the dual of a variable's bound, write the bound as a constraint."
-            )
-        if constraint.is_indexed():
-            return {index: self.dual(member) for index, member in constraint.items()}
-        if not self._holds(constraint):
-            raise ModelError(f"{constraint.name} is not a constraint of the follower {self.name}.")
-        if self.component("_duals") is None:
-            self._duals = DualVariables()
-        name = constraint.getname(fully_qualified=True, relative_to=self)
-        if self._duals.constraints.get(name) is not constraint:
-            self._duals.constraints[name] = constraint
-            solved = zip(*self._solved_duals, strict=True)
-            self._duals[name].value = next((dual for c, dual in solved if c is constraint), None)
-        return self._duals[name]
+        return dual_variable(self, "follower", constraint, self._solved_duals)
 
-    def _holds(self, constraint: ConstraintData) -> bool:
-        block = constraint.parent_block()
-        while block is not None and block is not self:
-            block = block.parent_block()
-        return block is self
+
+def dual_variable(
+    block: BlockData,
+    role: str,
+    constraint: Any,
+    solved: tuple[Iterable[ConstraintData], Iterable[float]] = ((), ()),
+) -> Any:
+    """The one variable that stands for a constraint's dual. A new one starts from `solved`."""
+    if getattr(constraint, "ctype", None) is not pyo.Constraint:
+        raise ModelError(
+            f"dual() takes a constraint of the {role} {block.name}, not {constraint}. "
+            "For the dual of a variable's bound, write the bound as a constraint."
+        )
+    if constraint.is_indexed():
+        return {i: dual_variable(block, role, member, solved) for i, member in constraint.items()}
+    if not holds(block, constraint):
+        raise ModelError(f"{constraint.name} is not a constraint of the {role} {block.name}.")
+    if block.component("_duals") is None:
+        block._duals = DualVariables()
+    name = constraint.getname(fully_qualified=True, relative_to=block)
+    if block._duals.constraints.get(name) is not constraint:
+        block._duals.constraints[name] = constraint
+        known = zip(*solved, strict=True)
+        block._duals[name].value = next((dual for c, dual in known if c is constraint), None)
+    return block._duals[name]
+
+
+def holds(owner: BlockData, component: Any) -> bool:
+    """Whether a component is declared on a block, or on one inside it."""
+    block = component.parent_block()
+    while block is not None and block is not owner:
+        block = block.parent_block()
+    return block is owner
 
 
 class Follower(pyo.Block):  # type: ignore[misc]

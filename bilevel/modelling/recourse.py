@@ -3,29 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.var import IndexedVar, ScalarVar
+from pyomo.core.expr.numvalue import NumericValue
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import ModelError
 from bilevel.core.names import Names
+from bilevel.modelling.follower import dual_variable
 
 
-class Expectation(ScalarVar):  # type: ignore[misc]
-    """Stands for a recourse's expected objective, and holds it after a solve."""
+class Statistic(ScalarVar):  # type: ignore[misc]
+    """Stands for a mean over a recourse's scenarios, and holds it after a solve.
+
+    It is the mean of the recourse's objective over the worst 1 − `level` of probability, or else
+    the expectation of a `term`.
+    """
+
+    def __init__(self, level: float, term: Any) -> None:
+        super().__init__()
+        self.level, self.term = level, term
+
+    @property
+    def title(self) -> str:
+        call = "expectation()" if self.term is None else "expectation(...)"
+        return f"{self.parent_block().name}.{f'cvar({self.level:g})' if self.level else call}"
 
 
 class Recourse(ScalarBlock):  # type: ignore[misc]
     """A block with one objective, optimised anew in each scenario once all else is decided.
 
     Write it for one scenario, with `Uncertain` for whatever differs between them, and put its
-    `expectation()` in the leader's objective. It must be feasible in every scenario.
+    `expectation()` or `cvar(level)` in the leader's objective. It must be feasible in every
+    scenario. Declared inside a `Follower`, it is that follower's second stage instead.
     """
 
     def __init__(
@@ -41,18 +59,59 @@ class Recourse(ScalarBlock):  # type: ignore[misc]
         super().__init__(concrete="rule" not in options, **options)
         self._probabilities, self._labels = weights, labels
 
-    def expectation(self) -> Any:
-        """The expected value of this block's objective, for the leader's objective."""
-        if self.component("_expectation") is None:
-            self._expectation = Expectation()
-        return self._expectation
+    def expectation(self, expression: Any = None) -> Any:
+        """The expected value of this block's objective, or of an `expression`, for the leader's.
+
+        The expression is linear or quadratic in the block's variables, its `dual`s and the first
+        stage's variables, with uncertain values as coefficients. Each scenario is then a follower,
+        whose ties go the leader's way. That takes far longer, so it suits a few dozen scenarios.
+        """
+        if expression is None:
+            return self._statistic(0.0)
+        if not isinstance(expression, Real) and not _is_scalar_expression(expression):
+            raise ModelError(f"expectation() takes one Pyomo expression, not {expression}.")
+        return self._added(Statistic(0.0, expression))
+
+    def cvar(self, level: float) -> Any:
+        """The mean of this block's objective over the worst 1 − `level` of probability.
+
+        This is the conditional value at risk of Rockafellar and Uryasev (2002), for a level from 0
+        up to but not including 1. The worst are the highest costs, or the lowest of a maximum.
+        """
+        if not isinstance(level, Real) or isinstance(level, bool) or not 0 <= float(level) < 1:
+            raise ModelError(f"cvar() takes a level of 0 or more and below 1, not {level!r}.")
+        return self._statistic(float(level))
+
+    def dual(self, constraint: Any) -> Any:
+        """The change in a scenario's objective per unit rise of a constraint's right side.
+
+        It differs by scenario, so it goes inside `expectation(...)`, and is not weighted by
+        probability. An indexed constraint gives a dictionary.
+        """
+        return dual_variable(self, "recourse", constraint)
+
+    @property
+    def _statistics(self) -> list[Statistic]:
+        found = self.component_objects(pyo.Var, descend_into=False)
+        return [component for component in found if isinstance(component, Statistic)]
+
+    def _statistic(self, level: float) -> Statistic:
+        for known in self._statistics:
+            if known.level == level and known.term is None:
+                return known
+        return self._added(Statistic(level, None))
+
+    def _added(self, statistic: Statistic) -> Statistic:
+        self.add_component(unique_component_name(self, "_statistic"), statistic)
+        return statistic
 
 
 class Uncertain(pyo.Var):  # type: ignore[misc]
     """Numbers of a `Recourse` that differ by scenario: `values[scenario, index]`.
 
     With no index, `values` has one number a scenario. They may be added to the recourse's
-    constraints and objective, but may not multiply a variable.
+    constraints and objective, alone or times a variable that is decided before the scenario is
+    known. They may not multiply the recourse's own variables.
     """
 
     def __new__(cls, *indexes: Any, **options: Any) -> Any:
@@ -96,6 +155,10 @@ def scenario_table(uncertain: Uncertain, recourse: Recourse) -> Floats:
             f"{names[scenario]}. Give a finite number."
         )
     return table
+
+
+def _is_scalar_expression(given: Any) -> bool:
+    return isinstance(given, NumericValue) and not given.is_indexed()
 
 
 def _indexable(names: Any) -> Any:

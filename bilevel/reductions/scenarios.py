@@ -1,13 +1,26 @@
-"""Write a recourse out: one copy of its variables and rows for every scenario."""
+"""The extensive form: one copy of a recourse's variables and rows for every scenario.
+
+A conditional value at risk at level α is the least η + Σ pₖ·uₖ / (1 − α) with uₖ ≥ 0 and
+uₖ ≥ costₖ − η (Rockafellar and Uryasev 2002).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from bilevel.core.algebra import Indices, Quadratic, entry_rows, matrix_of
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Matrix,
+    Quadratic,
+    entry_rows,
+    matrix_of,
+    products_of,
+)
 from bilevel.core.names import Names
 from bilevel.core.problem import Problem, Stage
 from bilevel.core.program import Program
@@ -27,9 +40,11 @@ def write_scenarios(program: Program, stages: Sequence[Stage]) -> Program:
         return program
     builder = Builder(program.variables, program.rows)
     copies = [_copy(builder, stage) for stage in stages]
+    tails = [_add_tails(builder, *both) for both in zip(stages, copies, strict=True)]
     total = widened(program.objective, builder.width)
-    for stage, columns in zip(stages, copies, strict=True):
+    for stage, columns, (priced, costs) in zip(stages, copies, tails, strict=True):
         part = _expectation(stage, columns, builder.width)
+        part.linear[priced] = costs
         total = Quadratic(
             total.constant + part.constant, total.linear + part.linear, total.hessian + part.hessian
         )
@@ -52,22 +67,50 @@ def _copy(builder: Builder, stage: Stage) -> Indices:
     shared = np.tile(np.arange(decided - len(own)), (count, 1))
     columns = np.hstack([new.reshape(count, len(own)), shared])
 
-    shift = (rows.matrix[:, decided:] @ stage.scenarios.T).T
-    lower, upper = (rows.lower - shift).ravel(), (rows.upper - shift).ravel()
+    terms = _Terms.of(rows.matrix, stage, columns)
+    lower, upper = (rows.lower - terms.constant).ravel(), (rows.upper - terms.constant).ravel()
     copies = builder.rows.add(_by_scenario(rows.names, stage), lower, upper)
-    matrix = rows.matrix[:, :decided]
-    places = copies.reshape(count, len(rows))[:, entry_rows(matrix)]
-    builder.rows.put(places, columns[:, matrix.indices], matrix.data)
+    builder.rows.put(copies.reshape(count, len(rows))[:, terms.row], terms.column, terms.value)
     return columns
 
 
+@dataclass(frozen=True)
+class _Terms:
+    """Linear functions of a stage's columns, in each scenario, over the program's columns."""
+
+    constant: Floats
+    """By scenario and function."""
+    row: Indices
+    """The function that each entry belongs to."""
+    column: Indices
+    value: Floats
+    """Both by scenario and entry."""
+
+    @classmethod
+    def of(cls, matrix: Matrix, stage: Stage, columns: Indices) -> _Terms:
+        (count, decided), uncertain = columns.shape, stage.scenarios.shape[1]
+        scaled_by = np.full(uncertain, -1) if stage.scaled_by is None else stage.scaled_by
+        constant = (matrix[:, decided:] @ (stage.scenarios * (scaled_by < 0)).T).T
+        target = np.hstack([columns, np.tile(scaled_by, (count, 1))])
+        factor = np.hstack([np.ones(columns.shape), stage.scenarios])
+        kept = target[0, matrix.indices] >= 0
+        places = matrix.indices[kept]
+        value = factor[:, places] * matrix.data[kept]
+        return cls(constant, entry_rows(matrix)[kept], target[:, places], value)
+
+
+def _linear_costs(stage: Stage, columns: Indices) -> _Terms:
+    terms = _Terms.of(sparse.csr_array(stage.objective.linear[None]), stage, columns)
+    return replace(terms, constant=terms.constant[:, 0] + stage.objective.constant)
+
+
 def _expectation(stage: Stage, columns: Indices, width: int) -> Quadratic:
-    objective, hessian, decided = stage.objective, stage.objective.hessian, columns.shape[1]
+    hessian, costs = stage.objective.hessian, _linear_costs(stage, columns)
     weights = stage.weight * stage.probabilities
-    linear = np.outer(weights, objective.linear[:decided])
+    linear = weights[:, None] * costs.value
     return Quadratic(
-        float(weights @ (objective.constant + stage.scenarios @ objective.linear[decided:])),
-        np.bincount(columns.ravel(), linear.ravel(), width).astype(float),
+        float(weights @ costs.constant),
+        np.bincount(costs.column.ravel(), linear.ravel(), width).astype(float),
         matrix_of(
             columns[:, entry_rows(hessian)].ravel(),
             columns[:, hessian.indices].ravel(),
@@ -75,6 +118,31 @@ def _expectation(stage: Stage, columns: Indices, width: int) -> Quadratic:
             (width, width),
         ),
     )
+
+
+def _add_tails(builder: Builder, stage: Stage, columns: Indices) -> tuple[Indices, Floats]:
+    """Add η and u for each tail. Returns these columns, and their costs."""
+    added, prices = [np.zeros(0, np.intp)], [np.zeros(0)]
+    for tail in stage.tails:
+        name = f"cvar({tail.level:g})[{stage.name}]"
+        costs, squares = _linear_costs(stage, columns), products_of(stage.objective.hessian)
+        at_risk = builder.add_columns([f"threshold_{name}"], -np.inf, np.inf)
+        excess = builder.add_columns(_by_scenario([f"excess_{name}"], stage), 0.0, np.inf)
+        rows = builder.rows.add(_by_scenario([name], stage), -np.inf, -costs.constant)
+        builder.rows.put(rows[:, None], costs.column, costs.value)
+        builder.rows.put(rows, at_risk, -1.0)
+        builder.rows.put(rows, excess, -1.0)
+        builder.rows.put_products(
+            rows.repeat(len(squares)),
+            columns[:, squares.left].ravel(),
+            columns[:, squares.right].ravel(),
+            np.tile(squares.coefficient, len(rows)),
+        )
+        # Probabilities that miss 1 by rounding must not let η fall without end.
+        shares = stage.probabilities / min(1 - tail.level, stage.probabilities.sum())
+        added += [at_risk, excess]
+        prices += [np.array([tail.weight]), tail.weight * shares]
+    return np.concatenate(added), np.concatenate(prices)
 
 
 def _by_scenario(names: Sequence[str], stage: Stage) -> Names:

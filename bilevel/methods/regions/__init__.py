@@ -24,6 +24,12 @@ def _solve_merged(problem: Problem, settings: Settings) -> Answer:
     return replace(answer, final=answer.final or hopeless_to_branch)
 
 
+def _refusal(problem: Problem) -> str | None:
+    if not all(stage.is_plain for stage in problem.stages):
+        return "a recourse has a risk measure, or a variable times an uncertain value"
+    return problem.obstacle_to_kkt or refusal(merge_followers(problem))
+
+
 def _suits(problem: Problem) -> bool:
     followers = problem.followers
     if len(followers) > 1:
@@ -33,7 +39,7 @@ def _suits(problem: Problem) -> bool:
 
 METHOD = Method(
     _solve_merged,
-    refusal=lambda problem: problem.obstacle_to_kkt or refusal(merge_followers(problem)),
+    refusal=_refusal,
     why="the leader enters only right-hand sides, and all is continuous and convex",
     suits=_suits,
     solvers=("highs",),
