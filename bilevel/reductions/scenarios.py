@@ -90,7 +90,7 @@ class _Terms:
     def of(cls, matrix: Matrix, stage: Stage, columns: Indices) -> _Terms:
         (count, decided), uncertain = columns.shape, stage.scenarios.shape[1]
         scaled_by = np.full(uncertain, -1) if stage.scaled_by is None else stage.scaled_by
-        constant = (matrix[:, decided:] @ (stage.scenarios * (scaled_by < 0)).T).T
+        constant = np.asarray(matrix[:, decided:] @ (stage.scenarios * (scaled_by < 0)).T).T
         target = np.hstack([columns, np.tile(scaled_by, (count, 1))])
         factor = np.hstack([np.ones(columns.shape), stage.scenarios])
         kept = target[0, matrix.indices] >= 0
