@@ -56,18 +56,18 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
 
 
 def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: bool) -> Solution:
-    model = pyscipopt.Model()
-    model.hideOutput()
+    model = new_model()
     if not presolve:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    columns = _load(model, program, settings)
-    if settings.expired:
-        return Solution(Status.UNKNOWN)
+    return optimise(model, load(model, program, settings), settings, absolute_gap)
+
+
+def new_model() -> Any:
+    """A silent SCIP, with the reductions that have given wrong answers turned off."""
+    model = pyscipopt.Model()
+    model.hideOutput()
     model.setParams(
         {
-            "limits/gap": settings.gap,
-            "limits/absgap": absolute_gap,
-            "limits/time": min(settings.remaining, model.infinity()),
             "numerics/feastol": tolerances.MIXED_INTEGER,
             # Otherwise the LP solver is asked for more than it can do, and prints so.
             "propagating/obbt/dualfeastol": tolerances.MIXED_INTEGER,
@@ -80,18 +80,32 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
             "misc/catchctrlc": False,
         }
     )
+    return model
+
+
+def optimise(model: Any, columns: list[Any], settings: Settings, absolute_gap: float) -> Solution:
+    """Solve a loaded model, reporting its progress, until it is done or `settings` expire."""
+    if settings.expired:
+        return Solution(Status.UNKNOWN)
+    model.setParams(
+        {
+            "limits/gap": settings.gap,
+            "limits/absgap": absolute_gap,
+            "limits/time": min(settings.remaining, model.infinity()),
+        }
+    )
     with _worker() as worker:
         try:
             if _run(model, worker, settings):
-                return _read(model, model.getStatus(), columns)
+                return read(model, model.getStatus(), columns)
             # A search that numerical trouble ended proves nothing, but its best point may be good.
             searching = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
-            return _read(model, "unknown", columns) if searching else Solution(Status.UNKNOWN)
+            return read(model, "unknown", columns) if searching else Solution(Status.UNKNOWN)
         finally:
             worker.submit(model.freeTransform).exception()
 
 
-def _read(model: Any, status: str, columns: list[Any]) -> Solution:
+def read(model: Any, status: str, columns: list[Any]) -> Solution:
     if status == "infeasible":
         return Solution(Status.INFEASIBLE, bound=math.inf)
     bound = _number(model, model.getDualbound()) if status in _PROVED + _STOPPED else -math.inf
@@ -132,7 +146,8 @@ def _run(model: Any, worker: ThreadPoolExecutor, settings: Settings) -> bool:
     return solving.exception() is None
 
 
-def _load(model: Any, program: Program, settings: Settings) -> list[Any]:
+def load(model: Any, program: Program, settings: Settings) -> list[Any]:
+    """Write a program into a model, and return its columns. Rows are left out once time is up."""
     variables, rows, terms = program.variables, program.rows, program.rows.products
     table = zip(
         variables.lower.tolist(),
