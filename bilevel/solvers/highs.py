@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Mask
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers.solver import Solver
@@ -24,72 +24,120 @@ _WATCHED = 20_000
 
 
 class LinearProgram:
-    """A program's linear rows and bounds, over which costs are minimised from the last basis."""
+    """A program's linear part, which is edited in place and solved again from its last basis."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        self._program, self._settings = program, settings
-        self._columns = np.arange(len(program.variables), dtype=np.int32)
+        self._variables, self._settings = program.variables, settings
         self._highs = _load(program, np.zeros(len(program.variables), bool))
-        if program.rows.matrix.nnz > _WATCHED:
-            self._highs.cbSimplexInterrupt.subscribe(lambda event: _poll(event, settings))
+        self._refused = self.width != len(program.variables) or self.height != len(program.rows)
+        self._hot = self._watched = False
+
+    @property
+    def height(self) -> int:
+        return int(self._highs.getNumRow())
+
+    @property
+    def width(self) -> int:
+        return int(self._highs.getNumCol())
+
+    def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+        _accepted(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
+
+    def delete_rows(self, rows: Indices) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def add_columns(self, entries: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
+        """Add a column for each row of `entries`."""
+        _accepted(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
+
+    def set_costs(self, columns: Indices, cost: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        for bounds in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
+            self._highs.changeRowBounds(*bounds)
 
     def minimise(self, cost: Floats) -> Solution:
-        if not len(cost):
-            return _without_columns(self._program)
-        status = self._run(cost)
-        if status != _Model.kOptimal and not self._settings.expired:
-            # Presolve can take an unbounded LP for an infeasible one. With no cost, it cannot.
-            feasibility = self._run(np.zeros_like(cost))
-            if feasibility == _Model.kInfeasible:
-                return Solution(Status.INFEASIBLE, bound=math.inf)
-            self._highs.setOptionValue("presolve", "off")
-            status = self._run(cost, primal=True)
-            endless = status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible)
-            if feasibility == _Model.kOptimal and endless:
-                return Solution(Status.UNBOUNDED)
-        if status != _Model.kOptimal:
+        """Solve with these costs for all columns."""
+        self.set_costs(np.arange(len(cost)), cost)
+        return self.solve()
+
+    def solve(self, *, primal: bool = False) -> Solution:
+        """Solve by the dual simplex method, or the `primal`. The bound omits the constant."""
+        if self._refused:
             return Solution(Status.UNKNOWN)
-        solution = self._highs.getSolution()
-        point = np.array(solution.col_value)
-        return Solution(Status.OPTIMAL, point, float(cost @ point), np.array(solution.row_dual))
+        if not self.width:
+            return self._without_columns()
+        highs, hot, status = self._highs, self._hot, self._run(primal=primal)
+        if status == _Model.kOptimal:
+            return self._optimum()
+        if status == _Model.kInfeasible and hot:
+            return Solution(Status.INFEASIBLE, bound=math.inf)
+        if self._settings.expired:
+            return Solution(Status.UNKNOWN)
+        # Presolve can take an unbounded LP for an infeasible one. With no cost, it cannot.
+        columns, cost = np.arange(self.width), np.array(highs.getLp().col_cost_)
+        self.set_costs(columns, np.zeros_like(cost))
+        highs.clearSolver()
+        feasibility = self._run(presolve=not hot)
+        self.set_costs(columns, cost)
+        if feasibility == _Model.kInfeasible:
+            return Solution(Status.INFEASIBLE, bound=math.inf)
+        status = self._run(primal=True)
+        if status == _Model.kOptimal:
+            return self._optimum()
+        endless = status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible)
+        proved = endless and feasibility == _Model.kOptimal
+        return Solution(Status.UNBOUNDED if proved else Status.UNKNOWN)
 
     def maximum(self, column: int, sign: float = 1.0, *, zeros: Sequence[int] = ()) -> float:
         """The greatest value of `sign` times a column, while the columns `zeros` are held at 0.
 
         It is infinite if none is proved, and minus infinity if there is no such point.
         """
-        highs, variables = self._highs, self._program.variables
-        cost = np.zeros(len(variables))
-        cost[column] = -sign
-        highs.setOptionValue("presolve", "off")
-        for held in zeros:
-            highs.changeColBounds(held, 0.0, 0.0)
-        status, value = self._run(cost, primal=True), -float(highs.getObjectiveValue())
-        for held in zeros:
-            highs.changeColBounds(held, variables.lower[held], variables.upper[held])
+        each, held = np.arange(self.width), np.array(zeros, np.intp)
+        self.set_costs(each, np.where(each == column, -sign, 0.0))
+        self.set_bounds(held, np.zeros(len(held)), np.zeros(len(held)))
+        self._hot = True
+        status, value = self._run(primal=True), -float(self._highs.getObjectiveValue())
+        self.set_bounds(held, self._variables.lower[held], self._variables.upper[held])
         return {_Model.kOptimal: value, _Model.kInfeasible: -math.inf}.get(status, math.inf)
 
-    def _run(self, cost: Floats, *, primal: bool = False) -> Any:
-        highs = self._highs
-        highs.changeColsCost(len(cost), self._columns, cost)
+    def _optimum(self) -> Solution:
+        found, value = self._highs.getSolution(), self._highs.getObjectiveValue()
+        return Solution(Status.OPTIMAL, np.array(found.col_value), value, np.array(found.row_dual))
+
+    def _without_columns(self) -> Solution:
+        """HiGHS calls such a model empty, whatever its rows say."""
+        rows = self._highs.getLp()
+        if max([0.0, *rows.row_lower_, *np.negative(rows.row_upper_)]) > tolerances.SOLVER:
+            return Solution(Status.INFEASIBLE, bound=math.inf)
+        return Solution(Status.OPTIMAL, np.zeros(0), 0.0, np.zeros(self.height))
+
+    def _run(self, *, primal: bool = False, presolve: bool = False) -> Any:
+        highs, settings = self._highs, self._settings
+        if not self._watched and highs.getNumNz() > _WATCHED:
+            self._watched = True
+            highs.cbSimplexInterrupt.subscribe(lambda event: _poll(event, settings))
+        highs.setOptionValue("presolve", "choose" if presolve or not self._hot else "off")
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
-        # HiGHS counts its time over all runs of one object.
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._settings.remaining)
-        highs.run()
-        return highs.getModelStatus()
+        self._hot = True
+        return _run(highs, settings)
 
 
 def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> Solution:
     """Branch and bound on a linear program whose relaxation is bounded."""
     if not program.variables.integer.any():
         # HiGHS would then report a bound of zero, whatever the optimum.
-        solution = LinearProgram(program, settings).minimise(program.objective.linear)
+        solution = LinearProgram(program, settings).solve()
         return replace(solution, bound=solution.bound + program.objective.constant)
-    highs = _load(program, program.variables.integer)
+    highs = _load(program, program.variables.integer, program.objective.constant)
     highs.setOptionValue("mip_rel_gap", settings.gap)
     highs.setOptionValue("mip_abs_gap", absolute_gap)
     highs.setOptionValue("mip_feasibility_tolerance", tolerances.MIXED_INTEGER)
-    highs.setOptionValue("time_limit", settings.remaining)
     # This heuristic takes milliseconds even on a tiny model, and seldom meets complementarity.
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
 
@@ -105,10 +153,10 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
-    highs.run()
+    status = _run(highs, settings)
     if raised:
         raise raised[0]
-    status, info = highs.getModelStatus(), highs.getInfo()
+    info = highs.getInfo()
     if status == _Model.kInfeasible:
         return Solution(Status.INFEASIBLE, bound=math.inf)
     stopped = status in (_Model.kOptimal, _Model.kTimeLimit, _Model.kInterrupt)
@@ -124,24 +172,41 @@ def _poll(event: Any, settings: Settings) -> None:
         event.interrupt()
 
 
-def _without_columns(program: Program) -> Solution:
-    """HiGHS calls such a model empty, whatever its rows say."""
-    rows = program.rows
-    if (rows.lower > tolerances.SOLVER).any() or (rows.upper < -tolerances.SOLVER).any():
-        return Solution(Status.INFEASIBLE, bound=math.inf)
-    return Solution(Status.OPTIMAL, np.zeros(0), 0.0, np.zeros(len(rows)))
+def _run(highs: Any, settings: Settings) -> Any:
+    """HiGHS keeps one pool of threads, and fails a run that asks for another number of them.
+
+    So this neither meets the pool of the user's own runs, nor leaves one for them to meet.
+    """
+    # HiGHS counts its time over all runs of one object.
+    highs.setOptionValue("time_limit", highs.getRunTime() + settings.remaining)
+    highspy.Highs.resetGlobalScheduler(False)
+    try:
+        highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(False)
+    return highs.getModelStatus()
 
 
-def _load(program: Program, integer: Mask) -> Any:
+def _accepted(status: object) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise OverflowError("HiGHS refuses a coefficient or a bound as too large")
+
+
+def _packed(matrix: Matrix) -> tuple[int, object, object, Floats]:
+    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+
+
+def _load(program: Program, integer: Mask, constant: float = 0.0) -> Any:
     variables, rows, matrix = program.variables, program.rows, program.rows.matrix
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
     highs.setOptionValue("primal_feasibility_tolerance", tolerances.SOLVER)
     highs.setOptionValue("dual_feasibility_tolerance", tolerances.SOLVER)
     highs.setOptionValue("small_matrix_value", 1e-12)
     highs.passModel(
         *(len(variables), len(rows), matrix.nnz),
-        *(highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, program.objective.constant),
+        *(highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, constant),
         *(program.objective.linear, variables.lower, variables.upper, rows.lower, rows.upper),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         integer.astype(np.int32),
