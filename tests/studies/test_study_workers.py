@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from functools import partial
 
@@ -95,6 +96,37 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(two_bus, win
     assert found.hours == 12
     assert_same(found.table, serial.table)
     pd.testing.assert_frame_equal(found.schedules, serial.schedules, check_exact=True)
+
+
+def test_a_scheduler_that_ends_while_the_caller_is_busy(two_bus, monkeypatch, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    clients, connect = [], distributed.Client
+
+    def keep_client(*address, **options):
+        clients.append(connect(*address, **options))
+        return clients[-1]
+
+    def end_the_scheduler(state):
+        if state.done and clients[0].status == "running":
+            cluster.close()
+            while clients[0].status != "closed":
+                time.sleep(0.1)
+
+    monkeypatch.setattr(distributed, "Client", keep_client)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 2)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, **loopback
+    )
+    with cluster, pytest.raises(StudyError, match="lost its workers"):
+        sweep(
+            two_bus,
+            demand_scale=[0.5 + step / 50 for step in range(20)],
+            cluster=cluster.scheduler_address,
+            checkpoint=tmp_path / "study",
+            progress=end_the_scheduler,
+        )
+    assert len(load_study(tmp_path / "study").table)
 
 
 def test_a_local_worker_that_dies_is_reported(two_bus, tmp_path):

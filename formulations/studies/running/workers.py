@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from bilevel.core.threads import one_thread
 from formulations.errors import DesignError
@@ -127,8 +127,30 @@ def _cluster(address: str) -> Iterator[Pool]:
             waiting = f"The cluster at {address} has no workers yet. The study waits for one."
             warnings.warn(waiting, stacklevel=2)
         executor = client.get_executor(pure=False)
-        yield Pool(
-            lambda task: executor.submit(_compute, task, installed_release()),
-            lambda: 2 * max(len(client.nthreads()), 1),
-            (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError),
-        )
+
+        def submit(task: Task) -> "Future[Record]":
+            with _while_connected(client):
+                future: Future[Record] = executor.submit(_compute, task, installed_release())
+            return future
+
+        def capacity() -> int:
+            with _while_connected(client):
+                return 2 * max(len(client.nthreads()), 1)
+
+        closed = distributed.comm.CommClosedError
+        yield Pool(submit, capacity, (distributed.KilledWorker, closed, CancelledError, _Cut))
+
+
+class _Cut(Exception):
+    """The connection to the scheduler is gone."""
+
+
+@contextmanager
+def _while_connected(client: Any) -> Iterator[None]:
+    """A client that has lost its scheduler fails in whatever way the call happens to lead to."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, OSError) or client.scheduler is None or client.status != "running":
+            raise _Cut from error
+        raise
