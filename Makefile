@@ -13,7 +13,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 PYTEST_ARGS ?= -n auto --dist worksteal
 OLDEST_TESTS ?= tests/engine tests/markets/test_reference_values.py tests/command tests/project
 
-.PHONY: demo test test-oldest lint test-wheel benchmark clean
+.PHONY: demo test test-oldest lint manual test-wheel benchmark clean
 .DELETE_ON_ERROR:
 
 # Compare three market designs on the 24-bus system.
@@ -35,6 +35,10 @@ lint: $(VENVS)/test/linters
 	$(TEST)/mypy
 	$(TEST)/lint-imports
 
+# The manual as a site, in build/site.
+manual: $(VENVS)/test/linters
+	$(TEST)/mkdocs build
+
 # Build a wheel, install it in a temporary folder, and run the demo from there.
 test-wheel:
 	$(PYTHON) .ci/check_wheel.py
@@ -44,7 +48,7 @@ benchmark: $(VENVS)/test/installed
 	$(ONE_THREAD) $(TEST)/python -m benchmarks
 
 clean:
-	rm -rf $(addprefix $(VENVS)/,demo test oldest) dist .*_cache .hypothesis
+	rm -rf $(addprefix $(VENVS)/,demo test oldest) build dist .*_cache .hypothesis
 
 FLOORS := import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 	print(*(needed.replace('>=', '==') for needed in project['dependencies']))
@@ -61,5 +65,5 @@ $(VENVS)/%/installed: pyproject.toml
 	@touch $@
 
 $(VENVS)/test/linters: $(VENVS)/test/installed
-	$(TEST)/python -m pip install --quiet --group lint
+	$(TEST)/python -m pip install --quiet --group lint --group manual
 	@touch $@
