@@ -1,5 +1,6 @@
 """Grids, offers and wind: the data of a market, read, checked and saved."""
 
+from networks.analogues import analogue_paths
 from networks.bundled import bundled_cases
 from networks.case import Case
 from networks.errors import CaseError, CaseWarning, Fault
@@ -21,6 +22,7 @@ __all__ = [
     "Grid",
     "Scenarios",
     "add_wind",
+    "analogue_paths",
     "bundled_cases",
     "draw_scenarios",
     "from_networkx",

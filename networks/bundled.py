@@ -32,6 +32,12 @@ CASES = {
     ),
     "rts24": ("IEEE 24-bus system at 2,000 MW, with two farms and 38% wind", _RTS),
     "rts24_six_farms": ("IEEE 24-bus system at peak load, with six 200 MW farms", _RTS),
+    "rts24_day": ("rts24 over 24 hours, with ramp limits and 100 paths of wind", _RTS),
+    "rts24_day_storage": ("rts24_day with a battery and a pumped store", _RTS),
+    "rts24_reserves": ("rts24_six_farms with offers of reserve capacity", _RTS),
+    "rts24_zones": ("IEEE 24-bus system in zones, for zonal clearing", _RTS),
+    "rts24_sites": ("IEEE 24-bus system with candidate sites for wind farms", _RTS),
+    "rts24_owners": ("IEEE 24-bus system with owners, for strategic price offers", _RTS),
 }
 
 

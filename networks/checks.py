@@ -5,20 +5,30 @@ since its fault has been reported already.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from networks import limits
-from networks.errors import Fault, listed, quoted, suggestion, warn
-from networks.grid import flow_limits, natural_order
+from networks.errors import quoted
+from networks.grid import flow_limits
 from networks.schema import Parsed
 
 SCENARIO_COLUMNS = ("name", "probability")
+SHARED_BY_PARTS = (
+    *("bus", "up_limit", "down_limit", "ramp_up", "ramp_down"),
+    *("outage_rate", "repair_time", "owner"),
+)
 
 
-def check_names(*tables: Parsed) -> None:
-    """Results are keyed by name, so no two rows of these tables may share one."""
-    first: dict[str, tuple[Parsed, int]] = {}
+def check_names(*tables: Parsed, beside: Sequence[Parsed] = ()) -> None:
+    """Results are keyed by name, so no two rows of these tables may share one.
+
+    Nor may they take a name from the tables `beside` them.
+    """
+    others = beside if any(map(len, tables)) else ()
+    first = {name: (parsed, i) for parsed in others for i, name in enumerate(parsed["name"])}
 
     def why(parsed: Parsed, i: int) -> str:
         owner, position = first[parsed["name"][i]]
@@ -46,6 +56,31 @@ def _not_negative(parsed: Parsed, *columns: str) -> None:
         check(column)
 
 
+def _positive(parsed: Parsed, column: str) -> None:
+    values = parsed[column]
+    parsed.refuse(values <= 0, column, lambda i: f"{values[i]:g} must be above 0.")
+
+
+def _check_share(parsed: Parsed, column: str) -> None:
+    values = parsed[column]
+    parsed.refuse(
+        (values < 0) | (values > 1),
+        column,
+        lambda i: f"{values[i]:g} is not a share, from 0 to 1. A percentage needs its % sign.",
+    )
+
+
+def _at_most(parsed: Parsed, column: str, ceiling: str, unit: str) -> None:
+    values, most = parsed[column], parsed[ceiling]
+    parsed.refuse(
+        (values > most) & (most >= 0),
+        column,
+        lambda i: (
+            f"{values[i]:g} {unit} is above the {ceiling} of {parsed.name(i)}, {most[i]:g} {unit}."
+        ),
+    )
+
+
 def check_units(units: Parsed) -> None:
     low, high = units["minimum"], units["capacity"]
     units.refuse(
@@ -59,6 +94,32 @@ def check_units(units: Parsed) -> None:
         lambda i: f"{high[i]:g} is negative. A unit that consumes needs a negative minimum too.",
     )
     _check_regulation(units)
+    _not_negative(units, "ramp_up", "ramp_down")
+    _check_share(units, "outage_rate")
+    _positive(units, "repair_time")
+
+
+def first_parts(part_of: NDArray[Any]) -> NDArray[np.intp]:
+    """For each row of the units, the first row of the same unit: its own, unless it is a part."""
+    first: dict[str, int] = {}
+    rows = [first.setdefault(whole, row) if whole else row for row, whole in enumerate(part_of)]
+    return np.array(rows, dtype=np.intp)
+
+
+def check_parts(units: Parsed) -> None:
+    """The cost segments of one unit stand at one bus, and each states the unit's limits."""
+    head = first_parts(units["part_of"])
+
+    def check(column: str, values: NDArray[Any], advice: str) -> None:
+        units.refuse(
+            values != values[head],
+            column,
+            lambda i: f"{units.name(i)} and {units.name(head[i])} are parts of one unit. {advice}",
+        )
+
+    for column in SHARED_BY_PARTS:
+        check(column, units[column], f"Give them the same {column}: that of the whole unit.")
+    check("initial", np.isnan(units["initial"]), "Give an initial output to both, or to neither.")
 
 
 def _check_regulation(offers: Parsed) -> None:
@@ -121,7 +182,7 @@ def check_loads(loads: Parsed) -> None:
 
 
 def check_wind(wind: Parsed) -> None:
-    _not_negative(wind, "capacity", "std")
+    _not_negative(wind, "capacity", "std", "build_cost")
     mean, std = wind["mean"], wind["std"]
     outside = (mean < 0) | (mean > 1)
     wind.refuse(
@@ -147,6 +208,36 @@ def check_wind(wind: Parsed) -> None:
     )
 
 
+def check_storage(storage: Parsed) -> None:
+    _not_negative(storage, "capacity", "energy", "charge_capacity", "minimum", "inflow")
+    _not_negative(storage, "initial", "final", "up_limit", "down_limit", "regulation_cost")
+    for column in ("charge_efficiency", "discharge_efficiency"):
+        _positive(storage, column)
+    for column in ("charge_efficiency", "discharge_efficiency", "standing_loss"):
+        _check_share(storage, column)
+    _at_most(storage, "minimum", "energy", "MWh")
+
+
+def check_initial_levels(storage: Parsed) -> None:
+    _at_most(storage, "initial", "energy", "MWh")
+
+
+def check_links(links: Parsed) -> None:
+    _not_negative(links, "capacity", "reverse_capacity", "minimum")
+    _positive(links, "efficiency")
+    _at_most(links, "minimum", "capacity", "MW")
+    _check_ends(links)
+    gain = links["efficiency"]
+    links.refuse(
+        (gain > 1) & (links["reverse_capacity"] > 0),
+        "efficiency",
+        lambda i: (
+            f"at {gain[i]:g}, {links.name(i)} would make power by sending it there and back. A "
+            "percentage needs its % sign, and a link that gains needs a reverse_capacity of 0."
+        ),
+    )
+
+
 def check_distributions(wind: Parsed) -> None:
     """What drawing scenarios needs."""
     no_mean, no_std = np.isnan(wind["mean"]), np.isnan(wind["std"])
@@ -161,18 +252,19 @@ def check_distributions(wind: Parsed) -> None:
     wind.refuse(no_std & ~no_mean, "std", why)
 
 
+def _check_ends(branches: Parsed) -> None:
+    start = branches["from_bus"]
+    branches.refuse(
+        (start == branches["to_bus"]) & (start != ""),
+        "to_bus",
+        lambda i: f"{branches.name(i)} starts and ends at bus {quoted(start[i])}.",
+    )
+
+
 def check_lines(lines: Parsed, base_mva: float) -> None:
     _not_negative(lines, "capacity")
-    start, reactance = lines["from_bus"], lines["reactance"]
-    lines.refuse(
-        (start == lines["to_bus"]) & (start != ""),
-        "to_bus",
-        lambda i: f"{lines.name(i)} starts and ends at bus {quoted(start[i])}.",
-    )
-    if (blocked := lines["capacity"] == 0).any():
-        names = listed(lines["name"][blocked].tolist())
-        advice = "a capacity of 0 lets nothing through. For no limit, leave it empty."
-        warn(Fault(f"on {names}, {advice}", lines.table.source))
+    _check_ends(lines)
+    reactance = lines["reactance"]
     tiny = (reactance != 0) & (np.abs(reactance) < 1 / limits.MAX_MAGNITUDE)
     lines.refuse(
         tiny, "reactance", lambda i: f"{reactance[i]:g} is too small to compute with. Write 0."
@@ -188,63 +280,18 @@ def check_lines(lines: Parsed, base_mva: float) -> None:
     )
 
 
-def find_buses(
-    buses: Parsed,
-    lines: Parsed,
-    suppliers: Sequence[Parsed],
-    loads: Parsed,
-    isolated: Sequence[str],
-) -> list[str]:
-    """The grid's buses, after checking that everything stands at one of them."""
-    participants = (*suppliers, loads)
-    if len(buses):
-        known = set(buses["name"])
-        problem = f"is not in {buses.table.source}."
-        for column in ("from_bus", "to_bus"):
-            _check_known(lines, column, known, problem)
-    elif len(lines) or isolated:
-        known = {*lines["from_bus"], *lines["to_bus"], *isolated}
-        known |= _lone_buses(known, suppliers, loads)
-        problem = "is on no line. If it is meant to be isolated, list every bus in a buses table."
-    else:
-        return _single_bus(participants)
-    # With an end of a line unread, a bus may only seem unknown.
-    if {"from_bus", "to_bus"} <= lines.positions.keys() or len(buses) or not len(lines):
-        for parsed in participants:
-            _check_known(parsed, "bus", known, problem)
-    if len(known) > limits.MAX_BUSES:
-        too_many = f"there are {len(known):,} buses; the limit is {limits.MAX_BUSES:,}."
-        lines.faults.add(Fault(too_many, (buses if len(buses) else lines).table.source))
-    return natural_order(known)
+def check_rows(kind: str, parsed: Parsed, base_mva: float) -> None:
+    """What must hold within each row of a table, in every period."""
+    if kind == "lines":
+        check_lines(parsed, base_mva)
+    elif kind in _ROW_CHECKS:
+        _ROW_CHECKS[kind](parsed)
 
 
-def _check_known(parsed: Parsed, column: str, known: set[str], problem: str) -> None:
-    names = parsed[column]
-    unknown = np.array([bool(name) and name not in known for name in names], dtype=bool)
-    parsed.refuse(
-        unknown,
-        column,
-        lambda i: f"unknown bus: {quoted(names[i])} {problem}{suggestion(names[i], known)}",
-    )
-
-
-def _lone_buses(connected: set[str], suppliers: Sequence[Parsed], loads: Parsed) -> set[str]:
-    """Buses on no line that have both supply and load: islands, rather than slips of the pen."""
-    supplied = {bus for parsed in suppliers for bus in parsed["bus"]}
-    lone = (supplied & set(loads["bus"])) - connected - {""}
-    if not lone or not connected & {*supplied, *loads["bus"]}:
-        return set()
-    respelt = {bus.casefold().lstrip("0") for bus in connected}
-    lone = {bus for bus in lone if bus.casefold().lstrip("0") not in respelt}
-    if lone:
-        warn(f"No line reaches bus {listed(natural_order(lone))}: each clears as an island.")
-    return lone
-
-
-def _single_bus(participants: Sequence[Parsed]) -> list[str]:
-    named = natural_order({bus for parsed in participants for bus in parsed["bus"] if bus})
-    if len(named) > 1:
-        warn(f"The case has no lines, so buses {listed(named)} are one bus, {quoted(named[0])}.")
-        for parsed in participants:
-            parsed.values["bus"] = np.full(len(parsed), named[0], dtype=object)
-    return named[:1]
+_ROW_CHECKS = {
+    "units": check_units,
+    "loads": check_loads,
+    "wind": check_wind,
+    "storage": check_storage,
+    "links": check_links,
+}

@@ -1,6 +1,6 @@
 """A case as some format gave it, before it is checked."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from networks.errors import Faults
@@ -13,7 +13,8 @@ from networks.tables.table import Table, TableReader
 class Draft:
     """Raw tables by kind, and the faults found so far. With no `scenarios`, they will be drawn.
 
-    `isolated` buses exist even if no line reaches them.
+    `isolated` buses exist even if no line reaches them. `familiar` tables, the scenarios among
+    them, come unchanged from another case, and have drawn their warnings already.
     """
 
     name: str
@@ -22,3 +23,4 @@ class Draft:
     scenarios: Scenarios | TableReader | None = None
     faults: Faults = field(default_factory=Faults)
     isolated: tuple[str, ...] = ()
+    familiar: Collection[str] = ()

@@ -60,6 +60,9 @@ class Faults:
     def __len__(self) -> int:
         return len(self._found)
 
+    def __iter__(self) -> Iterator[Fault]:
+        return iter(self._found)
+
     def add(self, *faults: Fault) -> None:
         self._found.extend(faults)
 

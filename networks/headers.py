@@ -11,6 +11,11 @@ _MONEY = r"(?:[$€£¥]|[a-z]{3}|currency)"
 # would change the meaning of the numbers, and is refused.
 _UNIT_SPELLINGS = {
     "MW": "mw",
+    "MWh": "mwh",
+    "MW/h": "mw/h(?:our|r)?|mwperhour",
+    "h": "h|hours?",
+    "share": r"p\.?u\.?|perunit|share",
+    "currency/MW per h": _MONEY + "/(?:mwh?|mw/h|mwperh(?:our)?)",
     "currency/MWh": _MONEY + "/mwh",
     "currency/MWh per MW": _MONEY + "/(?:mwh/mw|mw2h)",
     "currency/h": _MONEY + "/h",
@@ -26,6 +31,8 @@ _OTHER_WORDS = {
     **dict.fromkeys(("to", "tbus", "bus1"), "to_bus"),
     **dict.fromkeys(("id", "scenario"), "name"),
     **dict.fromkeys(("prob", "weight"), "probability"),
+    **dict.fromkeys(("duration", "weighting"), "hours"),
+    **dict.fromkeys(("time", "hour", "snapshot"), "period"),
     "node": "bus",
     "pmin": "minimum",
     "voll": "shed_cost",
@@ -60,6 +67,12 @@ def match_header(
         elif title and not is_remark(title):
             faults.add(table.fault(_unknown(title, known, unit_of), column=position))
     return positions
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """A header, and the unit in brackets that follows it, if any."""
+    bracketed = _BRACKETED.fullmatch(title)
+    return (bracketed[1].rstrip(), title[len(bracketed[1]) :]) if bracketed else (title, "")
 
 
 def _counts_rows(table: Table) -> bool:

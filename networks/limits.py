@@ -7,8 +7,14 @@ MAX_NETWORK_BYTES = 4_000_000_000
 MAX_BUSES = 200_000
 MAX_ROWS = 1_000_000
 MAX_SCENARIOS = 1_000_000
-# Scenarios times farms and uncertain loads: 400 MB as floats.
+# More than a leap year of five-minute periods.
+MAX_PERIODS = 110_000
+# A full matrix of this many farms is factorised in seconds.
+MAX_CORRELATED_FARMS = 2000
+# Scenarios times periods times farms and uncertain loads: 400 MB as floats.
 MAX_CELLS = 50_000_000
+# Each search for a near name reads every bus, so only the first few dead ends get one.
+SLIPS_SOUGHT = 20
 # A workbook is a zip archive, and a small one can unpack to fill the memory.
 MAX_UNPACKED_BYTES = 500_000_000
 # Solvers read 1e20 as infinity, and lose every digit that matters well before it.
@@ -18,6 +24,10 @@ MAX_MAGNITUDE = 1e12
 PROBABILITY_TOLERANCE = 1e-5
 # Relative error that arithmetic on the user's numbers can leave behind.
 ROUNDING = 1e-9
+# How far, relative to its size, a solver may leave a store's level or a unit's output past a limit.
+SOLVER_SLACK = 1e-6
+# A correlation matrix printed to two decimals can have an eigenvalue this far below zero.
+CORRELATION_ROUNDING = 1e-2
 # The points of a straight cost curve, printed to five decimals, give slopes that differ by 1e-5.
 PRICE_ROUNDING = 1e-4
 # How far a spreadsheet's display of a total, which is what it exports, may be from the total.

@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from networks import bundled
-from networks.case import Case, assemble, scenario_source, warn_if_demand_is_lost
+from networks.case import Case, assemble, scenario_source, warn_if_uncertainty_is_lost
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, listed, quoted, suggestion, warn
 from networks.formats import matpower, native, pypsa
+from networks.period_names import split_stretch
 from networks.scenarios import Scenarios
 from networks.settings import read_settings
 from networks.tables import header_key
@@ -32,6 +33,8 @@ def load_case(
     dc_model: str | None = None,
     snapshot: Any = None,
     drop: Collection[str] = (),
+    periods: str | None = None,
+    loss_pieces: int | None = None,
 ) -> Case:
     """Read and check a case. A `CaseError` lists all that is wrong with it.
 
@@ -42,6 +45,8 @@ def load_case(
     `dc_model` says how MATPOWER branches become lines: "matpower" (the default) or
     "powermodels". `snapshot` picks one of a PyPSA network's. `drop` names what to leave out of
     either kind of file, where it has something that a case cannot hold.
+
+    `periods` takes a stretch, as "FIRST..LAST". `loss_pieces` replaces that setting.
     """
     drawing = {key: n for key, n in {"samples": samples, "seed": seed}.items() if n is not None}
     if scenarios is not None and samples is not None:
@@ -50,17 +55,24 @@ def load_case(
         choices = listed(matpower.DC_MODELS)
         raise CaseError(f"{quoted(dc_model)} is not a DC model. Choose from {choices}.")
     draft = _read(_locate(source), dc_model, snapshot, drop)
-    settings = dataclasses.replace(draft.settings, **read_settings(drawing, "", draft.faults))
-    if scenarios is None and not drawing:
-        return assemble(draft)
-    case = assemble(
-        dataclasses.replace(draft, settings=settings, scenarios=scenario_source(scenarios))
-    )
+    given = drawing | ({} if loss_pieces is None else {"loss_pieces": loss_pieces})
+    settings = dataclasses.replace(draft.settings, **read_settings(given, "", draft.faults))
+    draft = dataclasses.replace(draft, settings=settings)
+    case = assemble(draft) if scenarios is None and not drawing else _redrawn(draft, scenarios)
+    return case if periods is None else case.between(*split_stretch(periods))
+
+
+def _redrawn(draft: Draft, scenarios: PathLike | pd.DataFrame | Scenarios | None) -> Case:
+    """The draft's case with these scenarios, or else with drawn ones, in place of its own."""
+    case = assemble(dataclasses.replace(draft, scenarios=scenario_source(scenarios)))
     if case.drawn and callable(draft.scenarios):
         # The table is not used, so its faults do not matter.
         with suppress(CaseError):
             columns = set(map(header_key, draft.scenarios(case.wind.index.tolist()).header))
-            warn_if_demand_is_lost([n for n in case.loads.index if header_key(n) in columns])
+            names = [*case.loads.index, *case.units.index]
+            warn_if_uncertainty_is_lost(
+                case, [name for name in names if header_key(name) in columns]
+            )
     return case
 
 

@@ -1,6 +1,7 @@
 """A case written in our own format, for people to edit and for `load_case` to read back."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ import pandas as pd
 
 from networks.case import Case
 from networks.errors import CaseError, Fault
-from networks.formats.native import FORMAT, case_files
-from networks.schema import SCHEMA, default_of, names_index
-from networks.settings import SETTINGS
+from networks.formats.native import case_files
+from networks.schema import PARTICIPANTS, SCHEMA, TABLES, is_stated
+from networks.settings import SETTINGS, Settings
 from networks.tables import staged_folder, write_table, write_tables
 from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from networks.tables.staging import PathLike
@@ -20,6 +21,9 @@ from networks.tables.writing import is_workbook
 
 # A spreadsheet keeps 15 digits of a number.
 _LONGEST_SEED = 10**15
+# How many of each table's columns, after the name, format 1 has.
+_FORMAT_1 = {"units": 12, "loads": 11, "wind": 5, "lines": 7, "buses": 0}
+_FORMAT_1_SETTINGS = 4
 
 
 def save_case(case: Case, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -28,7 +32,9 @@ def save_case(case: Case, path: PathLike, *, overwrite: bool = False) -> Path:
     It is written whole or not at all, and `load_case` gives back the same numbers. Scenarios that
     were drawn are saved as their recipe, so that editing a farm changes them.
     """
-    settings = {"format": FORMAT, "name": case.name} | {key: getattr(case, key) for key in SETTINGS}
+    settings = {"format": case_format(case), "name": case.name}
+    settings |= {key: getattr(case, key) for key in SETTINGS[:_FORMAT_1_SETTINGS]}
+    settings |= _newer_settings(case)
     if is_workbook(path):
         values = settings | ({"seed": str(case.seed)} if case.seed >= _LONGEST_SEED else {})
         sheet = pd.Series(values, dtype=object).rename_axis("setting").to_frame("value")
@@ -52,25 +58,58 @@ def _save_folder(
         (draft / "case.toml").write_text(toml, encoding="utf-8", errors="replace")
 
 
+def case_format(case: Case) -> int:
+    """1 if release 1.0.0 can read the case, and otherwise 2."""
+    newer = (
+        any(len(getattr(case, kind)) for kind in TABLES if kind not in _FORMAT_1)
+        or case.scenarios.availability.shape[1] > 0
+        or bool(_newer_settings(case))
+        or any(
+            is_stated(column, getattr(case, kind)).any()
+            for kind, count in _FORMAT_1.items()
+            for column in SCHEMA[kind][1 + count :]
+        )
+    )
+    return 2 if newer else 1
+
+
+def _newer_settings(case: Case) -> dict[str, Any]:
+    newer = {key: getattr(case, key) for key in SETTINGS[_FORMAT_1_SETTINGS:]}
+    return {key: value for key, value in newer.items() if value != getattr(Settings, key)}
+
+
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
-    tables = {"units": case.units, "loads": case.loads}
-    tables |= {kind: t for kind, t in {"wind": case.wind, "lines": case.lines}.items() if len(t)}
-    tables = {kind: _without_defaults(kind, table) for kind, table in tables.items()}
-    buses = case.grid.buses
-    if len(buses) > 1 and set(buses) != {*case.lines["from_bus"], *case.lines["to_bus"]}:
-        tables["buses"] = pd.DataFrame(index=names_index(buses))
+    kinds = [k for k in TABLES if k in ("units", "loads") or len(getattr(case, k))]
+    tables = {k: _without_defaults(case, k) if k in SCHEMA else getattr(case, k) for k in kinds}
+    if "quotas" in tables:
+        tables["quotas"] = case.quotas.replace([-np.inf, np.inf], np.nan)
+    if "buses" in tables and not tables["buses"].shape[1] and _buses_are_plain(case):
+        del tables["buses"]
     if not case.drawn:
-        tables["scenarios"] = case.scenarios.to_frame()
+        scenarios = case.scenarios.to_frame()
+        tables["scenarios"] = scenarios.reset_index("period") if len(case.periods) else scenarios
     return tables
 
 
-def _without_defaults(kind: str, table: pd.DataFrame) -> pd.DataFrame:
+def _buses_are_plain(case: Case) -> bool:
+    """Whether the other tables show every bus, and none looks like a slip of the pen."""
+    ends = Counter(bus for t in (case.lines, case.links) for bus in (*t["from_bus"], *t["to_bus"]))
+    used = {bus for kind in PARTICIPANTS for bus in getattr(case, kind)["bus"]}
+    return len(case.buses) == 1 or all(ends[bus] > (bus not in used) for bus in case.grid.buses)
+
+
+def _without_defaults(case: Case, kind: str) -> pd.DataFrame:
     """A table as a person would write it: empty where a default serves, and no empty column."""
+    table: pd.DataFrame = getattr(case, kind)
     kept: dict[str, Any] = {}
     for column in SCHEMA[kind][1:]:
         values = table[column.name]
-        if column.default is None:
-            kept[column.name] = values
-        elif (stated := values.mask(np.asarray(values) == default_of(column, table))).notna().any():
-            kept[column.name] = values if column.default == 0 else stated
+        stated = is_stated(column, table)
+        if isinstance(column.default, str) and case.varies(kind, column.default):
+            # Left empty, it would vary with the column that it follows.
+            stated |= (
+                case.by_period(kind, column.default) != case.by_period(kind, column.name)
+            ).any(axis=0)
+        if column.default is None or stated.any():
+            kept[column.name] = values if column.default in (None, 0) else values.where(stated)
     return pd.DataFrame(kept, index=table.index)

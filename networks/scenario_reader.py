@@ -1,4 +1,4 @@
-"""A table of scenarios, checked against the farms and loads of its case."""
+"""A table of scenarios, checked against the periods, farms, loads and units of its case."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from networks import doubts, limits
-from networks.checks import SCENARIO_COLUMNS, check_names
+from networks.checks import SCENARIO_COLUMNS
 from networks.errors import CaseError, Fault, Faults, quoted
 from networks.headers import match_header
-from networks.scenarios import Scenarios, check_size, numbered
-from networks.schema import Parsed, check_printable, names_index, too_large
-from networks.tables.cells import is_empty
+from networks.scenario_rows import path_rows, read_probabilities, single_rows
+from networks.scenarios import Scenarios, check_size, row_index
+from networks.schema import Column, Parsed, names_index, numbers_in
 from networks.tables.table import Table, TableReader, header_key
 
+_MEGAWATTS = Column("power", "MW")
 _SUMMARIES: Mapping[str, Callable[[NDArray[np.float64]], Any]] = {
     "total": np.sum,
     "sum": np.sum,
@@ -28,29 +29,36 @@ _SUMMARIES: Mapping[str, Callable[[NDArray[np.float64]], Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class ScenarioReader:
-    """Checks scenarios against a case's farms and loads."""
+    """Checks scenarios against a case. `capacity` is by period and farm."""
 
+    periods: "pd.Index[Any]"
     farms: "pd.Index[Any]"
     capacity: NDArray[np.float64]
     loads: "pd.Index[Any]"
     elastic: NDArray[np.bool_]
+    units: "pd.Index[Any]"
+    unit_capacity: NDArray[np.float64]
+
+    @property
+    def reserved(self) -> tuple[str, ...]:
+        return (*SCENARIO_COLUMNS, "period") if len(self.periods) else SCENARIO_COLUMNS
 
     @cached_property
     def columns(self) -> list[str]:
-        return [
-            name for name in dict.fromkeys([*SCENARIO_COLUMNS, *self.farms, *self.loads]) if name
-        ]
+        names = dict.fromkeys([*self.reserved, *self.farms, *self.loads, *self.units])
+        return [name for name in names if name]
 
-    def read(self, given: Scenarios | TableReader, faults: Faults) -> Scenarios:
+    def read(self, given: Scenarios | TableReader, faults: Faults, doubt: bool = True) -> Scenarios:
         """`given` as the case will hold it. It means nothing if faults were added."""
-        if not isinstance(given, Scenarios):
-            return self._parse(given(self.columns), faults)
-        if self._is_sound(given):
-            return given
-        names = given.probability.index
-        if not (names.equals(given.wind.index) and names.equals(given.demand.index)):
-            raise CaseError("The scenarios' probability, wind and demand must share one index.")
-        return self._parse(Table.from_frame(given.to_frame(), "scenarios"), faults)
+        if isinstance(given, Scenarios) and self._is_sound(given):
+            scenarios, source = given, "scenarios"
+        else:
+            table = _as_table(given) if isinstance(given, Scenarios) else given(self.columns)
+            scenarios, source = self._parse(table, faults), table.source
+        # Beside a fault, a doubt may be no more than its echo.
+        if doubt and not faults:
+            doubts.about_wind(scenarios.wind.to_numpy(), self.capacity, source)
+        return scenarios
 
     def _is_sound(self, given: Scenarios) -> bool:
         """A quick pass for scenarios that need no repair. It never has to say what is wrong."""
@@ -60,79 +68,134 @@ class ScenarioReader:
             and names.inferred_type == "string"
             and names.is_unique
             and given.wind.columns.equals(self.farms)
-            and names.equals(given.wind.index)
-            and names.equals(given.demand.index)
-            and (given.demand.shape[1] == 0 or self._is_sound_demand(given.demand))
         ):
             return False
-        probability, wind = given.probability.to_numpy(), given.wind.to_numpy()
+        rows = row_index(names, self.periods)
+        if not all(rows.equals(t.index) for t in (given.wind, given.demand, given.availability)):
+            return False
+        probability, wind = given.probability.to_numpy(), given.paths()
+        most = np.where(self.elastic, -np.inf, limits.MAX_MAGNITUDE)
         return bool(
             probability.dtype == wind.dtype == float
             and (probability >= 0).all()
             and abs(probability.sum() - 1) <= limits.ROUNDING
             and ((wind >= 0) & (wind <= self.capacity)).all()
+            and self._is_within(given.demand, self.loads, -limits.MAX_MAGNITUDE, most)
+            and self._is_within(given.availability, self.units, 0.0, self.unit_capacity)
         )
 
-    def _is_sound_demand(self, demand: pd.DataFrame) -> bool:
-        positions, values = self.loads.get_indexer_for(demand.columns), demand.to_numpy()
+    def _is_within(
+        self, table: pd.DataFrame, names: "pd.Index[Any]", least: float, most: NDArray[np.float64]
+    ) -> bool:
+        """Whether the columns are some of `names`, in order, and keep to their limits."""
+        if not table.shape[1] or not names.is_unique:
+            return not table.shape[1]
+        positions, values = names.get_indexer_for(table.columns), table.to_numpy()
         return bool(
-            self.loads.is_unique
-            and positions[0] >= 0
+            positions[0] >= 0
             and (np.diff(positions) > 0).all()
-            and not self.elastic[positions].any()
             and values.dtype == float
-            and (np.abs(values) <= limits.MAX_MAGNITUDE).all()
-            and not any(column in demand.columns for column in SCENARIO_COLUMNS)
+            and ((values >= least) & (values <= most[positions])).all()
+            and not any(column in table.columns for column in self.reserved)
         )
 
     def _parse(self, table: Table, faults: Faults) -> Scenarios:
         check_size(len(table), len(table.header), table.source)
         if not len(table):
-            faults.add(table.fault("has no scenarios. Each is a row, with a column for each farm."))
-            return Scenarios.from_arrays(self.farms, np.zeros((1, len(self.farms))))
+            empty = "has no scenarios. Each is a row, with a column for each farm."
+            raise CaseError(table.fault(empty))
+        self._check_periods_expected(table)
         table = _without_percent_sign(table)
-        found = match_header(table, self.columns, faults, _unit)
-        parsed = Parsed(table, found, {}, faults)
-        names = _names(parsed)
-        probability = _probabilities(parsed)
-        wind = [self._wind(parsed, *farm) for farm in zip(self.farms, self.capacity, strict=True)]
-        _check_no_summary(parsed, names, wind)
-        doubts.about_wind(parsed, wind, self.capacity)
-        listed = [load in found and load not in SCENARIO_COLUMNS for load in self.loads]
-        uncertain = self.loads[listed]
-        demand = [_megawatts(parsed, load) for load in uncertain]
-        for load in self.loads[np.array(listed, dtype=bool) & self.elastic]:
-            elastic = "is an elastic load, and only inelastic demand can differ by scenario."
-            faults.add(table.fault(elastic, column=found[load]))
+        parsed = Parsed(table, match_header(table, self.columns, faults, self._unit), {}, faults)
+        rows = path_rows(parsed, self.periods) if len(self.periods) else single_rows(parsed)
+        if rows is None:
+            return Scenarios.from_arrays(self.farms, np.zeros((1, len(self.farms))))
+        probability = read_probabilities(parsed, rows)
+        wind = self._wind(parsed, rows.period)
+        if not len(self.periods):
+            _check_no_summary(parsed, rows.names, list(wind.values()))
+        index, order = row_index(rows.names, self.periods), rows.order
 
-        def frame(columns: list[NDArray[np.float64]], titles: "pd.Index[Any]") -> pd.DataFrame:
-            values = np.array(columns, dtype=float).reshape(len(columns), len(table)).T
-            return pd.DataFrame(values, index=names, columns=titles, copy=False)
+        def frame(columns: Mapping[str, NDArray[np.float64]]) -> pd.DataFrame:
+            values = np.array(list(columns.values()), dtype=float).reshape(-1, len(table))
+            return pd.DataFrame(values.T[order], index, names_index(list(columns)), copy=False)
 
         return Scenarios(
-            pd.Series(probability, index=names, name="probability"),
-            frame(wind, self.farms),
-            frame(demand, uncertain),
+            pd.Series(probability, index=rows.names, name="probability"),
+            frame(wind),
+            frame(self._demand(parsed)),
+            frame(self._availability(parsed)),
         )
 
-    def _wind(self, parsed: Parsed, farm: str, capacity: float) -> NDArray[np.float64]:
-        if farm not in parsed.positions:
-            if farm:
+    def _check_periods_expected(self, table: Table) -> None:
+        if "period" in self.farms and len(self.periods):
+            raise CaseError(table.fault("has a column 'period' of its own. Rename that farm."))
+        keys = list(map(header_key, table.header))
+        if "period" in keys and "period" not in map(header_key, self.columns):
+            advice = "the case has no periods. Give it a periods table, or remove this column."
+            raise CaseError(table.fault(advice, column=keys.index("period")))
+
+    def _unit(self, column: str) -> str | None:
+        return None if column in self.reserved else "MW"
+
+    def _is_given(self, parsed: Parsed, name: str) -> bool:
+        return name in parsed.positions and name not in self.reserved
+
+    def _wind(self, parsed: Parsed, period: NDArray[np.intp]) -> dict[str, NDArray[np.float64]]:
+        wind = {}
+        for farm, capacity in zip(self.farms, self.capacity.T, strict=True):
+            if farm in parsed.positions:
+                wind[farm] = _available(parsed, farm, capacity[period], "farm")
+            elif farm:
                 missing = f"there is no column for the farm {quoted(farm)}."
                 parsed.faults.add(Fault(missing, parsed.table.source, parsed.table.header_row))
-            return np.zeros(len(parsed))
-        wind = _megawatts(parsed, farm)
-        parsed.refuse(wind < 0, farm, lambda i: f"{wind[i]:g} MW of wind is negative.")
-        parsed.refuse(
-            (wind > capacity * (1 + limits.ROUNDING)) & (capacity >= 0),
-            farm,
-            lambda i: f"{wind[i]:.10g} MW is above the farm's capacity, {capacity:.10g} MW.",
-        )
-        return np.minimum(wind, capacity)
+        return wind
+
+    def _demand(self, parsed: Parsed) -> dict[str, NDArray[np.float64]]:
+        demand = {ld: _megawatts(parsed, ld) for ld in self.loads if self._is_given(parsed, ld)}
+        for load in self.loads[self.elastic]:
+            if load in demand:
+                elastic = "is an elastic load, and only inelastic demand can differ by scenario."
+                parsed.faults.add(parsed.table.fault(elastic, column=parsed.positions[load]))
+        return demand
+
+    def _availability(self, parsed: Parsed) -> dict[str, NDArray[np.float64]]:
+        return {
+            unit: _available(parsed, unit, np.full(len(parsed), capacity), "unit")
+            for unit, capacity in zip(self.units, self.unit_capacity, strict=True)
+            if self._is_given(parsed, unit)
+        }
 
 
-def _unit(column: str) -> str | None:
-    return None if column in SCENARIO_COLUMNS else "MW"
+def _as_table(given: Scenarios) -> Table:
+    rows, names = given.wind.index, given.probability.index
+    named = rows if rows.nlevels == 1 else rows.get_level_values(0).unique()
+    if not (named.equals(names) and rows.equals(given.demand.index)) or not rows.equals(
+        given.availability.index
+    ):
+        raise CaseError("The scenarios' probability, wind and demand must share one index.")
+    frame = given.to_frame()
+    if rows.nlevels == 2:
+        frame = frame.rename_axis(["name", "period"])
+    return Table.from_frame(frame, "scenarios")
+
+
+def _available(
+    parsed: Parsed, name: str, capacity: NDArray[np.float64], what: str
+) -> NDArray[np.float64]:
+    power, of = _megawatts(parsed, name), "wind" if what == "farm" else "capacity"
+    parsed.refuse(power < 0, name, lambda i: f"{power[i]:g} MW of {of} is negative.")
+    parsed.refuse(
+        (power > capacity * (1 + limits.ROUNDING)) & (capacity >= 0),
+        name,
+        lambda i: f"{power[i]:.10g} MW is above the {what}'s capacity, {capacity[i]:.10g} MW.",
+    )
+    return np.minimum(power, capacity)
+
+
+def _megawatts(parsed: Parsed, column: str) -> NDArray[np.float64]:
+    position = parsed.positions[column]
+    return numbers_in(parsed.table, position, _MEGAWATTS, parsed.faults, required=True)
 
 
 def _without_percent_sign(table: Table) -> Table:
@@ -140,19 +203,6 @@ def _without_percent_sign(table: Table) -> Table:
     spellings = ("probability(%)", "probability[%]", "probability%")
     header = tuple("probability" if header_key(t) in spellings else t for t in table.header)
     return table if header == table.header else replace(table, header=header)
-
-
-def _names(parsed: Parsed) -> "pd.Index[Any]":
-    numbers = numbered(len(parsed))
-    if "name" not in parsed.positions:
-        return numbers
-    given = parsed.table.text(parsed.positions["name"])
-    check_printable(parsed, "name", given)
-    names = names_index([name or number for name, number in zip(given, numbers, strict=True)])
-    if not names.is_unique:
-        parsed.values["name"] = names.to_numpy()
-        check_names(parsed)
-    return names
 
 
 def _check_no_summary(
@@ -168,32 +218,3 @@ def _check_no_summary(
         if matches:
             advice = "sums up the rows above it. Remove it, or rename it if it is a scenario."
             parsed.faults.add(parsed.table.fault(f"{quoted(names[-1])} {advice}", len(names) - 1))
-
-
-def _megawatts(parsed: Parsed, column: str) -> NDArray[np.float64]:
-    values = parsed.table.numbers(parsed.positions[column], parsed.faults, required=True)
-    huge = np.abs(values) > limits.MAX_MAGNITUDE
-    parsed.refuse(huge, column, lambda i: too_large(values[i]))
-    return np.where(huge, np.nan, values)
-
-
-def _probabilities(parsed: Parsed) -> NDArray[np.float64]:
-    table, column = parsed.table, parsed.positions.get("probability")
-    if column is None or all(map(is_empty, table.columns[column])):
-        return np.full(len(table), 1 / len(table))
-    values = table.numbers(column, parsed.faults, percent=True, required=True)
-    outside = (values < 0) | (values > limits.MAX_MAGNITUDE)
-    parsed.refuse(outside, "probability", lambda i: f"{values[i]:g} is not a probability.")
-    if outside.any() or np.isnan(values).any():
-        return values
-    total = float(values.sum())
-    if abs(total - 1) <= limits.ROUNDING:
-        return values
-    if min(abs(total - 1), abs(total / 100 - 1)) <= limits.PROBABILITY_TOLERANCE:
-        return values / total
-    wrong_sum = (
-        f"the probabilities sum to {total:.8g}, not to 1 (or 100%). Correct them, or remove the "
-        "column to make them equal."
-    )
-    parsed.faults.add(table.fault(wrong_sum, column=column))
-    return values

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,15 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Column:
-    """`unit` is None for text. `default` is a number, another column, or None if required."""
+    """`unit` is None for text. `default` is a number, another column, "", or None if required.
+
+    A number `varies` if the periods table may give it a value for each period.
+    """
 
     name: str
     unit: str | None = None
     default: float | str | None = None
+    varies: bool = True
 
 
 def _regulation(price: str) -> tuple[Column, ...]:
@@ -48,6 +52,15 @@ SCHEMA: Mapping[str, tuple[Column, ...]] = {
         Column("slope", "currency/MWh per MW", 0.0),
         Column("fixed_cost", "currency/h", 0.0),
         *_regulation("cost"),
+        Column("ramp_up", "MW/h", math.inf),
+        Column("ramp_down", "MW/h", math.inf),
+        Column("initial", "MW", math.nan, varies=False),
+        Column("up_reserve_cost", "currency/MW per h", math.nan),
+        Column("down_reserve_cost", "currency/MW per h", math.nan),
+        Column("outage_rate", "share", 0.0, varies=False),
+        Column("repair_time", "h", math.inf, varies=False),
+        Column("owner", default=""),
+        Column("part_of", default=""),
     ),
     "loads": (
         Column("name"),
@@ -65,6 +78,28 @@ SCHEMA: Mapping[str, tuple[Column, ...]] = {
         Column("cost", "currency/MWh", 0.0),
         Column("mean", "per unit", math.nan),
         Column("std", "per unit", math.nan),
+        Column("build_cost", "currency/MW per h", math.nan),
+        Column("owner", default=""),
+    ),
+    "storage": (
+        Column("name"),
+        Column("bus"),
+        Column("capacity", "MW"),
+        Column("energy", "MWh"),
+        Column("charge_capacity", "MW", "capacity"),
+        Column("charge_efficiency", "share", 1.0),
+        Column("discharge_efficiency", "share", 1.0),
+        Column("initial", "MWh", math.nan, varies=False),
+        Column("final", "MWh", "initial", varies=False),
+        Column("minimum", "MWh", 0.0),
+        Column("cost", "currency/MWh", 0.0),
+        Column("charge_cost", "currency/MWh", 0.0),
+        Column("inflow", "MW", 0.0),
+        Column("standing_loss", "share", 0.0),
+        Column("up_limit", "MW", 0.0),
+        Column("down_limit", "MW", 0.0),
+        Column("regulation_cost", "currency/MWh", 0.0),
+        Column("owner", default=""),
     ),
     "lines": (
         Column("name"),
@@ -75,9 +110,29 @@ SCHEMA: Mapping[str, tuple[Column, ...]] = {
         Column("shift", "degrees", 0.0),
         Column("min_angle", "degrees", -math.inf),
         Column("max_angle", "degrees", math.inf),
+        Column("resistance", "per unit", 0.0),
     ),
-    "buses": (Column("name"),),
+    "links": (
+        Column("name"),
+        Column("from_bus"),
+        Column("to_bus"),
+        Column("capacity", "MW"),
+        Column("reverse_capacity", "MW", "capacity"),
+        Column("efficiency", "share", 1.0),
+        Column("cost", "currency/MWh", 0.0),
+        Column("minimum", "MW", 0.0),
+    ),
+    "buses": (Column("name"), Column("zone", default="")),
 }
+# In these, most columns are headed by the names of a case's own units, loads or farms.
+WIDE_TABLES = {
+    "periods": ("name", "hours"),
+    "quotas": ("name", "minimum", "maximum"),
+    "correlations": ("name",),
+}
+TABLES = (*SCHEMA, *WIDE_TABLES)
+PARTICIPANTS = ("units", "loads", "wind", "storage")
+BRANCHES = ("lines", "links")
 
 
 def names_index(names: Sequence[str]) -> "pd.Index[Any]":
@@ -87,19 +142,30 @@ def names_index(names: Sequence[str]) -> "pd.Index[Any]":
 
 def default_of(column: Column, values: Mapping[str, Any] | pd.DataFrame) -> Any:
     """What an empty cell stands for. An inelastic load has no value, so its prices are 0."""
-    if isinstance(column.default, str):
-        return np.nan_to_num(np.asarray(values[column.default], dtype=float))
-    return column.default
+    if column.unit is None or not isinstance(column.default, str):
+        return column.default
+    followed = np.asarray(values[column.default], dtype=float)
+    return np.nan_to_num(followed) if column.default == "value" else followed
+
+
+def is_stated(column: Column, table: pd.DataFrame) -> NDArray[np.bool_]:
+    """The rows in which a column is not at its default."""
+    values = table[column.name]
+    return np.asarray((values.to_numpy() != default_of(column, table)) & values.notna().to_numpy())
 
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """A table's values by column, with defaults filled in. NaN and "" stand for bad cells."""
+    """A table's values by column, with defaults filled in. NaN and "" stand for bad cells.
+
+    `defaulted` marks, for each column of numbers, the cells that were empty.
+    """
 
     table: Table
     positions: Mapping[str, int]
     values: dict[str, NDArray[Any]]
     faults: Faults
+    defaulted: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.values[column]
@@ -127,7 +193,7 @@ def parse(kind: str, table: Table | None, faults: Faults) -> Parsed:
     table = table if table is not None else Table(kind, (), (), ())
     parsed = Parsed(table, _find_columns(kind, table, faults), {}, faults)
     for column in SCHEMA[kind]:
-        read = _read_text if column.unit is None else _read_numbers
+        read = read_text if column.unit is None else _read_numbers
         parsed.values[column.name] = read(parsed, column)
     return parsed
 
@@ -163,11 +229,12 @@ def _find_columns(kind: str, table: Table, faults: Faults) -> dict[str, int]:
     return positions
 
 
-def _read_text(parsed: Parsed, column: Column) -> NDArray[Any]:
+def read_text(parsed: Parsed, column: Column) -> NDArray[Any]:
     if column.name not in parsed.positions:
         return np.full(len(parsed), "", dtype=object)
     names = np.array(parsed.table.text(parsed.positions[column.name]), dtype=object)
-    parsed.refuse(names == "", column.name, lambda _: "is empty, and is required.")
+    if column.default is None:
+        parsed.refuse(names == "", column.name, lambda _: "is empty, and is required.")
     check_printable(parsed, column.name, names.tolist())
     return names
 
@@ -185,20 +252,29 @@ def check_printable(parsed: Parsed, column: str, names: Sequence[str]) -> None:
 def _read_numbers(parsed: Parsed, column: Column) -> NDArray[Any]:
     values = np.full(len(parsed), np.nan)
     if column.name in parsed.positions:
-        values = parsed.table.numbers(
-            parsed.positions[column.name],
-            parsed.faults,
-            percent=column.name in ("mean", "std"),
-            money=str(column.unit).startswith("currency"),
-            required=column.default is None,
-        )
-        huge = (np.abs(values) > limits.MAX_MAGNITUDE) & (values != column.default)
-        parsed.refuse(huge, column.name, lambda i: too_large(values[i]))
-        values = np.where(huge, np.nan, values)
+        position, required = parsed.positions[column.name], column.default is None
+        values = numbers_in(parsed.table, position, column, parsed.faults, required=required)
     if column.default is None:
         return values
-    return np.where(np.isnan(values), default_of(column, parsed.values), values)
+    empty = parsed.defaulted[column.name] = np.isnan(values)
+    return np.where(empty, default_of(column, parsed.values), values)
 
 
-def too_large(value: float) -> str:
+def numbers_in(
+    table: Table, position: int, column: Column, faults: Faults, *, required: bool = False
+) -> NDArray[np.float64]:
+    """The cells at `position`, as numbers of this `column`. Empty and bad ones are NaN."""
+    values = table.numbers(
+        position,
+        faults,
+        percent=column.unit == "share" or column.name in ("mean", "std"),
+        money=str(column.unit).startswith("currency"),
+        required=required,
+    )
+    huge = (np.abs(values) > limits.MAX_MAGNITUDE) & (values != column.default)
+    faults.add_where(huge, lambda i: table.fault(_too_large(values[i]), i, position))
+    return np.where(huge, np.nan, values)
+
+
+def _too_large(value: float) -> str:
     return f"{value:g} is out of range: numbers must lie within ±{limits.MAX_MAGNITUDE:g}."

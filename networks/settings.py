@@ -15,6 +15,8 @@ class Settings:
     samples: int = 1000
     seed: int = 0
     base_mva: float = 100.0
+    autocorrelation: float = 0.8
+    loss_pieces: int = 0
 
 
 SETTINGS = tuple(field.name for field in fields(Settings))
@@ -23,6 +25,8 @@ _RANGES: Mapping[str, tuple[type, float, float]] = {
     "samples": (int, 1, limits.MAX_SCENARIOS),
     "seed": (int, 0, 2**63 - 1),
     "base_mva": (float, 1e-6, 1e9),
+    "autocorrelation": (float, 0, 1),
+    "loss_pieces": (int, 0, 100),
 }
 
 

@@ -1,10 +1,14 @@
 """The wind of a case: its distributions, its scenarios and its size."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from networks import sampling
-from networks.case import Case, warn_if_demand_is_lost
+from networks import doubts, sampling
+from networks.case import Case, warn_if_uncertainty_is_lost
 from networks.errors import CaseError, Faults
+from networks.periods import title_of
 from networks.scenarios import Scenarios
 from networks.settings import Settings, read_settings
 
@@ -14,17 +18,19 @@ def draw_scenarios(case: Case, *, samples: int | None = None, seed: int | None =
 
     Each farm's distribution is cut into `samples` equally likely intervals, and the mean of each
     is used once. The seed decides only which values coincide, by a Gaussian copula with the case's
-    correlation. `samples` and `seed` are the case's own unless given.
+    correlations between farms and over time. Units with an outage_rate fail at random, apart from
+    the wind and from each other. `samples` and `seed` are the case's own unless given.
     """
     faults = Faults()
-    given = {
+    given: dict[str, float] = {
         "samples": case.samples if samples is None else samples,
         "seed": case.seed if seed is None else seed,
     }
-    settings = Settings(correlation=case.correlation, **read_settings(given, "", faults))
+    given |= {"correlation": case.correlation, "autocorrelation": case.autocorrelation}
+    settings = Settings(**read_settings(given, "", faults))
     faults.raise_any()
-    scenarios = sampling.draw(case.wind, settings)
-    warn_if_demand_is_lost(case.scenarios.demand.columns.tolist())
+    scenarios = sampling.draw(case.wind, case.units, case._periods, case.correlations, settings)
+    warn_if_uncertainty_is_lost(case)
     return scenarios
 
 
@@ -32,13 +38,14 @@ def wind_penetration(case: Case) -> float:
     """Expected wind over demand.
 
     A farm's expectation is its mean times its capacity or, where it has no mean, the mean of its
-    scenarios. Demand is the sum of the loads table's column.
+    scenarios. Demand is that of the day-ahead market. With periods, both are energy over them all.
     """
-    demand = float(case.loads["demand"].sum())
+    demand = float(case.hours @ case.by_period("loads", "demand").sum(axis=1))
     if demand <= 0:
         raise CaseError(f"Wind has no penetration in a case whose demand is {demand:g} MW.")
-    expected = (case.wind["mean"] * case.wind["capacity"]).fillna(case.scenarios.expected_wind)
-    return float(expected.sum()) / demand
+    stated = case.by_period("wind", "mean") * case.by_period("wind", "capacity")
+    expected = np.where(np.isnan(stated), case.scenarios.expected_wind.to_numpy(), stated)
+    return float(case.hours @ expected.sum(axis=1)) / demand
 
 
 def scale_wind(case: Case, *, penetration: float) -> Case:
@@ -49,10 +56,19 @@ def scale_wind(case: Case, *, penetration: float) -> Case:
     if present == 0:
         raise CaseError(f"{case.name} has no wind to scale. Add a farm first.")
     factor = penetration / present
-    wind = case.wind.assign(capacity=case.wind["capacity"] * factor)
-    if case.drawn:
-        return case.replace(wind=wind)
-    given = case.scenarios
-    return case.replace(
-        wind=wind, scenarios=Scenarios(given.probability, given.wind * factor, given.demand)
-    )
+    changes = scaled(case, "wind", "capacity", factor)
+    if not case.drawn:
+        changes["scenarios"] = replace(case.scenarios, wind=case.scenarios.wind * factor)
+    with doubts.suppressed():
+        return case.replace(**changes)
+
+
+def scaled(case: Case, table: str, column: str, factor: float) -> dict[str, Any]:
+    """The arguments of `Case.replace` that multiply a column by `factor`, in every period."""
+    frame = getattr(case, table)
+    changes = {table: frame.assign(**{column: frame[column] * factor})}
+    titles = [title_of(table, name, column) for name in frame.index]
+    if varied := case.periods.columns.intersection(titles).tolist():
+        changes["periods"] = case.periods.copy()
+        changes["periods"][varied] *= factor
+    return changes

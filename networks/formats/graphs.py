@@ -8,12 +8,13 @@ import pandas as pd
 
 from networks.case import Case
 from networks.errors import CaseError, Fault, Faults, closest, quoted
-from networks.schema import SCHEMA
+from networks.schema import PARTICIPANTS, SCHEMA, WIDE_TABLES
 from networks.settings import SETTINGS
 from networks.tables.cells import as_text
 
-_PARTICIPANTS = ("units", "loads", "wind")
-_PHYSICS = ("reactance", "capacity", "shift", "min_angle", "max_angle")
+# Tables that belong to no one bus or line are attributes of the graph.
+_WHOLE_TABLES = ("links", *WIDE_TABLES)
+_PHYSICS = ("reactance", "capacity", "shift", "min_angle", "max_angle", "resistance")
 # How alike an attribute must be to one of ours to count as a slip, not as the graph's own affair.
 _SLIP = 0.8
 
@@ -22,17 +23,20 @@ def to_networkx(case: Case) -> "nx.MultiDiGraph[str]":
     """The whole case as a new graph, which `from_networkx` turns back.
 
     Each line is an edge from its from_bus, keyed by its name, with its columns as attributes. Each
-    bus has `units`, `loads` and `wind`, which map names to columns. The settings, and scenarios
-    that were not drawn, are attributes of the graph.
+    bus has `units`, `loads`, `wind` and `storage`, which map names to columns, and any `zone`. The
+    settings, the other tables and scenarios that were not drawn are attributes of the graph.
     """
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     graph.graph.update({key: getattr(case, key) for key in ("name", *SETTINGS)})
+    graph.graph.update({k: getattr(case, k).copy() for k in _WHOLE_TABLES if len(getattr(case, k))})
     if not case.drawn:
         graph.graph["scenarios"] = case.scenarios.to_frame()
-    graph.add_nodes_from((bus, {kind: {} for kind in _PARTICIPANTS}) for bus in case.grid.buses)
-    for kind in _PARTICIPANTS:
+    graph.add_nodes_from((bus, {kind: {} for kind in PARTICIPANTS}) for bus in case.grid.buses)
+    for kind in PARTICIPANTS:
         for name, row in getattr(case, kind).to_dict("index").items():
             graph.nodes[row.pop("bus")][kind][name] = row
+    for bus, zone in case.buses["zone"].items():
+        graph.nodes[str(bus)].update({"zone": zone} if zone else {})
     for name, line in case.lines.to_dict("index").items():
         physics: dict[str, Any] = {column: line[column] for column in _PHYSICS}
         graph.add_edge(line["from_bus"], line["to_bus"], name, **physics)
@@ -48,12 +52,12 @@ def from_networkx(graph: "nx.Graph[Any]", **tables: Any) -> Case:
     if not isinstance(graph, nx.Graph):
         raise CaseError(f"Expected a networkx graph, not a {type(graph).__name__}.")
     faults = Faults()
-    given = {
-        key: graph.graph[key] for key in ("name", "scenarios", *SETTINGS) if key in graph.graph
-    }
-    given["buses"] = pd.DataFrame({"name": [as_text(node) for node in graph]})
+    given = {k: graph.graph[k] for k in ("name", "scenarios", *SETTINGS) if k in graph.graph}
+    given |= {k: t for k in _WHOLE_TABLES if isinstance(t := graph.graph.get(k), pd.DataFrame)}
+    zones = [as_text(data.get("zone")) for _, data in graph.nodes(data=True)]
+    given["buses"] = pd.DataFrame({"name": [as_text(node) for node in graph], "zone": zones})
     given["lines"] = pd.DataFrame(_lines(graph, faults), dtype=object)
-    for kind in _PARTICIPANTS:
+    for kind in PARTICIPANTS:
         given[kind] = pd.DataFrame(_participants(graph, kind, faults), dtype=object)
     faults.raise_any()
     return Case.from_tables(**given | tables)

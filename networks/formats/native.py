@@ -8,7 +8,7 @@ from typing import Any
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, warn
 from networks.formats.settings_file import read_sheet, read_toml
-from networks.schema import SCHEMA, required_columns
+from networks.schema import SCHEMA, TABLES, WIDE_TABLES, required_columns
 from networks.settings import Settings, read_settings
 from networks.tables import header_key, read_table
 from networks.tables.cells import as_text
@@ -17,17 +17,21 @@ from networks.tables.staging import DISPLACED, STAGING_PREFIX
 from networks.tables.table import TableReader
 from networks.tables.workbook import Workbook
 
-FORMAT = 1
-_PARTS = (*SCHEMA, "scenarios", "case")
+# Format 2 adds periods, stores, links and quotas, and columns to the other tables.
+FORMATS = (1, 2)
+_PARTS = (*TABLES, "scenarios", "case")
 _OTHER_WORDS = {
     **dict.fromkeys(("generators", "gens", "gen", "plants"), "units"),
     **dict.fromkeys(("demand", "demands"), "loads"),
     **dict.fromkeys(("farms", "windfarms"), "wind"),
     **dict.fromkeys(("branch", "branches"), "lines"),
+    **dict.fromkeys(("stores", "store", "storageunits", "batteries"), "storage"),
+    **dict.fromkeys(("hvdc", "dclines"), "links"),
+    **dict.fromkeys(("snapshots", "hours"), "periods"),
     **dict.fromkeys(("settings", "config", "casetoml"), "case"),
 }
 _NOTES = ("#", "readme", "note", "about", "source", "licen", "notice", "scenarios")
-# How alike a name must be to a table's to count as a slip: "line" is, and "links" is not.
+# How alike a name must be to a table's to count as a slip: "line" is, and "lanes" is not.
 _SLIP = 0.81
 
 
@@ -73,16 +77,17 @@ def _draft(
     faults: Faults,
 ) -> Draft:
     numbers = dict(given)
-    version = numbers.pop("format", FORMAT)
-    if version != FORMAT:
-        other = f"is in format {quoted(as_text(version))}, and this release reads format {FORMAT}."
+    version = numbers.pop("format", FORMATS[0])
+    if version not in FORMATS:
+        other = f"is in format {quoted(as_text(version))}, and this release reads formats 1 and 2."
         raise CaseError(Fault(f"{other} Upgrade bilevel-clearing.", source))
     name = as_text(numbers.pop("name", "")) or name
     tables = {}
-    for kind, columns in SCHEMA.items():
+    for kind in TABLES:
         if kind in readers:
+            expected = WIDE_TABLES.get(kind) or [column.name for column in SCHEMA[kind]]
             with faults.collecting():
-                tables[kind] = readers[kind]([column.name for column in columns])
+                tables[kind] = readers[kind](expected)
                 if not tables[kind].header:
                     faults.add(tables[kind].fault("is empty. It needs at least a header."))
     # With a whole table missing, the others would only seem to be wrong.

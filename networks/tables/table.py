@@ -24,6 +24,7 @@ _MARK_SEARCH = 2000
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-., ]")
 _NUMBER_LIKE = re.compile(r"[+-]?[0-9][0-9.,]*")
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+_LABELS = {"period", "owner", "zone", "partof"}
 
 Cells = Sequence[Any] | NDArray[Any]
 
@@ -39,7 +40,8 @@ def is_remark(header: str) -> bool:
 
 
 def _holds_numbers(header: str) -> bool:
-    return not header_key(header).endswith(("name", "bus")) and not is_remark(header)
+    key = header_key(header)
+    return not (key.endswith(("name", "bus")) or key in _LABELS or is_remark(header))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ class Table:
         """A DataFrame, with rows counted from 1. Its index gives the names if no column does."""
         if not isinstance(frame, pd.DataFrame):
             raise CaseError(Fault(f"expected a DataFrame, not {type(frame).__name__}.", source))
+        if frame.index.nlevels > 1:
+            frame = frame.reset_index(allow_duplicates=True)
         header = [as_text(label) for label in frame.columns]
         columns: list[Cells] = [column.to_numpy() for _, column in frame.items()]
         counts_rows = frame.index.name is None and frame.index.dtype.kind in "iu"

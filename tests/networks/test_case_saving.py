@@ -159,7 +159,7 @@ def test_impossible_targets(tmp_path, target, words):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (fault,) = faults_of(write_folder(tmp_path, toml="format = 2\nperiods = 24"))
+    (fault,) = faults_of(write_folder(tmp_path, toml="format = 3\nperiods = 24"))
     assert "Upgrade" in fault.message
 
 

@@ -58,7 +58,7 @@ def read_or_refuse(path, **options):
         names = [*units.index, *case.loads.index, *case.wind.index]
         assert len(set(names)) == len(names) and all(names)
         assert {*units["bus"], *case.loads["bus"], *case.wind["bus"]} <= set(case.grid.buses)
-        assert np.isfinite(units.drop(columns="bus").to_numpy(float)).all()
+        assert np.isfinite(units.loc[:, "capacity":"down_slope"].to_numpy(float)).all()
         assert np.isfinite(case.loads["demand"]).all()
         assert np.isfinite(case.grid.lines["susceptance"]).all()
         assert (units["minimum"] <= units["capacity"]).all()

@@ -107,8 +107,8 @@ def test_files_are_found_in_any_case_and_kind(tmp_path, clean):
 
 
 def test_no_file_is_passed_over_in_silence(tmp_path):
-    folder = write_folder(tmp_path, storage="name\n")
-    with pytest.warns(CaseWarning, match="not read: 'storage.csv'"):
+    folder = write_folder(tmp_path, results="name\n")
+    with pytest.warns(CaseWarning, match="not read: 'results.csv'"):
         load_case(folder)
     (folder / "lines.csv").rename(folder / "line.csv")
     (folder / "units.tsv").touch()

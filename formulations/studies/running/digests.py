@@ -13,7 +13,8 @@ import pandas as pd
 
 from formulations.clearing import DESIGNS
 from networks import Case, Scenarios
-from networks.schema import SCHEMA
+from networks.saving import case_format
+from networks.schema import SCHEMA, TABLES, is_stated
 
 
 def digests(**inputs: Any) -> dict[str, str]:
@@ -66,16 +67,16 @@ def _content(value: Any, within: tuple[FunctionType, ...] = ()) -> Any:
 def _case_parts(case: Case) -> list[Any]:
     """Columns left at their defaults do not count, so that a later release may add some."""
     tables = {}
-    for kind in ("units", "loads", "wind", "lines"):
+    for kind in TABLES:
         table: pd.DataFrame = getattr(case, kind)
-        defaults = {c.name: c.default for c in SCHEMA[kind] if isinstance(c.default, float)}
-        unused = [
-            name
-            for name, default in defaults.items()
-            if np.array_equal(table[name], np.full(len(table), default), equal_nan=True)
+        constant = [
+            c for c in SCHEMA.get(kind, ()) if isinstance(c.default, float) or c.default == ""
         ]
-        tables[kind] = table.drop(columns=unused).sort_index(axis="columns")
-    return [tables, case.scenarios, case.correlation, case.seed, case.base_mva]
+        table = table.drop(columns=[c.name for c in constant if not is_stated(c, table).any()])
+        if table.size or kind in ("units", "loads", "wind", "lines"):
+            tables[kind] = table.sort_index(axis="columns")
+    newer = [case.autocorrelation, case.loss_pieces] if case_format(case) > 1 else []
+    return [tables, case.scenarios, case.correlation, case.seed, case.base_mva, *newer]
 
 
 def _function(function: FunctionType, within: tuple[FunctionType, ...]) -> Any:
