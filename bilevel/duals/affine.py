@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
@@ -15,21 +15,25 @@ from bilevel.core.algebra import (
     entry_rows,
     largest_entries,
     matrix_of,
+    row_lengths,
     scaled_matrix,
 )
+from bilevel.duals.components import as_rows, dense_blocks
 
 
 @dataclass(frozen=True)
 class Affine:
     """A table with a row a block: `constant`, and then a slope for each of some unknowns.
 
-    Unknown `unknowns[i]` adds its value times `slopes[i]` to the row `block[i]`.
+    Unknown `unknowns[i]` adds its value times `slopes[i]` to the row `block[i]`. Every slope is a
+    combination of the rows of `span`, which are few, and the same for all blocks.
     """
 
     constant: Floats
     slopes: Matrix
     unknowns: Indices
     block: Indices
+    span: Matrix
 
     def at(self, point: Floats) -> Floats:
         source, table = entry_rows(self.slopes), self.constant.copy()
@@ -39,17 +43,19 @@ class Affine:
 
     def moving(self, width: int) -> tuple[tuple[Indices, Indices], Matrix]:
         """The cells that some unknown moves, and their gradients over all `width` unknowns."""
-        source, count = entry_rows(self.slopes), max(self.constant.shape[1], 1)
-        cells, row = np.unique(
-            self.block[source] * count + self.slopes.indices, return_inverse=True
-        )
-        gradients = matrix_of(row, self.unknowns[source], self.slopes.data, (len(cells), width))
+        moves = self.slopes.data != 0
+        source, count = entry_rows(self.slopes)[moves], max(self.constant.shape[1], 1)
+        cell = self.block[source] * count + self.slopes.indices[moves]
+        cells, row = np.unique(cell, return_inverse=True)
+        slopes = self.slopes.data[moves]
+        gradients = matrix_of(row, self.unknowns[source], slopes, (len(cells), width))
         return np.divmod(cells, count), gradients
 
     def times(self, matrix: Matrix, offset: Floats | float = 0.0) -> Affine:
         """The table times `matrix`, plus `offset`."""
         constant = np.asarray(self.constant @ matrix) + offset
-        return replace(self, constant=constant, slopes=product(self.slopes, matrix))
+        slopes, span = product(self.slopes, matrix), product(self.span, matrix)
+        return replace(self, constant=constant, slopes=slopes, span=span)
 
     def scaled(self, factors: Floats) -> Affine:
         """Each block's row times its own factor."""
@@ -63,20 +69,26 @@ class Affine:
             sparse.vstack([self.slopes, other.slopes], format="csr"),
             np.concatenate([self.unknowns, other.unknowns]),
             np.zeros(len(self.block) + len(other.block), np.intp),
+            sparse.vstack([self.span, other.span], format="csr"),
         )
 
     def narrowed(self) -> Affine:
         """A table whose sum of squares differs by a constant, and which may have fewer columns.
 
-        A few binding rows move every price of a large network, so dense slopes have a low rank.
+        A few binding rows move every price of a large network, so the span has a low rank.
         """
-        slopes = self.slopes[np.diff(self.slopes.indptr) > 0]
-        if slopes.nnz <= max(slopes.shape[0] * slopes.shape[1] // 4, slopes.shape[0]):
-            return self
-        dense = slopes.toarray()
-        dense /= np.abs(dense).max(axis=1, keepdims=True)
-        triangle = np.asarray(np.linalg.qr(dense, mode="r"))
-        return self.times(sparse.csr_array(linalg.orth(triangle.T, tolerances.ROUNDING)))
+        span = self.span[row_lengths(self.span) > 0]
+        span = scaled_matrix(span, 1 / largest_entries(span))
+        bases = []
+        for _, columns, blocks in dense_blocks(span):
+            count, height, width = blocks.shape
+            if width <= 2 * height:
+                bases.append((columns.reshape(-1, 1), np.ones((count * width, 1))))
+            else:
+                _, values, right = np.linalg.svd(blocks, full_matrices=False)
+                block, nth = np.nonzero(values > tolerances.ROUNDING)
+                bases.append((columns[block], right[block, nth]))
+        return self.times(as_rows(bases, span.shape[1]).T.tocsr())
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
@@ -87,7 +99,7 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     if not left.nnz:
         return sparse.csr_array((left.shape[0], right.shape[1]))
     result: Matrix = left @ right
-    terms = largest_entries(abs(left) @ abs(right))
+    terms = largest_entries(scaled_matrix(left, np.ones(left.shape[0]), largest_entries(right)))
     result.data[np.abs(result.data) <= tolerances.CANCELLATION * terms[entry_rows(result)]] = 0.0
     result.eliminate_zeros()
     return result

@@ -4,71 +4,50 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse import csgraph
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
     Floats,
     Indices,
-    Mask,
     Matrix,
-    Rows,
     Variables,
     distinct_rows,
-    entry_rows,
     linear_function,
+    row_lengths,
 )
 from bilevel.core.errors import ModelError
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
-from bilevel.duals.least_squares import Limits
+from bilevel.duals.components import components
+from bilevel.duals.polyhedron import Polyhedron
 from bilevel.solvers.highs import LinearProgram
 
 
-def extremes(limits: Limits, point: Floats, functions: Matrix) -> tuple[Floats, Floats]:
+def extremes(limits: Polyhedron, point: Floats, functions: Matrix) -> tuple[Floats, Floats]:
     """The least and greatest change in each row of `functions`, infinite where there is none."""
-    levels = limits.matrix @ point
-    around = Limits(
-        limits.matrix, np.minimum(limits.lower - levels, 0), np.maximum(limits.upper - levels, 0)
-    )
-    by_column, (column_part, row_part) = sparse.csc_array(functions), _independent(limits.matrix)
+    rows, low, high = limits.admitting(point).shifted(-limits.levels(point)).with_bounds()
+    zero = np.zeros(functions.shape[0])
+    fixed, corner = (rows & Polyhedron(functions, zero, zero)).dominated(low, high, 0 * point)
+    rows, low, high = rows.section(~fixed, corner), low[~fixed], high[~fixed]
+    rows, by_column = rows & Polyhedron.box(low, high), sparse.csc_array(functions)[:, ~fixed]
+    row_part, column_part = components(rows.matrix)
     alone = np.bincount(column_part)[column_part] == 1
-    low, high = _over_intervals(around, functions, alone)
 
+    terms, (_, low, high) = sparse.coo_array(by_column[:, alone]), rows.with_bounds()
+    changes = np.sort(np.stack([low, high])[:, alone][:, terms.col] * terms.data, axis=0)
+    fall, rise = (np.bincount(terms.row, side, len(zero)).astype(float) for side in changes)
     for part in np.unique(column_part[(np.diff(by_column.indptr) > 0) & ~alone]):
-        columns, rows = np.flatnonzero(column_part == part), np.flatnonzero(row_part == part)
+        columns = column_part == part
         costs = sparse.csr_array(by_column[:, columns])
-        moved = np.flatnonzero(np.diff(costs.indptr))
-        own = Limits(around.matrix[rows][:, columns], around.lower[rows], around.upper[rows])
+        moved = np.flatnonzero(row_lengths(costs))
+        own = rows[row_part == part].section(columns, np.zeros(len(columns)))
         least, greatest = _by_simplex(own, costs[moved])
-        low[moved] += least
-        high[moved] += greatest
-    return low, high
+        fall[moved] += least
+        rise[moved] += greatest
+    return fall, rise
 
 
-def _independent(matrix: Matrix) -> tuple[Indices, Indices]:
-    """Number the parts of a matrix that no row ties together, by column and by row."""
-    height, width = matrix.shape
-    edges = np.ones(matrix.nnz), (width + entry_rows(matrix), matrix.indices)
-    graph = sparse.csr_array(edges, shape=(width + height, width + height))
-    part = csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
-    return part[:width], part[width:]
-
-
-def _over_intervals(limits: Limits, functions: Matrix, alone: Mask) -> tuple[Floats, Floats]:
-    """The changes due to the columns that are `alone` in their rows."""
-    entries = sparse.coo_array(limits.matrix[:, alone])
-    ends = np.sort(np.stack([limits.lower, limits.upper])[:, entries.row] / entries.data, axis=0)
-    low, high = np.full(alone.sum(), -np.inf), np.full(alone.sum(), np.inf)
-    np.maximum.at(low, entries.col, ends[0])
-    np.minimum.at(high, entries.col, ends[1])
-    terms, count = sparse.coo_array(functions[:, alone]), functions.shape[0]
-    changes = np.sort(np.stack([low, high])[:, terms.col] * terms.data, axis=0)
-    least, greatest = (np.bincount(terms.row, side, count).astype(float) for side in changes)
-    return least, greatest
-
-
-def _by_simplex(limits: Limits, functions: Matrix) -> tuple[Floats, Floats]:
+def _by_simplex(limits: Polyhedron, functions: Matrix) -> tuple[Floats, Floats]:
     """Two linear programs for each way in which `functions` look at the polyhedron.
 
     It is flat in most directions, so that many functions are constant on it, or proportional.
@@ -109,15 +88,15 @@ def _extent(boxed: _Simplex, untried: Floats) -> Floats:
 class _Simplex:
     """Minimises costs on the `used` columns, each within `box` of the origin, which is feasible."""
 
-    def __init__(self, limits: Limits, used: Indices, box: float) -> None:
-        height, width = limits.matrix.shape
+    def __init__(self, limits: Polyhedron, used: Indices, box: float) -> None:
+        width = limits.matrix.shape[1]
         reach = np.full(width, np.inf)
         reach[used] = box
         self._used, self._width = used, width
         self._program = Program(
             Variables(-reach, reach, np.zeros(width, bool), [""] * width),
             linear_function(np.zeros(width)),
-            Rows(limits.matrix, limits.lower, limits.upper, [""] * height),
+            limits.rows,
         )
         self._solver = LinearProgram(self._program, Settings())
 

@@ -16,19 +16,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import (
-    Floats,
-    Mask,
-    Matrix,
-    Quadratic,
-    Rows,
-    Variables,
-    largest_entries,
-    scaled_matrix,
-)
+from bilevel.core.algebra import Floats, Mask, Matrix, Quadratic, Variables
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.duals.affine import selection
+from bilevel.duals.components import components
+from bilevel.duals.polyhedron import Polyhedron
 from bilevel.solvers.clarabel import solve_interior
 
 _FINISH = (*[(1e7, 1e-7)] * 3, *[(1e4, 1e-10)] * 3, *[(1e10, 1e-4)] * 4)
@@ -50,64 +43,39 @@ _LONG = 12
 """A row with more entries than this stays out of the normal equations, which it would fill."""
 
 
-@dataclass(frozen=True)
-class Limits:
-    """`lower ≤ matrix·x ≤ upper`."""
-
-    matrix: Matrix
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def none(cls, width: int) -> Limits:
-        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
-
-    def __add__(self, other: Limits) -> Limits:
-        return Limits(
-            sparse.vstack([self.matrix, other.matrix], format="csr"),
-            np.concatenate([self.lower, other.lower]),
-            np.concatenate([self.upper, other.upper]),
-        )
-
-    def scaled(self, factors: Floats) -> Limits:
-        return Limits(
-            scaled_matrix(self.matrix, factors), self.lower * factors, self.upper * factors
-        )
-
-    def normalised(self) -> Limits:
-        return self.scaled(1 / largest_entries(self.matrix, empty=1.0))
-
-    def levels(self, point: Floats) -> Floats:
-        return np.asarray(self.matrix @ point)
-
-    def misses(self, levels: Floats) -> Floats:
-        """How far each row's level is above its limits, or below them if negative."""
-        return np.asarray(levels - np.clip(levels, self.lower, self.upper))
-
-    def admitting(self, point: Floats) -> Limits:
-        """These limits, each moved by as much as `point` misses it."""
-        shift = self.misses(self.levels(point))
-        return Limits(self.matrix, self.lower + shift, self.upper + shift)
-
-
-def nearest(hard: Limits, soft: Limits, start: Floats) -> Floats:
+def nearest(hard: Polyhedron, soft: Polyhedron, start: Floats, settings: Settings) -> Floats:
     """A point within the `hard` limits that misses the `soft` ones least, in sum of squares.
 
     If no point is within them, one that nearly is. Rows of `hard` have a largest entry of 1.
+    If time runs out, it is `start`.
     """
+    hard, low, high = hard.with_bounds()
+    both = hard & soft
+    fixed, point = both.dominated(low, high, start)
+    rest = both.section(~fixed, point).normalised()
+    by_row, by_column = components(rest.matrix)
+    noise = tolerances.SETTLED * np.abs(point).max(initial=0.0)
+    missed = np.abs(rest.misses(rest.levels(point[~fixed]))) > noise
+    moving = ~fixed
+    moving[moving] = np.isin(by_column, by_row[missed])
+    if moving.any():
+        hard = hard.section(moving, point) & Polyhedron.box(low[moving], high[moving])
+        point[moving] = _least(hard, soft.section(moving, point), point[moving], settings)
+    return start if settings.expired else point
+
+
+def _least(hard: Polyhedron, soft: Polyhedron, start: Floats, settings: Settings) -> Floats:
     scale = np.abs(soft.matrix.data).max(initial=0.0) or 1.0
-    limits = hard + soft.scaled(np.full(len(soft.lower), 1 / scale))
-    is_hard = np.arange(len(limits.lower)) < len(hard.lower)
+    limits = hard & soft.scaled(np.full(len(soft), 1 / scale))
+    is_hard = np.arange(len(limits)) < len(hard)
     size = np.abs(limits.misses(limits.levels(start))).max(initial=0.0)
-    if size <= tolerances.SETTLED * np.abs(start).max(initial=0.0):
-        return start
     # With rows of one kind only, the start decides the answer, and should not be left far behind.
-    guess = _interior(limits, is_hard, start, size) if 0 < is_hard.sum() < len(is_hard) else None
+    guess = _interior(limits, is_hard, start, size, settings) if len(hard) and len(soft) else None
     point, multipliers = guess or (start, np.zeros(len(is_hard)))
     misses = limits.misses(limits.levels(point))
     for penalty, pull in _FINISH if guess else _APPROACH + _FINISH:
         weights = np.where(is_hard, penalty, 1.0)
-        point = _Penalised(limits, weights, multipliers / weights, point, pull).minimise()
+        point = _Penalised(limits, weights, multipliers / weights, point, pull).minimise(settings)
         levels, before = limits.levels(point), misses
         multipliers = is_hard * weights * limits.misses(levels + multipliers / weights)
         misses = limits.misses(levels)
@@ -117,48 +85,45 @@ def nearest(hard: Limits, soft: Limits, start: Floats) -> Floats:
 
 
 def _interior(
-    limits: Limits, is_hard: Mask, start: Floats, size: float
+    limits: Polyhedron, is_hard: Mask, start: Floats, size: float, settings: Settings
 ) -> tuple[Floats, Floats] | None:
     """A nearly optimal point and the hard rows' multipliers. Steps are in units of `size`."""
     width, soft = len(start), np.flatnonzero(~is_hard)
     matrix = sparse.hstack([limits.matrix, selection(soft, len(is_hard))], format="csr")
-    levels, free = limits.levels(start), np.full(matrix.shape[1], np.inf)
+    around, free = limits.shifted(-limits.levels(start)), np.full(matrix.shape[1], np.inf)
     # A slight pull to the start keeps the point from drifting off where that costs nothing.
     curvature = np.append(np.full(width, tolerances.REGULARISATION), np.ones(len(soft)))
     program = Program(
         Variables(-free, free, np.zeros(len(free), bool), [""] * len(free)),
         Quadratic(0.0, np.zeros(len(free)), sparse.csr_array(sparse.diags_array(curvature))),
-        Rows(
-            sparse.csr_array(matrix),
-            (limits.lower - levels) / size,
-            (limits.upper - levels) / size,
-            [""] * len(levels),
-        ),
+        Polyhedron(sparse.csr_array(matrix), around.lower / size, around.upper / size).rows,
     )
-    found = solve_interior(program, Settings())
+    found = solve_interior(program, settings)
     if found.point is None or found.duals is None:
         return None
     # From where the solver stalled far short, the finishing rounds would not get there.
     gap = relative_gap(program.objective.value(found.point), found.bound)
     if found.status != Status.OPTIMAL and gap > _NEAR:
         return None
-    return start + size * found.point[:width], -size * found.duals[: len(levels)] * is_hard
+    return start + size * found.point[:width], -size * found.duals[: len(limits)] * is_hard
 
 
 @dataclass(frozen=True)
 class _Penalised:
     """Half of `Σ weights·misses(matrix·x + shift)² + pull·|x − centre|²`."""
 
-    limits: Limits
+    limits: Polyhedron
     weights: Floats
     shift: Floats
     centre: Floats
     pull: float
 
-    def minimise(self) -> Floats:
+    def minimise(self, settings: Settings) -> Floats:
         point, limits = self.centre, self.limits
         equal = held = limits.lower == limits.upper
         for _ in range(_NEWTON_STEPS):
+            if settings.expired:
+                break
             levels = limits.levels(point) + self.shift
             misses = limits.misses(levels)
             active = (misses != 0) | held

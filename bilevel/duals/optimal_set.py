@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from operator import add
+from operator import and_
 
 import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.settings import Settings
 from bilevel.duals.affine import Affine, selection
 from bilevel.duals.conditions import Conditions, Signs
 from bilevel.duals.extremes import extremes
-from bilevel.duals.least_squares import Limits, nearest
+from bilevel.duals.least_squares import nearest
+from bilevel.duals.polyhedron import Polyhedron
 from bilevel.duals.stationarity import Stationarity
 
 
@@ -37,8 +39,8 @@ class OptimalSet:
     that miss its conditions least. Each scenario's own conditions come before the first stage's.
     """
 
-    def __init__(self, parts: Sequence[Part], joint: bool) -> None:
-        self._parts, self._joint, self._width = parts, joint, 0
+    def __init__(self, parts: Sequence[Part], joint: bool, settings: Settings) -> None:
+        self._parts, self._joint, self._width, self._settings = parts, joint, 0, settings
         self._owners: list[Stationarity] = []
         self._roots: list[Floats] = []
         for part in parts:
@@ -46,9 +48,9 @@ class OptimalSet:
         self._own = [(owner.duals, owner.row_signs) for owner in self._owners]
         self._own += [(o.reduced_costs(), o.column_signs) for o in self._owners[int(joint) :]]
         self._shared = [(self._first_stage_costs(), self._owners[0].column_signs)] if joint else []
-        self._limits, self._point = Limits.none(0), np.zeros(0)
+        self._limits, self._point = Polyhedron.everything(0), np.zeros(0)
         if self._width:
-            own = reduce(add, (self._within(*condition) for condition in self._own))
+            own = reduce(and_, (self._within(*condition) for condition in self._own))
             self._limits, self._point = self._feasible(own)
             for condition in self._shared:
                 self._approach(self._within(*condition))
@@ -85,7 +87,7 @@ class OptimalSet:
         if not self._width:
             return
         squares = [self._within(table.scaled(self._roots[k]).narrowed()) for k, table in tables]
-        self._approach(reduce(add, squares))
+        self._approach(reduce(and_, squares))
 
     def value(self, table: Affine) -> Floats:
         return table.at(self._point)
@@ -118,23 +120,27 @@ class OptimalSet:
     def _excess(self, conditions: Sequence[tuple[Affine, Signs]]) -> float:
         return max(signs.excess(table.at(self._point)) for table, signs in conditions)
 
-    def _feasible(self, limits: Limits) -> tuple[Limits, Floats]:
+    def _feasible(self, limits: Polyhedron) -> tuple[Polyhedron, Floats]:
         """The blocks' own limits, and a point within them.
 
         A solver may stop at a minimiser with a reduced cost of slightly the wrong sign. That block
         gets twice the room that it needs, so that its duals still have a choice.
         """
-        start, nothing = np.zeros(self._width), Limits.none(self._width)
-        point = nearest(limits.normalised(), nothing, start)
+        start, nothing = np.zeros(self._width), Polyhedron.everything(self._width)
+        point = nearest(limits.normalised(), nothing, start, Settings())
         noise = tolerances.PIVOT * self._cost_scale
         if np.abs(limits.misses(limits.levels(point))).max(initial=0.0) > noise:
             firsts = np.cumsum([0, *map(len, self._roots)])
             blocks = np.concatenate([firsts[k] + o.duals.block for k, o in enumerate(self._owners)])
             block = blocks[limits.matrix.indices[limits.matrix.indptr[:-1]]]
-            point = nearest(nothing, limits.scaled(np.concatenate(self._roots)[block]), point)
+            point = nearest(
+                nothing, limits.scaled(np.concatenate(self._roots)[block]), point, Settings()
+            )
             room = np.zeros(firsts[-1])
             np.maximum.at(room, block, 2 * np.abs(limits.misses(limits.levels(point))))
-            limits = Limits(limits.matrix, limits.lower - room[block], limits.upper + room[block])
+            limits = Polyhedron(
+                limits.matrix, limits.lower - room[block], limits.upper + room[block]
+            )
         return limits.normalised().admitting(point), point
 
     def _first_stage_costs(self) -> Affine:
@@ -145,18 +151,18 @@ class OptimalSet:
             costs = self.plus_expected(costs, part, stage.link_gradient().times(places.T.tocsr()))
         return costs
 
-    def _within(self, table: Affine, signs: Signs | None = None) -> Limits:
+    def _within(self, table: Affine, signs: Signs | None = None) -> Polyhedron:
         """The limits on the unknowns that give a table's cells these signs, or else zero."""
         cells, matrix = table.moving(self._width)
         zero = -table.constant[cells]
         if signs is None:
-            return Limits(matrix, zero, zero)
+            return Polyhedron(matrix, zero, zero)
         positive, negative = signs.positive[cells], signs.negative[cells]
         lower, upper = np.where(negative, -np.inf, zero), np.where(positive, np.inf, zero)
         limited = ~(positive & negative)
-        return Limits(matrix[limited], lower[limited], upper[limited])
+        return Polyhedron(matrix[limited], lower[limited], upper[limited])
 
-    def _approach(self, aims: Limits) -> None:
+    def _approach(self, aims: Polyhedron) -> None:
         """Miss `aims` as little as can be, and from now on by no more."""
-        self._point = nearest(self._limits, aims, self._point)
-        self._limits = (self._limits + aims.normalised()).admitting(self._point)
+        self._point = nearest(self._limits, aims, self._point, self._settings)
+        self._limits = (self._limits & aims.normalised()).admitting(self._point)

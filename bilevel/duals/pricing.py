@@ -12,6 +12,7 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.settings import Settings
 from bilevel.duals import conditions
 from bilevel.duals.affine import Affine
 from bilevel.duals.conditions import Conditions
@@ -70,7 +71,7 @@ class Pricing:
             own = own.split(owner.probabilities)
         wanted = parts[member].wanted | _mask(rows, own)
         parts[member] = Part(own, wanted, parts[member].weight)
-        every = OptimalSet(parts, self._joint)
+        every = OptimalSet(parts, self._joint, Settings())
         labelled = np.isin(np.arange(len(own.probability)), own.label)
         low, high = every.range(self._table(every, member, rows).scaled(labelled.astype(float)))
         low, high = low[own.label], high[own.label]
@@ -112,7 +113,7 @@ class Pricing:
         return bool(np.isin(rows[rows >= 0], self.members[member].targets).all())
 
     def _with_least_targets(self, parts: Sequence[Part]) -> OptimalSet:
-        chosen = OptimalSet(parts, self._joint)
+        chosen = OptimalSet(parts, self._joint, Settings())
         chosen.minimise(
             [(k, self._table(chosen, k, m.targets)) for k, m in enumerate(self.members)]
         )

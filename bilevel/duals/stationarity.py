@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
@@ -10,17 +11,21 @@ from bilevel.core.algebra import (
     Indices,
     Mask,
     Matrix,
-    distinct_rows,
+    entry_rows,
     largest_entries,
     matrix_of,
     scaled_matrix,
 )
 from bilevel.duals.affine import Affine, product, selection
+from bilevel.duals.components import as_rows, dense_blocks
 from bilevel.duals.conditions import Conditions, Signs
 from bilevel.parametric.elimination import Elimination
 
 _UNEVEN = 4.0
 """A costless column keeps its unit unless its entries are so many times the usual size."""
+
+_STACKED = 1 << 15
+"""So many binding rows are solved for at a time, which keeps their dense blocks small."""
 
 
 class Stationarity:
@@ -47,13 +52,12 @@ class Stationarity:
         self.row_signs = Signs(signs.positive[:, rows], signs.negative[:, rows])
         self.column_signs = _with_bounds(conditions, matrix, bounds, self.kept)
         lift = _lift(elimination, rows, matrix.shape[0])
-        reduced = _evened(product(lift, matrix)[:, self.kept], conditions.costless[self.kept])
+        reduced = _evened(product(lift, matrix[:, self.kept]), conditions.costless[self.kept])
         # Each carried dual is scaled to a like effect on costs.
         factors = 1 / largest_entries(reduced, empty=1.0)
         self._lift, self._reduced = scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
-        resting = self.column_signs.binding | deferred
-        equations = _Equations(self._reduced, single[rows])
-        self.duals = equations.solve(self._gradient, self.row_signs.binding, resting, first)
+        basic = ~(self.column_signs.binding | deferred)
+        self.duals = _solve(self._reduced, self._gradient, self.row_signs.binding, basic, first)
 
     def of_rows(self, rows: Indices) -> Affine:
         """The duals of some wanted `rows`, and zero for -1."""
@@ -104,94 +108,47 @@ def _evened(reduced: Matrix, costless: Mask) -> Matrix:
 
 def _lift(elimination: Elimination, rows: Indices, count: int) -> Matrix:
     """The duals of all `count` rows for one unit of the dual of each of `rows`."""
+    entries = [(np.arange(len(rows)), rows, np.ones(len(rows)))]
     dense = np.flatnonzero(elimination.dense[rows])
-    multipliers = elimination.multipliers(rows[dense])
-    carried, pivot = multipliers.nonzero()
-    return matrix_of(
-        np.concatenate([np.arange(len(rows)), dense[carried]]),
-        np.concatenate([rows, elimination.pivots[pivot]]),
-        np.concatenate([np.ones(len(rows)), -multipliers[carried, pivot]]),
-        (len(rows), count),
-    )
+    for some in np.array_split(dense, 1 + len(dense) * count // (64 * _STACKED)):
+        multipliers = elimination.multipliers(rows[some])
+        carried, pivot = multipliers.nonzero()
+        entries.append((some[carried], elimination.pivots[pivot], -multipliers[carried, pivot]))
+    down, across, values = map(np.concatenate, zip(*entries, strict=True))
+    return matrix_of(down, across, values, (len(rows), count))
 
 
-class _Equations:
-    """`duals·reduced = gradient` on each column that does not rest at a bound.
+def _solve(reduced: Matrix, gradient: Floats, binding: Mask, basic: Mask, first: int) -> Affine:
+    """In each block, `duals·reduced = gradient` on the `basic` columns, with `binding` rows alone.
 
-    A `single` row has one entry, so its dual takes up whatever its column is left with. The
-    other rows are few, and are solved for together.
+    The least-squares solution of each component is the constant, and its null space the slopes.
     """
-
-    def __init__(self, reduced: Matrix, single: Mask) -> None:
-        self._single, singles = single, reduced[single]
-        self._general = reduced[~single].toarray()
-        self._place = np.cumsum(~single) - 1
-        self._column, self._entry = np.zeros(len(single), np.intp), np.ones(len(single))
-        self._column[single], self._entry[single] = singles.indices, singles.data
-
-    def solve(self, gradient: Floats, binding: Mask, resting: Mask, first: int) -> Affine:
-        examples, pattern = distinct_rows(
-            np.packbits(binding, axis=1), np.packbits(resting, axis=1)
-        )
-        groups = np.split(np.argsort(pattern, kind="stable"), np.cumsum(np.bincount(pattern))[:-1])
-        constant = np.zeros(binding.shape)
-        directions = []
-        for example, blocks in zip(examples, groups, strict=True):
-            constant[blocks], free = self._solve(
-                gradient[blocks], binding[example], resting[example]
-            )
-            directions.append(free)
-        counts = np.array([len(free) for free in directions])
-        block = np.repeat(np.arange(len(pattern)), counts[pattern])
-        nth = np.arange(len(block)) - np.searchsorted(block, block)
-        stacked = _stacked(directions, binding.shape[1])
-        slopes = stacked[(np.cumsum(counts) - counts)[pattern[block]] + nth]
-        return Affine(constant, slopes, first + np.arange(len(block)), block)
-
-    def _solve(self, gradient: Floats, binding: Mask, resting: Mask) -> tuple[Floats, Floats]:
-        """Duals for each row of `gradient`, and the directions in which they are free."""
-        general, singles = (np.flatnonzero(binding & k) for k in (~self._single, self._single))
-        open_singles = singles[~resting[self._column[singles]]]
-        taken, firsts = np.unique(self._column[open_singles], return_index=True)
-        takers = open_singles[firsts]
-        loose = np.setdiff1d(singles, takers, assume_unique=True)
-        basic = ~resting
-        basic[taken] = False
-
-        matrix = self._general[self._place[general]]
-        inverse, nullspace = _invert(matrix[:, basic])
-        duals = np.zeros((len(gradient), len(binding)))
-        duals[:, general] = gradient[:, basic] @ inverse
-        duals[:, takers] = gradient[:, taken] - duals[:, general] @ matrix[:, taken]
-        free = np.zeros((len(nullspace) + len(loose), len(binding)))
-        free[: len(nullspace), general] = nullspace
-        free[: len(nullspace), takers] = -nullspace @ matrix[:, taken]
-        free[len(nullspace) + np.arange(len(loose)), loose] = 1.0
-        shared = self._column[loose, None] == taken
-        free[len(nullspace) :, takers] = -self._entry[loose, None] * shared
-        duals[:, takers] /= self._entry[takers]
-        free[:, takers] /= self._entry[takers]
-        free[np.abs(free) <= tolerances.CANCELLATION] = 0.0
-        return duals, free
+    constant, columns = np.zeros(binding.shape), reduced.T.tocsr()
+    owners, directions = [np.zeros(0, np.intp)], []
+    for part in np.array_split(np.arange(len(binding)), 1 + binding.sum() // _STACKED):
+        (block, row), costs = binding[part].nonzero(), gradient[part][basic[part]]
+        for rows, equations, matrices in dense_blocks(_stack(columns, binding[part], basic[part])):
+            height, width = matrices.shape[1:]
+            left, values, right = np.linalg.svd(matrices, full_matrices=height > width)
+            regular = values > tolerances.PIVOT
+            along = (right @ costs[equations, None])[..., 0] / np.where(regular, values, np.inf)
+            duals = left[..., : values.shape[1]] @ along[..., None]
+            constant[part[block[rows]], row[rows]] = duals[..., 0]
+            which, nth = np.nonzero(np.arange(height) >= regular.sum(axis=1, keepdims=True))
+            free = left[which, :, nth]
+            directions.append((row[rows[which]], free * (np.abs(free) > tolerances.CANCELLATION)))
+            owners.append(part[block[rows[which, 0]]])
+    slopes, span = as_rows(directions, binding.shape[1]), sparse.eye_array(binding.shape[1])
+    unknowns = first + np.arange(slopes.shape[0])
+    return Affine(constant, slopes, unknowns, np.concatenate(owners), sparse.csr_array(span))
 
 
-def _stacked(blocks: list[Floats], width: int) -> Matrix:
-    """Dense blocks one under another, as a sparse matrix."""
-    tops = np.cumsum([0, *map(len, blocks)])
-    places = [block.nonzero() for block in blocks]
-    return matrix_of(
-        np.concatenate([top + rows for top, (rows, _) in zip(tops, places, strict=False)]),
-        np.concatenate([columns for _, columns in places]),
-        np.concatenate([block[at] for block, at in zip(blocks, places, strict=True)]),
-        (int(tops[-1]), width),
-    )
-
-
-def _invert(matrix: Floats) -> tuple[Floats, Floats]:
-    """The pseudo-inverse, and orthonormal rows that `matrix` takes to zero from the left."""
-    height, width = matrix.shape
-    if not matrix.size:
-        return np.zeros((width, height)), np.eye(height)
-    left, values, right = np.linalg.svd(matrix, full_matrices=height > width)
-    rank = int((values > tolerances.PIVOT).sum())
-    return right[:rank].T / values[:rank] @ left[:, :rank].T, left[:, rank:].T
+def _stack(columns: Matrix, binding: Mask, basic: Mask) -> Matrix:
+    """Each block's binding rows on its basic columns, along the diagonal of one matrix."""
+    number = np.where(binding, binding.cumsum().reshape(binding.shape) - 1, -1)
+    block, column = basic.nonzero()
+    taken = columns[column]
+    equation = entry_rows(taken)
+    row = number[block[equation], taken.indices]
+    binds = row >= 0
+    return matrix_of(row[binds], equation[binds], taken.data[binds], (binding.sum(), len(column)))
