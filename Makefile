@@ -8,6 +8,8 @@ DEMO := $(VENVS)/demo/$(BIN)
 TEST := $(VENVS)/test/$(BIN)
 OLDEST := $(VENVS)/oldest/$(BIN)
 
+KERNEL := $(wildcard $(addprefix bilevel/parametric/kernel/*.,pyx pxd h))
+
 # The suite runs a process on every core, so BLAS threads would only compete with them.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 PYTEST_ARGS ?= -n auto --dist worksteal
@@ -32,6 +34,7 @@ test-oldest: $(VENVS)/oldest/installed
 lint: $(VENVS)/test/linters
 	$(TEST)/ruff check .
 	$(TEST)/ruff format --check .
+	$(TEST)/cython-lint $(filter-out %.h,$(KERNEL))
 	$(TEST)/mypy
 	$(TEST)/lint-imports
 
@@ -49,6 +52,7 @@ benchmark: $(VENVS)/test/installed
 
 clean:
 	rm -rf $(addprefix $(VENVS)/,demo test oldest) build dist .*_cache .hypothesis
+	rm -f $(addprefix bilevel/parametric/kernel/*.,so pyd)
 
 FLOORS := import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 	print(*(needed.replace('>=', '==') for needed in project['dependencies']))
@@ -57,7 +61,8 @@ $(VENVS)/demo/installed: PACKAGES = --editable .
 $(VENVS)/test/installed: PACKAGES = --editable ".[dask,gurobi,pypsa]" --group test --group peers
 $(VENVS)/oldest/installed: PACKAGES = --editable . --group test $(shell $(PYTHON) -c "$(FLOORS)")
 
-$(VENVS)/%/installed: pyproject.toml
+# Installing compiles the kernel in place, so it is done again when that changes.
+$(VENVS)/%/installed: pyproject.toml hatch_build.py $(KERNEL)
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: name one, as in make PYTHON=python3.11')"
 	$(PYTHON) -m venv $(@D)
 	$(@D)/$(BIN)/python -m pip install --quiet "pip>=25.1"

@@ -107,3 +107,9 @@ COST_SPREAD = 1e12
 
 NEWTON_SHIFT = 1e-12
 """`REGULARISATION` for polishing, where a greater one slows refinement on stiff networks."""
+
+FLAT = 1e-13
+"""A direction with this share of the largest curvature has none: `PIVOT` would drop real ones."""
+
+SAFE_PIVOT = 1e-5
+"""A smaller pivot gives huge duals, which a violation within `BASIC` is not worth."""

@@ -1,1 +1,5 @@
-"""Solve one small program at many right-hand sides at once."""
+"""Multiparametric linear and convex quadratic programs: one program at many right-hand sides."""
+
+from bilevel.parametric.kernel.simplex import Outcome, Simplex
+
+__all__ = ["Outcome", "Simplex"]

@@ -1,0 +1,1 @@
+"""The compiled inner loops. The build backend compiles each `.pyx` file of this folder."""
