@@ -6,18 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, entry_rows, scaled_matrix
 
 _SPREAD = 1e8
 """A coefficient this many times below the largest of its group has no more say in the scale."""
 
 
+def largest_by(group: Indices, sizes: Floats, count: int) -> Floats:
+    """The largest of each group's sizes, or 0 if it has none."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, group, sizes)
+    return largest
+
+
 def group_scales(group: Indices, values: Floats, count: int, spread: float = _SPREAD) -> Floats:
     """For each group, the factor that centres its values' sizes on 1; 1 if it has none."""
     size = np.abs(values)
-    largest, least = np.zeros(count), np.full(count, np.inf)
-    np.maximum.at(largest, group, size)
+    largest, least = largest_by(group, size, count), np.full(count, np.inf)
     np.minimum.at(least, group, np.where(size > 0, size, np.inf))
     largest[largest == 0] = 1.0
     middle = np.log2(largest) + np.log2(np.clip(least, largest / spread, largest))
@@ -36,19 +41,6 @@ def row_scales(rows: Rows) -> Floats:
     return group_scales(group, values, len(rows))
 
 
-def column_units(rows: Rows) -> Floats:
-    """Units that bring each column's coefficients near those of the others in its rows.
-
-    A network's potentials, say, have coefficients thousands of times those of its flows. The
-    columns with the least coefficients keep their units.
-    """
-    row, size = entry_rows(rows.matrix), np.abs(rows.matrix.data)
-    least = np.full(len(rows), np.inf)
-    np.minimum.at(least, row, np.where(size > 0, size, np.inf))
-    ratios = np.minimum(size / least[row], _SPREAD)
-    return group_scales(rows.matrix.indices.astype(np.intp), ratios, rows.matrix.shape[1])
-
-
 def objective_scale(objective: Quadratic) -> float:
     """The factor for a leader's objective, whose gap is absolute where its value is small.
 
@@ -63,14 +55,10 @@ def objective_scale(objective: Quadratic) -> float:
     return max(scale_of(sizes), float(np.exp2(np.round(np.log2(gentle)))))
 
 
-def near_bounds(lower: Floats, upper: Floats, scales: Floats | float) -> tuple[Floats, Floats]:
-    """The bounds without those that, times `scales`, are so distant that they may mean none."""
-    limit = np.where(lower < upper, tolerances.DISTANT / scales, np.inf)
-    return np.where(lower < -limit, -np.inf, lower), np.where(upper > limit, np.inf, upper)
-
-
 def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Rows:
     """Each row times its factor, over columns that count in `units`."""
+    if (factors == 1).all() and (units is None or (units == 1).all()):
+        return rows
     terms = rows.products
     coefficient = terms.coefficient * factors[terms.row]
     if units is not None:

@@ -17,6 +17,7 @@ import numpy as np
 from bilevel import registry
 from bilevel.compiler import Compiled, compile_model
 from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Problem
@@ -26,6 +27,7 @@ from bilevel.core.threads import one_thread
 from bilevel.methods.auto import run
 from bilevel.registry import METHODS, SOLVERS
 from bilevel.result import Result
+from bilevel.start import starting_point
 from bilevel.verification import Rejected, Verified, verify
 
 _VERIFYING_SHARE = 0.04
@@ -43,6 +45,7 @@ def solve(
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     big_m: float | Mapping[str, float] | None = None,
+    start: Mapping[Any, float] | None = None,
 ) -> Result:
     """Solve a Pyomo model with any followers and recourses, and load the solution into it.
 
@@ -51,7 +54,11 @@ def solve(
     `progress` is called a few times a second, and at the end.
 
     `big_m` bounds the slack and the dual wherever no bound can be proved: one number, or one for
-    each name of a follower's constraint or variable. Raises `ModelError` for what it refuses.
+    each name of a follower's constraint or variable.
+
+    `start` maps variables, or their names as in `Result.values`, to values. Followers that it
+    leaves out respond to the rest. If that is a solution, the result is no worse; if not, a note
+    says why. Raises `ModelError` for what it refuses.
     """
     started = time.perf_counter()
     check_choices(method, solver, big_m)
@@ -63,7 +70,8 @@ def solve(
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
     with catching_interrupts(settings.interrupted), one_thread():
-        answer, solution = _decide(method, problem, settings)
+        first = None if start is None else starting_point(compiled, start, settings)
+        answer, solution = _decide(method, problem, settings, first)
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
     if solution is not None:
@@ -74,7 +82,9 @@ def solve(
     return _result(compiled, answer, solution, last, settings.interrupted.is_set())
 
 
-def _decide(method: str, problem: Problem, settings: Settings) -> tuple[Answer, Verified | None]:
+def _decide(
+    method: str, problem: Problem, settings: Settings, start: Floats | None
+) -> tuple[Answer, Verified | None]:
     """With no first stage there is one point, so verifying it is the whole solve.
 
     The methods still take such a problem if it has a time limit, or to prove that it has no answer.
@@ -87,7 +97,7 @@ def _decide(method: str, problem: Problem, settings: Settings) -> tuple[Answer, 
             return Answer(
                 Status.OPTIMAL, "highs", only.point, only.objective, (note,), method="direct"
             ), only
-    verdict = run(method, problem, settings)
+    verdict = run(method, problem, settings, start)
     return verdict.answer, verdict.solution
 
 

@@ -1,19 +1,43 @@
-"""Primal feasibility: bounds, integers and rows."""
+"""Primal feasibility of the first stage: bounds, integers and rows.
+
+A row may be off by a share of its largest inexact term. An integer, or a variable at one of its
+bounds, is exact: so in `x ≤ 1e12·z`, the size of z's coefficient excuses nothing.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables
+from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, largest_entries, least_entries
 from bilevel.core.errors import Rejected
 
+_SMALL_SHARE = 1e-2
+"""Where all of a model's numbers are large, a value this share of the least counts as small."""
 
-def within_bounds(variables: Variables, point: Floats) -> Floats:
+
+def small_value(variables: Variables, every: Iterable[Rows], values: Floats) -> float:
+    """The size below which errors count absolutely: 1, unless the model's numbers lie far off."""
+    sizes = [variables.lower, variables.upper]
+    for rows in every:
+        largest = largest_entries(rows.matrix, empty=np.nan)
+        sizes += [rows.lower / largest, rows.upper / largest]
+    given = np.unique(np.abs(np.concatenate(sizes)))
+    given = given[(given > 0) & (given < np.inf)]
+    if not len(given):
+        return 1.0
+    large = min(given[len(given) // 10], np.abs(values).max(initial=0.0))
+    return float(max(min(given[len(given) // 2], 1.0), _SMALL_SHARE * large))
+
+
+def within_bounds(variables: Variables, point: Floats, small: float) -> Floats:
     """The point with rounding errors in its bounds and integers removed."""
     tidy = np.clip(point, variables.lower, variables.upper)
     tidy = np.where(variables.integer, np.round(tidy), tidy) + 0.0
-    room = tolerances.FEASIBILITY * np.where(variables.integer, 1.0, np.maximum(np.abs(tidy), 1.0))
+    size = np.where(variables.integer, 1.0, np.maximum(np.abs(tidy), max(small, 1.0)))
+    room = tolerances.FEASIBILITY * size
     good = (np.abs(point - tidy) <= room) & (variables.lower - room <= tidy)
     if not (good := good & (tidy <= variables.upper + room)).all():
         j = int(good.argmin())
@@ -21,10 +45,26 @@ def within_bounds(variables: Variables, point: Floats) -> Floats:
     return tidy
 
 
-def check_rows(rows: Rows, point: Floats) -> None:
+def row_room(rows: Rows, variables: Variables, point: Floats, small: float) -> Floats:
+    """By how much each row may be off at `point`."""
+    matrix, terms, size = rows.matrix, rows.products, np.abs(point)
+    exact = variables.integer | (point == variables.lower) | (point == variables.upper)
+    error = tolerances.FEASIBILITY * size + np.minimum(size, tolerances.PIVOT * small)
+    error = np.where(exact, tolerances.LAST_DIGITS * size, error)
+    room = tolerances.FEASIBILITY * small * least_entries(matrix)
+    np.maximum.at(room, entry_rows(matrix), np.abs(matrix.data) * error[matrix.indices])
+    product = np.maximum(
+        error[terms.left] * size[terms.right], size[terms.left] * error[terms.right]
+    )
+    inexact = ~exact[terms.left] & ~exact[terms.right]
+    product = np.maximum(product, tolerances.FEASIBILITY * inexact * min(small, 1.0) ** 2)
+    np.maximum.at(room, terms.row, np.abs(terms.coefficient) * product)
+    return np.where(room > 0, room, tolerances.ROUNDING)
+
+
+def check_rows(rows: Rows, variables: Variables, point: Floats, small: float) -> None:
     activity = rows.activity(point)
     excess = np.maximum(rows.lower - activity, activity - rows.upper)
-    good = excess <= np.maximum(tolerances.FEASIBILITY * rows.magnitude(point), tolerances.ROUNDING)
-    if not good.all():
+    if not (good := excess <= row_room(rows, variables, point, small)).all():
         i = int(good.argmin())
         raise Rejected(f"{rows.names[i]} is violated by {excess[i]:.3g}")

@@ -1,118 +1,122 @@
-"""The certificate of a convex follower's response."""
+r"""The certificate of a convex follower's response: duals that are complementary to it.
+
+A feasible $y$ is optimal exactly when no feasible step $d$ has $\nabla f(y) \cdot d < 0$. A solver
+proposes the duals of that linear program, and each is then held against its own slack, so that a
+large cost elsewhere cannot hide a wrong decision.
+"""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import sparse
+from dataclasses import replace
 
+import numpy as np
+
+from bilevel.certificates.feasibility import row_room
+from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function
 from bilevel.core.errors import Rejected
-from bilevel.core.names import joined
 from bilevel.core.problem import Level, follower_program
 from bilevel.core.program import Program
-from bilevel.scales import row_scales, scale_of
 from bilevel.solvers import solve_convex
 
+_LONGEST_STEP = 1e3
+"""A step is at most this many times the largest value. By convexity any length would do."""
 
-def check_convex_follower(level: Level, variables: Variables, point: Floats) -> Floats:
-    """Check a follower's feasibility, optimality and duals, and return all of its duals."""
-    program, own = follower_program(level, variables, point), point[level.columns]
-    program = _admitting(_without_noise(program, level, point), own)
-    best = solve_convex(program)
-    if best.point is None or best.duals is None:
-        raise Rejected(f"the follower {level.name} is {best.status} when it is solved afresh")
-    loss, size = _loss(program, own, best.point, best.duals, _gradient_terms(level, point))
-    if loss > tolerances.OPTIMALITY * size:
-        raise Rejected(f"the follower {level.name} could do better by {loss:.3g}")
-    if not len(level.dual_rows):
-        return level.sign * best.duals + 0.0
-    return level.sign * _complete_duals(level, program, point) + 0.0
+_NO_SLACK = 1e-3
+"""A slack below this share of its row's tolerance is rounding."""
 
 
-def _loss(
-    program: Program, own: Floats, best: Floats, duals: Floats, terms: Floats
-) -> tuple[float, float]:
-    """How much more `own` costs than `best`, and the size of the cost terms that differ.
+def check_convex_follower(
+    level: Level, variables: Variables, point: Floats, small: float
+) -> Floats:
+    """The duals, in the user's sense, that prove a feasible response optimal.
 
-    Only what moved counts, so that a large cost elsewhere cannot hide a wrong decision.
+    They include those that the leader uses. Raises `Rejected` if there are none.
     """
-    size = np.maximum(np.maximum(np.abs(own), np.abs(best)), 1.0)
-    moved = np.abs(own - best) > tolerances.ROUNDING * size
-    loss = (program.objective.gradient((own + best) / 2) * (own - best))[moved].sum()
-    # The fresh optimum may owe something to its solver's tolerance on the rows.
-    rows, activity = program.rows, program.rows.activity(best)
-    owed = np.abs(duals) @ np.abs(activity - np.clip(activity, rows.lower, rows.upper))
-    return float(loss - owed), float((terms * size)[moved].sum())
-
-
-def _gradient_terms(level: Level, point: Floats) -> Floats:
-    """The size of the terms that add up to each of a follower's marginal costs."""
-    objective = level.objective
-    terms = np.abs(objective.linear)
-    if not objective.is_linear:
-        terms = terms + abs(objective.hessian) @ np.maximum(np.abs(point), 1.0)
-    return np.asarray(terms[level.columns])
-
-
-def _without_noise(program: Program, level: Level, point: Floats) -> Program:
-    """A cost that the leader has brought to zero, but for rounding, is a tie."""
-    objective = program.objective
-    noise = np.abs(objective.linear) <= tolerances.PIVOT * _gradient_terms(level, point)
-    cost = np.where(noise, 0.0, objective.linear)
-    return Program(program.variables, Quadratic(0.0, cost, objective.hessian), program.rows)
-
-
-def _admitting(program: Program, own: Floats) -> Program:
-    """Widen rows by the rounding that was already accepted, which could leave them infeasible."""
-    rows, activity = program.rows, program.rows.activity(own)
-    equal = rows.lower == rows.upper
-    lower = np.where(equal, activity, np.minimum(rows.lower, activity))
-    upper = np.where(equal, activity, np.maximum(rows.upper, activity))
-    return Program(
-        program.variables, program.objective, Rows(rows.matrix, lower, upper, rows.names)
-    )
-
-
-def _complete_duals(level: Level, program: Program, point: Floats) -> Floats:
-    """Optimal duals of the minimisation that include the leader's, found by least error."""
-    own, rows, variables = point[level.columns], program.rows, program.variables
-    room = tolerances.FEASIBILITY * np.concatenate([level.rows.magnitude(point), np.abs(own) + 1])
-    levels = np.concatenate([rows.activity(own), own])
-    upper = np.where(levels - np.concatenate([rows.lower, variables.lower]) <= room, np.inf, 0.0)
-    lower = np.where(np.concatenate([rows.upper, variables.upper]) - levels <= room, -np.inf, 0.0)
-    priced, claimed = level.dual_rows, level.sign * point[level.dual_columns]
-    terms = _gradient_terms(level, point)
-    unit = row_scales(rows)[priced] / scale_of(terms)
-    allowed = np.clip(claimed, lower[priced], upper[priced])
-    if (wrong := np.abs(claimed - allowed) > tolerances.STATIONARITY * unit).any():
-        name = rows.names[priced[wrong][0]]
+    response = _Response(level, variables, point, small)
+    claimed = level.sign * point[level.dual_columns]
+    duals, _ = response.duals(claimed)
+    if duals is not None:
+        return level.sign * duals + 0.0
+    duals, saving = response.duals(None)
+    if duals is None:
+        raise Rejected(f"the follower {level.name} could do better by {saving:.3g}")
+    alone = np.zeros(len(level.rows))
+    alone[level.dual_rows] = claimed
+    for row in level.dual_rows[response.losses(alone)[level.dual_rows] > 0]:
+        name = level.rows.names[row]
         raise Rejected(f"the dual of {name} has the wrong sign, or prices a slack constraint")
-    lower[priced] = upper[priced] = allowed
+    raise Rejected(f"the duals that the leader uses are not optimal for {level.name}")
 
-    # Columns: the rows' and bounds' duals, and then the error each way, all in units of cost.
-    factor, count, identity = scale_of(terms), len(own), sparse.eye_array(len(own), format="csr")
-    gradient = factor * program.objective.gradient(own)
-    names = joined([rows.names, *[variables.names] * 3])
-    least = solve_convex(
-        Program(
-            Variables(
-                np.concatenate([factor * lower, np.zeros(2 * count)]),
-                np.concatenate([factor * upper, np.full(2 * count, np.inf)]),
-                np.zeros(len(names), bool),
-                names,
-            ),
-            linear_function(np.repeat([0.0, 1.0], [len(lower), 2 * count])),
-            Rows(
-                sparse.hstack([rows.matrix.T.tocsr(), identity, identity, -identity], "csr"),
-                gradient,
-                gradient,
-                variables.names,
-            ),
+
+class _Response:
+    """A follower's program about its response, over the rows and then the bounds."""
+
+    def __init__(self, level: Level, variables: Variables, point: Floats, small: float) -> None:
+        self._priced, objective = level.dual_rows, level.objective
+        self._program = program = follower_program(level, variables, point)
+        own, rows, activity = point[level.columns], level.rows, level.rows.activity(point)
+        self._size = np.maximum(np.abs(own), small)
+        self._room = np.append(
+            row_room(rows, variables, point, small), tolerances.FEASIBILITY * self._size
         )
-    )
-    pull = abs(rows.matrix[priced]).T @ np.abs(allowed)
-    size = max(factor * np.maximum(terms, pull).max(initial=0.0), 1.0)
-    if least.point is None or least.bound > tolerances.STATIONARITY * size:
-        raise Rejected(f"the duals that the leader uses are not optimal for {level.name}")
-    return np.asarray(least.point[: len(rows)] / factor)
+        below = np.append(activity - rows.lower, own - program.variables.lower)
+        above = np.append(rows.upper - activity, program.variables.upper - own)
+        self._below, self._above = (
+            np.where(slack > _NO_SLACK * self._room, slack, 0.0) for slack in (below, above)
+        )
+        equal = np.flatnonzero(rows.lower == rows.upper)
+        self._below[equal] = self._above[equal] = 0.0
+        terms = np.abs(objective.linear)
+        if not objective.is_linear:
+            terms = terms + abs(objective.hessian) @ np.maximum(np.abs(point), min(small, 1.0))
+        self._terms, gradient = terms[level.columns], program.objective.gradient(own)
+        # A cost that the leader has brought to zero, but for rounding, is a tie.
+        self._gradient = np.where(np.abs(gradient) > tolerances.PIVOT * self._terms, gradient, 0.0)
+        self._conditions = Conditions.of_program(program)
+
+    def duals(self, claimed: Floats | None) -> tuple[Floats | None, float]:
+        """Checked duals that include the `claimed` ones; or else None, and what a step saves."""
+        rows, count = self._program.rows, len(self._program.rows)
+        below, above, given = self._below.copy(), self._above.copy(), np.zeros(count)
+        if claimed is not None:
+            given[self._priced] = claimed
+            below[self._priced] = above[self._priced] = np.inf
+        longest = _LONGEST_STEP * self._size.max(initial=0.0)
+        lower, upper = -np.minimum(below[count:], longest), np.minimum(above[count:], longest)
+        cost = self._gradient - rows.matrix.T @ given
+        step = solve_convex(
+            Program(
+                replace(self._program.variables, lower=lower, upper=upper),
+                linear_function(np.where(np.abs(cost) > tolerances.PIVOT * self._terms, cost, 0.0)),
+                Rows(rows.matrix, -below[:count], above[:count], rows.names),
+            )
+        )
+        if step.duals is None or step.point is None:
+            return None, np.nan
+        losses = self.losses(duals := step.duals + given)
+        loose = self._slack(self._multipliers(duals)) > self._room
+        closed = losses.sum() <= tolerances.OPTIMALITY * self._terms @ self._size
+        if closed and not losses[loose].any():
+            return duals, 0.0
+        slope, bend = -step.bound, step.point @ self._program.objective.hessian @ step.point
+        return None, float(slope - bend / 2 if slope >= bend else slope**2 / (2 * bend))
+
+    def losses(self, duals: Floats) -> Floats:
+        """Each multiplier times its slack, but for those too small to tell from a tie."""
+        matrix, multipliers = self._program.rows.matrix, self._multipliers(duals)
+        on_columns = self._conditions.dual_room(duals[None], self._terms[None])[0][0]
+        on_rows = np.full(len(duals), np.inf)
+        stored = matrix.data != 0
+        allowed = on_columns[matrix.indices[stored]] / np.abs(matrix.data[stored])
+        np.minimum.at(on_rows, entry_rows(matrix)[stored], allowed)
+        on_rows[np.isinf(on_rows)] = tolerances.OPTIMALITY * self._terms.max(initial=0.0)
+        counted = ~(np.abs(multipliers) <= np.append(on_rows, on_columns))
+        return np.asarray(np.abs(multipliers) * np.where(counted, self._slack(multipliers), 0.0))
+
+    def _multipliers(self, duals: Floats) -> Floats:
+        return np.append(duals, self._gradient - self._program.rows.matrix.T @ duals)
+
+    def _slack(self, multipliers: Floats) -> Floats:
+        return np.where(multipliers > 0, self._below, self._above)

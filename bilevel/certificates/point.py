@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel.certificates.feasibility import check_rows, within_bounds
+from bilevel.certificates.feasibility import check_rows, small_value, within_bounds
 from bilevel.certificates.followers import check_convex_follower
+from bilevel.certificates.scenarios import RejectedScenario, StageOptima, check_stage
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import Rejected
+from bilevel.core.evidence import Responses
 from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.program import Status
-from bilevel.recourse import StageSolution, solve_stage
+from bilevel.recourse import solve_stage
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,29 @@ class Verified:
     point: Floats
     objective: float
     duals: tuple[Floats, ...]
-    stages: tuple[StageSolution, ...]
+    stages: tuple[StageOptima, ...]
 
 
 FURTHER_CHECKS: tuple[Callable[[Problem, Verified], None], ...] = ()
 """What else a solution must pass. Each raises `Rejected`, and ignores problems not of its kind."""
 
 
-def certify(problem: Problem, point: Floats) -> Verified:
-    """Raises `Rejected` unless `point` is a solution of the problem as it was written."""
-    point = within_bounds(problem.variables, point)
-    for rows in (problem.rows, *(level.rows for level in problem.followers)):
-        check_rows(rows, point)
-    duals = tuple(_check_follower(level, problem, point) for level in problem.followers)
-    stages = tuple(_solve_stage(stage, point) for stage in problem.stages)
+def certify(
+    problem: Problem, point: Floats, proposals: Sequence[Iterable[Responses] | None]
+) -> Verified:
+    """Raises `Rejected` unless `point` is a solution. Each stage comes with `proposals`."""
+    variables, every = problem.variables, [problem.rows, *(f.rows for f in problem.followers)]
+    small = small_value(variables, every, point)
+    point = within_bounds(variables, point, small)
+    for rows in every:
+        check_rows(rows, variables, point, small)
+    duals = tuple(_check_follower(level, problem, point, small) for level in problem.followers)
+    stages = tuple(
+        _solve_stage(stage, point)
+        if own is None
+        else check_stage(stage, point, variables.integer, own)
+        for stage, own in zip(problem.stages, proposals, strict=True)
+    )
     expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
     solution = Verified(point, problem.objective.value(point) + float(expected), duals, stages)
     for check in FURTHER_CHECKS:
@@ -47,14 +58,14 @@ def certify(problem: Problem, point: Floats) -> Verified:
     return solution
 
 
-def _check_follower(level: Level, problem: Problem, point: Floats) -> Floats:
+def _check_follower(level: Level, problem: Problem, point: Floats, small: float) -> Floats:
     """Check a feasible response's optimality by its follower's kind, and return its duals."""
     if len(level.integers(problem.variables)):
         raise Rejected(f"there is no certificate for the integer follower {level.name}")
-    return check_convex_follower(level, problem.variables, point)
+    return check_convex_follower(level, problem.variables, point, small)
 
 
-def _solve_stage(stage: Stage, point: Floats) -> StageSolution:
+def _solve_stage(stage: Stage, point: Floats) -> StageOptima:
     solution = solve_stage(
         replace(stage, scenarios=stage.uncertain_at(point), scaled_by=None), point
     )
@@ -62,5 +73,5 @@ def _solve_stage(stage: Stage, point: Floats) -> StageSolution:
         k = int(finite.argmin())
         cost = solution.costs[k]
         state = Status.INFEASIBLE if cost > 0 else Status.UNBOUNDED if cost < 0 else "unsolved"
-        raise Rejected(f"{stage.name} is {state} in scenario {stage.scenario_names[k]}")
-    return solution
+        raise RejectedScenario(stage, k, state)
+    return StageOptima(solution.costs, solution.values)

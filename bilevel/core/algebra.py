@@ -17,6 +17,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
 
+_NOISE = 1e-12
+
 
 @dataclass(frozen=True)
 class Variables:
@@ -138,6 +140,21 @@ def largest_entries(matrix: Matrix, *, empty: float = 0.0) -> Floats:
     largest = np.zeros(matrix.shape[0])
     np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data))
     return np.where(largest > 0, largest, empty)
+
+
+def least_entries(matrix: Matrix, *, empty: float = 0.0) -> Floats:
+    """The size of each row's least entry that is more than noise beside its largest."""
+    least, size = np.full(matrix.shape[0], np.inf), np.abs(matrix.data)
+    np.minimum.at(least, entry_rows(matrix), np.where(size > 0, size, np.inf))
+    return np.where(least < np.inf, np.maximum(least, _NOISE * largest_entries(matrix)), empty)
+
+
+def first_columns(matrix: Matrix, count: int) -> Matrix:
+    return matrix if matrix.shape[1] == count else matrix[:, :count]
+
+
+def dense(table: Floats | Matrix) -> Floats:
+    return table if isinstance(table, np.ndarray) else table.toarray()
 
 
 def scaled_matrix(matrix: Matrix, factors: Floats, units: Floats | None = None) -> Matrix:

@@ -26,10 +26,15 @@ class Answer:
     """The method's name, which whoever chose it fills in."""
     final: bool = False
     """Whether no other method should be tried: time is nearly up, or none would do better."""
+    confirmed: bool = False
+    """Whether `infeasible` or `unbounded` rests on a checked ray, or on two solvers' word."""
     responses: tuple[Iterable[Responses], ...] = ()
     """For each stage, its scenarios' optima at `point`, if the method has them at hand."""
     cuts: Iterable[Cuts] = ()
     """The Benders cuts on which `bound` rests."""
+
+    def noting(self, note: str) -> Answer:
+        return replace(self, notes=(*self.notes, note))
 
     def chosen(self, method: str, why: str) -> Answer:
         """The same, with a note on why `auto` chose its method."""
@@ -38,4 +43,4 @@ class Answer:
     def unproved(self) -> Answer:
         """The point alone, with no claim about it."""
         status = Status.UNKNOWN if self.point is None else Status.FEASIBLE
-        return replace(self, status=status, bound=-math.inf, cuts=())
+        return replace(self, status=status, bound=-math.inf, cuts=(), confirmed=False)

@@ -33,6 +33,8 @@ class Level:
     dual_rows: Indices
     dual_columns: Indices
     pessimistic: bool = False
+    user_units: Floats | None = None
+    """Once it is scaled: the user's size of one slack and one dual, for each row and then bound."""
 
     def integers(self, variables: Variables) -> Indices:
         """Those of its columns that are integer."""
@@ -159,4 +161,16 @@ def follower_program(level: Level, variables: Variables, point: Floats) -> Progr
         if objective.is_linear
         else Quadratic(0.0, cost, objective.hessian[own][:, own]),
         Rows(rows.jacobian(others)[:, own], rows.lower - offset, rows.upper - offset, rows.names),
+    )
+
+
+def scenario_program(stage: Stage, point: Floats, uncertain: Floats) -> Program:
+    """What a stage solves, over its own variables, at these values of z and ξ."""
+    own, rows, whole = len(stage.variables), stage.rows, stage.objective
+    given = np.concatenate([np.zeros(own), point, uncertain])
+    shift = rows.activity(given)
+    return Program(
+        stage.variables,
+        Quadratic(whole.value(given), whole.gradient(given)[:own], whole.hessian[:own, :own]),
+        Rows(rows.matrix[:, :own], rows.lower - shift, rows.upper - shift, rows.names),
     )

@@ -9,6 +9,9 @@ BASIC = 1e-7
 ROUNDING = 1e-11
 """A result this small beside the terms that made it is rounding noise, and counts as zero."""
 
+LAST_DIGITS = 1e-15
+"""The relative error of a few floating-point operations on numbers that are exact."""
+
 PIVOT = 1e-9
 """A smaller pivot, in rows scaled to a largest entry of 1, would make the next basis singular."""
 

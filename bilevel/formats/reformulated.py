@@ -21,6 +21,7 @@ from bilevel.formats.names import distinct
 from bilevel.methods.branching import Reformulation
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
+from bilevel.reductions.scaling import scale
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.reductions.switches import missing_limits, with_switches
 
@@ -57,7 +58,7 @@ def _check_choices(method: str, big_m: object) -> None:
 
 def _limits(problem: Problem, big_m: float | None) -> Floats:
     """Bounds on each pair's slack and multiplier, in the user's units."""
-    form = Reformulation(problem, Settings())
+    form = Reformulation(scale(problem).problem, Settings())
     proved = form.limits * form.pair_units
     unproved = missing_limits(proved)
     if big_m is not None:

@@ -15,50 +15,47 @@ from bilevel.core.answer import Answer
 from bilevel.core.errors import ModelError, Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
-from bilevel.methods.method import Solve
+from bilevel.methods.running import Runner
 from bilevel.verification import verify
 
 
 def run(method: str, problem: Problem, settings: Settings, start: Floats | None = None) -> Verdict:
     """What can be certified about a problem. A `start` that fails its check earns only a note."""
-    verdict = Verdict(problem, settings, verify)
+    verdict, notes = Verdict(problem, settings.gap, verify), []
     if start is not None:
         try:
             verdict.offer(start)
         except Rejected as reason:
-            verdict.note(f"The start was not used: {reason}.")
-    for answer in _automatic(verdict) if method == "auto" else _named(method, verdict):
-        verdict.weigh(answer)
+            notes.append(f"The start was not used: {reason}.")
+    runner = Runner(problem, settings, verdict)
+    for answer in _automatic(runner) if method == "auto" else _named(method, runner):
+        verdict.weigh(replace(answer, notes=(*answer.notes, *notes)))
         if verdict.conclusive or answer.final or settings.expired:
             break
     return verdict
 
 
-def _named(name: str, verdict: Verdict) -> Iterator[Answer]:
+def _named(name: str, runner: Runner) -> Iterator[Answer]:
     method = registry.method(name)
     try:
-        if reason := method.refusal(verdict.problem):
-            raise Unsuited(reason)
-        for answer in _answers(method.solve, verdict):
+        for answer in runner.answers(method, method.solve):
             yield replace(answer, method=name)
     except Unsuited as reason:
         cause = str(reason).rstrip(".")
         raise ModelError(f"The method {name} cannot solve this: {cause}. Use auto.") from None
 
 
-def _automatic(verdict: Verdict) -> Iterator[Answer]:
-    problem, settings = verdict.problem, verdict.settings
+def _automatic(runner: Runner) -> Iterator[Answer]:
+    settings, answered = runner.settings, False
     passed: list[str] = []
-    answered = False
     for name in registry.turns():
         method = registry.method(name)
-        if not method.suits(problem):
+        if not method.suits(runner.problem):
             continue
-        objection = None if method.automatic else method.objection(settings.solver, settings.big_m)
         try:
-            if reason := f"it {objection}" if objection else method.refusal(problem):
-                raise Unsuited(reason)
-            for answer in _answers(method.automatic or method.solve, verdict):
+            if not method.automatic and (why := method.objection(settings.solver, settings.big_m)):
+                raise Unsuited(f"it {why}")
+            for answer in runner.answers(method, method.automatic or method.solve):
                 chosen = answer if answer.method else answer.chosen(name, method.why)
                 answered = True
                 yield replace(chosen, notes=(*chosen.notes, *passed))
@@ -67,8 +64,3 @@ def _automatic(verdict: Verdict) -> Iterator[Answer]:
             passed.append(f"The method {name} was not used: {str(reason).rstrip('.')}.")
     if not answered:
         raise ModelError(" ".join(["No method can solve this.", *passed]))
-
-
-def _answers(solve: Solve, verdict: Verdict) -> Iterator[Answer]:
-    found = solve(verdict.problem, replace(verdict.settings, incumbent=verdict.incumbent))
-    yield from [found] if isinstance(found, Answer) else found

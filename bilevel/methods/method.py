@@ -30,6 +30,8 @@ class Method:
     """What `auto` runs in place of `solve`. Its answers may name another `method`."""
     solvers: tuple[str, ...] = registry.SOLVERS
     takes_big_m: bool = False
+    scaled: bool = True
+    """False gives it the problem in the user's units, as a method that needs whole numbers must."""
 
     def objection(self, solver: str | None, big_m: object) -> str | None:
         """Why it cannot honour what the user asked for, or None if it can."""

@@ -16,7 +16,7 @@ def with_floor(program: Program, floor: float) -> Program:
     """Minimise the greater of the objective and `floor`, so that no relaxation is unbounded."""
     objective, terms = program.objective, products_of(program.objective.hessian)
     least = floor - objective.constant
-    unit = max(abs(least) / _HEIGHT, 1.0) if len(terms) else 1.0
+    unit = max(abs(least) / _HEIGHT, 1.0)
     builder = Builder(program.variables, program.rows)
     level = builder.add_columns(["objective"], least / unit, np.inf)
     row = builder.rows.add(["objective"], -np.inf, 0.0)

@@ -11,16 +11,12 @@ from scipy import sparse
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, linear_function
 from bilevel.core.names import joined
+from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
-from bilevel.scales import (
-    column_units,
-    near_bounds,
-    row_scales,
-    scale_of,
-    scaled_function,
-    scaled_rows,
-)
+from bilevel.reductions.distant import near_rows, near_variables
+from bilevel.reductions.scaling import scale
+from bilevel.scales import scale_of, scaled_function
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.clarabel import solve_interior
 from bilevel.solvers.highs import LinearProgram
@@ -34,41 +30,28 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     value, unless that is an interior point which could not be made exact.
     """
     settings = settings or Settings()
-    if program.objective.is_linear:
-        return _solve_scaled(program, None, settings)
-    units = column_units(program.rows)
-    solution = _solve_scaled(program, units, settings)
-    if solution.status in (Status.FEASIBLE, Status.UNKNOWN) and (units != 1).any():
-        second = _solve_scaled(program, None, settings)
-        solution = second if second.status == Status.OPTIMAL or solution.point is None else solution
-    return solution if solution.point is None else replace(solution, status=Status.OPTIMAL)
-
-
-def _solve_scaled(program: Program, units: Floats | None, settings: Settings) -> Solution:
-    """Solve with rows and objective centred on 1, and with the columns in `units` if given."""
-    variables, cost, rows = program.variables, program.objective, program.rows
-    if units is not None:
-        variables = replace(variables, lower=variables.lower / units, upper=variables.upper / units)
-        cost, rows = scaled_function(cost, 1.0, units), scaled_rows(rows, np.ones(len(rows)), units)
-    factors = row_scales(rows)
-    factor = (
-        scale_of(cost.linear, spread=tolerances.COST_SPREAD)
-        if cost.is_linear
-        else scale_of(cost.linear, cost.hessian.data)
-    )
-    scaled = Program(variables, scaled_function(cost, factor), scaled_rows(rows, factors))
+    variables = replace(program.variables, integer=np.zeros(len(program.variables), bool))
+    scaled = scale(Problem(variables, program.objective, program.rows, (), (), 1))
+    new, cost = scaled.problem, scaled.problem.objective
     if cost.is_linear:
-        solution = LinearProgram(scaled, settings).minimise(scaled.objective.linear)
+        factor = scale_of(cost.linear, spread=tolerances.COST_SPREAD)
     else:
-        solution = _solve_quadratic(scaled, settings)
-    if solution.point is None or solution.duals is None:
-        return solution
-    point = solution.point if units is None else solution.point * units
-    duals = solution.duals[: len(factors)] * factors / factor
+        factor = scale_of(cost.linear, cost.hessian.data)
+    centred = Program(new.variables, scaled_function(cost, factor), new.rows)
+    solve = _solve_linear if cost.is_linear else _solve_quadratic
+    found = solve(centred, settings)
+    if found.point is None or found.duals is None:
+        return found
+    point = found.point * scaled.leader.units
+    duals = found.duals[: len(new.rows)] * scaled.leader.rows / factor
     bound = program.objective.value(point)
-    if solution.status != Status.OPTIMAL:
-        bound = min(bound, solution.bound / factor)
-    return Solution(solution.status, point, bound, duals)
+    if found.status != Status.OPTIMAL:
+        bound = min(bound, found.bound / factor)
+    return Solution(Status.OPTIMAL, point, bound, duals)
+
+
+def _solve_linear(program: Program, settings: Settings) -> Solution:
+    return LinearProgram(program, settings).solve()
 
 
 def recession_cone(program: Program) -> Program:
@@ -101,7 +84,8 @@ def _solve_quadratic(program: Program, settings: Settings) -> Solution:
     vertex = simplex.minimise(np.zeros(len(program.variables)))
     if vertex.point is None:
         return vertex
-    if _falls_for_ever(program, settings):
+    ray = steepest_ray(program, settings)
+    if ray is not None and program.objective.linear @ ray < -tolerances.BASIC:
         return Solution(Status.UNBOUNDED)
     tangent = _minimise_tangent(program, simplex, near.point)
     starts = [(tangent.point, tangent.duals), (near.point, tangent.duals)]
@@ -139,18 +123,14 @@ def _minimise_tangent(program: Program, simplex: LinearProgram, point: Floats | 
 
 def _starts(program: Program) -> list[Program]:
     """Distant bounds blur an interior point, so the program is first tried without them."""
-    variables, rows = program.variables, program.rows
-    lower, upper = near_bounds(variables.lower, variables.upper, 1.0)
-    least, most = near_bounds(rows.lower, rows.upper, 1.0)
-    given = (variables.lower, variables.upper, rows.lower, rows.upper)
-    if all(map(np.array_equal, (lower, upper, least, most), given)):
-        return [program]
-    loose = replace(variables, lower=lower, upper=upper)
-    return [Program(loose, program.objective, replace(rows, lower=least, upper=most)), program]
+    near = Program(near_variables(program.variables), program.objective, near_rows(program.rows))
+    limits = (near.variables, near.rows, program.variables, program.rows)
+    counts = [np.isfinite([each.lower, each.upper]).sum() for each in limits]
+    return [program] if counts[:2] == counts[2:] else [near, program]
 
 
-def _falls_for_ever(program: Program, settings: Settings) -> bool:
-    """Whether some feasible direction has no curvature and a falling cost."""
+def steepest_ray(program: Program, settings: Settings) -> Floats | None:
+    """The feasible direction with no curvature on which the cost falls most, or rises least."""
     cone, hessian = recession_cone(program), program.objective.hessian
     zeros = np.zeros(len(program.variables))
     rows = Rows(
@@ -160,5 +140,4 @@ def _falls_for_ever(program: Program, settings: Settings) -> bool:
         joined([cone.rows.names, program.variables.names]),
     )
     flat = Program(cone.variables, linear_function(program.objective.linear), rows)
-    steepest = solve_convex(flat, settings)
-    return steepest.status == Status.OPTIMAL and steepest.bound < -tolerances.BASIC
+    return solve_convex(flat, settings).point

@@ -200,7 +200,7 @@ def test_nothing_is_proved_beside_a_bound_too_vast_for_the_solvers():
     m.f.y.setub(1e15)
     result = bilevel.solve(m, "sos1")
     assert result.status in ("feasible", "unknown")
-    assert any("1e+15" in note for note in result.notes)
+    assert any("bound that is vast" in note for note in result.notes)
 
 
 def penalised(large, small):

@@ -9,10 +9,11 @@ import pytest
 from pytest import approx
 
 import bilevel
+from bilevel.certificates.programs import solve_certified
 from bilevel.core.answer import Answer
 from bilevel.core.program import Solution, Status
 from bilevel.methods import regions, sos1
-from bilevel.solvers import highs, solve_convex
+from bilevel.solvers import highs
 from tests.engine.models import newsvendor, price_offer, tracking
 
 
@@ -20,7 +21,9 @@ from tests.engine.models import newsvendor, price_offer, tracking
 def claiming(monkeypatch):
     def solve(model, point, bound):
         answer = Answer(Status.OPTIMAL, "scip", np.array(point, float), bound)
-        monkeypatch.setattr(sos1, "METHOD", replace(sos1.METHOD, solve=lambda *_: answer))
+        monkeypatch.setattr(
+            sos1, "METHOD", replace(sos1.METHOD, solve=lambda *_: answer, scaled=False)
+        )
         return bilevel.solve(model, "sos1")
 
     return solve
@@ -89,9 +92,11 @@ def test_a_solver_that_denies_a_known_solution_proves_nothing(monkeypatch):
 
 def test_a_relaxation_that_a_solution_beats_proves_nothing(monkeypatch):
     def too_high(*arguments):
-        return replace(solve_convex(*arguments), bound=1.0)
+        return replace(solve_certified(*arguments), bound=1.0)
 
-    monkeypatch.setattr(import_module("bilevel.methods.branching.search"), "solve_convex", too_high)
+    monkeypatch.setattr(
+        import_module("bilevel.methods.branching.search"), "solve_certified", too_high
+    )
     result = bilevel.solve(tracking(), "big-m")
     assert (result.status, result.objective, result.bound) == ("feasible", 0, None)
 

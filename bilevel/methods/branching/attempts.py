@@ -1,24 +1,67 @@
-"""The programs that a KKT method solves on the way to the whole one."""
+"""The easier programs that a KKT method solves on its way to the whole one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from bilevel.bounds.propagation import propagate
+from bilevel.core import tolerances
 from bilevel.core.answer import Answer
 from bilevel.core.problem import Problem
+from bilevel.core.program import Status
 from bilevel.core.settings import Settings
-from bilevel.methods import distant
+from bilevel.reductions.distant import farthest, near_problem
+from bilevel.reductions.envelopes import linear_relaxation
+from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.scenarios import is_large, mean_scenario
+from bilevel.scales import row_scales
 
 _MEAN_SHARE, _MEAN_GAP = 0.2, 1e-2
 """The share of the time, and the gap, for a first answer from the mean scenario."""
 
 
-def attempts(solve: distant.Method, problem: Problem, settings: Settings) -> Iterator[Answer]:
-    """Many scenarios may leave no time even for the relaxation, so their mean is solved first."""
+def attempts(
+    solve: Callable[[Problem, Settings], Answer], problem: Problem, settings: Settings
+) -> Iterator[Answer]:
+    """Answers for the mean scenario, without distant bounds, and for the problem as it is.
+
+    Many scenarios may leave no time even for the relaxation, which is why their mean comes first.
+    """
     if is_large(problem) and settings.incumbent is None:
         mean = replace(problem, stages=tuple(map(mean_scenario, problem.stages)))
         quick = replace(settings.within(_MEAN_SHARE).silent, gap=max(settings.gap, _MEAN_GAP))
         yield replace(solve(mean, quick).unproved(), notes=())
-    yield from distant.attempts(solve, problem, settings)
+    distance = farthest(problem)
+    if distance > tolerances.DISTANT and _out_of_reach(problem, settings):
+        near = solve(near_problem(problem), settings)
+        yield near.unproved() if near.status == Status.UNBOUNDED else near
+    elif distance > tolerances.LARGEST_BIG_M:
+        yield solve(near_problem(problem), settings.silent).unproved()
+    whole = solve(problem, settings)
+    if distance > tolerances.FARTHEST and whole.status != Status.UNBOUNDED:
+        whole = whole.unproved().noting(
+            "A bound that is vast beside the model's other numbers may bind, and no solver's proof "
+            "holds among numbers so large. Remove such bounds, or tighten them."
+        )
+    yield whole
+
+
+def _out_of_reach(problem: Problem, settings: Settings) -> bool:
+    """Whether propagation proves that no follower's distant side has a positive multiplier."""
+    kkt = reduce_to_kkt(problem)
+    relaxed, pairs = linear_relaxation(kkt.program.variables, kkt.program.rows), kkt.program.pairs
+    bounds = propagate(relaxed.variables, relaxed.rows, pairs)
+    if bounds is None:
+        return True
+    sizes = [(-f.sides.lower * row_scales(f.sides))[f.paired] for f in kkt.followers]
+    for slack, multiplier in pairs[np.concatenate([[], *sizes]) > tolerances.DISTANT]:
+        if bounds.upper[multiplier] == 0:
+            continue
+        upper = bounds.upper.copy()
+        upper[slack] = 0.0
+        if settings.expired or propagate(replace(bounds, upper=upper), relaxed.rows, pairs):
+            return False
+    return True

@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from bilevel import registry
 from bilevel.core.program import Program, Solution
 from bilevel.core.settings import Settings
 from bilevel.methods.branching.tangents import solve_by_tangents, suits_tangents
+from bilevel.reductions.builder import widened
+from bilevel.reductions.envelopes import linear_relaxation
 from bilevel.reductions.epigraph import with_floor
+
+
+def relaxed_for(solver: str, program: Program) -> Program:
+    """Without the pairs, and with the products' envelopes, where the solver takes no such thing."""
+    chosen = registry.solver(solver)
+    if len(program.rows.products) and not chosen.has_products:
+        hull = linear_relaxation(program.variables, program.rows)
+        objective = widened(program.objective, len(hull.variables))
+        program = Program(hull.variables, objective, hull.rows, program.pairs)
+    return program if chosen.has_sos1 else replace(program, pairs=program.pairs[:0])
 
 
 def solve_form(

@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.certificates.programs import is_recession, is_unbounded
+from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Mask, Quadratic, Rows, entry_rows, matrix_of, products_of
 from bilevel.core.convexity import nonconvex_columns
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.methods.branching.splitting import within
 from bilevel.reductions.epigraph import with_floor
 from bilevel.solvers.active_set import polish
 from bilevel.solvers.convex import recession_cone, solve_convex
@@ -27,12 +30,13 @@ def solve_piece(program: Program, point: Floats, settings: Settings) -> Solution
     Every point of a piece is feasible, with no big-M and no tolerance on a pair between.
     """
     piece = _fixed(_piece(program, point), program.variables.integer, np.round(point))
-    solution = solve_convex(_convex_slice(piece, point, np.minimum), settings)
+    piece = within(piece, piece.variables)
+    solution = _solve(_convex_slice(piece, point, np.minimum), settings)
     if solution.status == Status.UNBOUNDED or _is_convex(piece):
         return solution
     if solution.point is None:
         # A factor that the solver's tolerance left just outside the piece cannot be held there.
-        solution = solve_convex(_convex_slice(piece, point, np.maximum), settings)
+        solution = _solve(_convex_slice(piece, point, np.maximum), settings)
     candidates = [_stationary(piece, point), solution.point]
     found = [candidate for candidate in candidates if candidate is not None]
     if not found:
@@ -47,7 +51,7 @@ def has_ray(program: Program, point: Floats, settings: Settings) -> bool:
     """
     piece = _piece(program, point)
     for choose in (np.minimum, np.maximum):
-        if solve_convex(_convex_slice(piece, point, choose), settings).status == Status.UNBOUNDED:
+        if is_unbounded(_convex_slice(piece, point, choose), settings):
             return True
     if len(piece.rows.products) or _is_convex(piece):
         return False
@@ -58,7 +62,18 @@ def has_ray(program: Program, point: Floats, settings: Settings) -> bool:
     ray = scip.solve_mixed(
         with_floor(curvature, -1.0), replace(settings.silent, gap=_RAY_GAP), _NEAR
     )
-    return ray.point is not None and curvature.objective.value(ray.point[:width]) < -10 * _NEAR
+    if ray.point is None:
+        return False
+    direction = ray.point[:width] * (np.abs(ray.point[:width]) > tolerances.FEASIBILITY)
+    concave = curvature.objective.value(direction) < -10 * _NEAR
+    return concave and is_recession(piece, direction, tolerances.FEASIBILITY)
+
+
+def _solve(program: Program, settings: Settings) -> Solution:
+    """A piece's point is verified later, but that it is unbounded would be the last word."""
+    solution = solve_convex(program, settings)
+    unproved = solution.status == Status.UNBOUNDED and not is_unbounded(program, settings)
+    return Solution(Status.UNKNOWN) if unproved else solution
 
 
 def _is_convex(program: Program) -> bool:

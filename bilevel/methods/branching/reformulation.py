@@ -19,7 +19,6 @@ from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
-from bilevel.reductions.scaling import rescale
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.scales import objective_scale, scaled_function
 from bilevel.solvers import solve_convex
@@ -33,10 +32,9 @@ class Reformulation:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._settings = settings
-        self._scaled = rescale(problem)
-        self.kkt = settle_unaffected(reduce_to_kkt(self._scaled.problem), settings)
+        self.kkt = settle_unaffected(reduce_to_kkt(problem), settings)
         self._rewritten = rewrite_products(self.kkt, settings)
-        program = write_scenarios(self._rewritten.program, self._scaled.problem.stages)
+        program = write_scenarios(self._rewritten.program, problem.stages)
         self.factor = objective_scale(program.objective)
         self.program = replace(program, objective=scaled_function(program.objective, self.factor))
         terms = program.rows.products
@@ -45,7 +43,7 @@ class Reformulation:
         """The columns in products that make the program nonconvex."""
 
     def restore(self, point: Floats) -> Floats:
-        return self._scaled.restore(self.kkt.restore(point))
+        return self.kkt.restore(point)
 
     @property
     def is_convex(self) -> bool:
@@ -68,10 +66,12 @@ class Reformulation:
     @property
     def pair_units(self) -> Floats:
         """What one unit of each pair's slack and multiplier is in the user's units."""
-        parts = zip(
-            self.kkt.followers, self._scaled.slack_units, self._scaled.dual_units, strict=True
-        )
-        units = [np.column_stack([slack, dual])[f.source[f.paired]] for f, slack, dual in parts]
+        units = [
+            np.ones((len(f.slacks), 2))
+            if f.level.user_units is None
+            else f.level.user_units[f.source[f.paired]]
+            for f in self.kkt.followers
+        ]
         return np.vstack([np.zeros((0, 2)), *units])
 
     @property

@@ -12,20 +12,22 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from bilevel.certificates.programs import solve_certified
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
 from bilevel.core.answer import Answer
 from bilevel.core.convexity import is_convex
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
-from bilevel.methods.branching.backends import solve_form
+from bilevel.methods.branching.backends import relaxed_for, solve_form
 from bilevel.methods.branching.floor import Floor
 from bilevel.methods.branching.pieces import has_ray, solve_piece
 from bilevel.methods.branching.reformulation import Reformulation
-from bilevel.methods.branching.splitting import split_factor, split_violation
+from bilevel.methods.branching.splitting import split_factor, split_violation, within
 from bilevel.reductions.origin import move_origin
 from bilevel.solvers import solve_convex
 from bilevel.verification import Rejected, verify
@@ -49,7 +51,7 @@ class _Node:
 
 def search(
     form: Reformulation,
-    enforce: Callable[[Program], Program],
+    enforce: Callable[[Program], Program] | None,
     solver: str,
     settings: Settings,
     *,
@@ -58,9 +60,13 @@ def search(
     """Solve `form`, whose pairs `enforce` writes as `solver` needs them.
 
     Unless that is `exact`, it may cut off the optimum, and only the relaxation gives a bound.
+    With no `enforce`, whatever the solver cannot take is relaxed, and branched on here.
     """
     deadline = settings.deadline - _UNSTOPPABLE * form.program.rows.matrix.nnz
-    run = _Search(form, enforce, solver, replace(settings, deadline=deadline), exact)
+    # What HiGHS could not certify of a convex program is left to a second solver.
+    brancher = "scip" if form.is_convex and form.program.objective.is_linear and enforce else solver
+    enforce = enforce or partial(relaxed_for, solver)
+    run = _Search(form, enforce, brancher, replace(settings, deadline=deadline), exact)
     notes = form.notes
     if form.is_convex:
         solver = "highs" if form.program.objective.is_linear else "clarabel"
@@ -69,11 +75,11 @@ def search(
     try:
         bound = run.finish()
     except _Unbounded:
-        return Answer(Status.UNBOUNDED, solver, notes=notes)
+        return Answer(Status.UNBOUNDED, solver, notes=notes, confirmed=True)
     notes += tuple(run.notes)
     if run.point is None:
         status = Status.INFEASIBLE if bound == math.inf else Status.UNKNOWN
-        return Answer(status, solver, None, bound / form.factor, notes)
+        return Answer(status, solver, None, bound / form.factor, notes, confirmed=run.has_ray)
     status = Status.OPTIMAL if exact and run.closes(bound) else Status.FEASIBLE
     if run.value - bound <= tolerances.RESOLUTION:
         bound = run.value
@@ -102,6 +108,11 @@ class _Search:
         self.point: Floats | None = None
         self.value = math.inf
         self.notes: list[str] = []
+
+    @property
+    def has_ray(self) -> bool:
+        """Whether a Farkas ray proves even the relaxation infeasible."""
+        return self._relaxed == math.inf
 
     def closes(self, bound: float) -> bool:
         """Whether nothing above `bound` could improve on the incumbent by more than the gap."""
@@ -139,7 +150,7 @@ class _Search:
         """Solve the relaxation, and let the followers respond to it for a first incumbent."""
         started, program = time.perf_counter(), self._program
         relaxation = _relaxation(program)
-        relaxed = solve_convex(relaxation, self._settings)
+        relaxed = solve_certified(relaxation, self._settings)
         self._reserve = 2 * (time.perf_counter() - started)
         whole = relaxation.objective is program.objective
         if whole or relaxed.status == Status.INFEASIBLE:
@@ -156,6 +167,8 @@ class _Search:
             self._respond(solve_convex(anywhere, self._settings).point)
         else:
             self._respond(relaxed.point)
+        if (known := self._settings.incumbent) is not None and not self._form.is_convex:
+            self._respond(np.pad(known.point, (0, len(program.variables) - len(known.point))))
         self._floor = Floor.under(self._relaxed, self.value, program.objective.constant)
 
     def _respond(self, point: Floats | None) -> None:
@@ -200,7 +213,7 @@ class _Search:
         def report(incumbent: float, bound: float) -> None:
             self._report(incumbent, max(node.bound, self._floor.trusted(bound)))
 
-        settings, program = self._settings, replace(self._program, variables=node.variables)
+        settings, program = self._settings, within(self._program, node.variables)
         self._report(self.value, node.bound)
         reserve = min(self._reserve, settings.remaining / 2)
         inner = replace(

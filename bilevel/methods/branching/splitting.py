@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Variables
+from bilevel.core.algebra import Floats, Variables, scaled_matrix
 from bilevel.core.program import Program
+from bilevel.scales import largest_by
 
 _FEW = 32
 """Up to this many choices of the integers in products are each given a solve of their own."""
@@ -20,6 +21,8 @@ def split_violation(program: Program, variables: Variables, point: Floats) -> li
     pairs, point = program.pairs, np.clip(point, variables.lower, variables.upper)
     overlap = point[pairs].min(axis=1)
     fraction = np.abs(point - np.round(point)) * variables.integer
+    # A fraction counts by what it lets through.
+    fraction *= np.maximum(_largest_coefficients(program), 1.0)
     if overlap.max(initial=0.0) > fraction.max(initial=tolerances.ROUNDING):
         each = np.arange(len(variables))
         uppers = (np.where(each == j, 0.0, variables.upper) for j in pairs[overlap.argmax()])
@@ -31,18 +34,35 @@ def split_violation(program: Program, variables: Variables, point: Floats) -> li
 
 
 def split_factor(program: Program, variables: Variables) -> list[Variables]:
-    """At an integer that multiplies an unbounded column, if such integers have few values.
+    """At an integer that multiplies an unbounded column or a vast number, if there are few.
 
-    Their product has no envelope, and within tolerances nearly zero times vast is anything.
+    Within a solver's tolerances, nearly zero times vast is anything.
     """
     terms, span = program.rows.products, variables.upper - variables.lower
     first, second = np.append(terms.left, terms.right), np.append(terms.right, terms.left)
     awkward = variables.integer[first] & (span[first] > 0) & np.isinf(span[second])
-    columns = np.unique(first[awkward])
+    vast = variables.integer & (span > 0) & (_largest_coefficients(program) > tolerances.SAFE_BIG_M)
+    columns = np.union1d(first[awkward], np.flatnonzero(vast))
     if not len(columns) or np.log(span[columns] + 1).sum() > math.log(_FEW):
         return []
     column = int(columns[0])
     return _split_integer(variables, column, variables.lower[column] + span[column] / 2)
+
+
+def within(program: Program, variables: Variables) -> Program:
+    """The program within these bounds, with the terms of fixed integers moved to its sides."""
+    rows, fixed = program.rows, variables.integer & (variables.lower == variables.upper)
+    if fixed.any():
+        shift = rows.matrix @ np.where(fixed, variables.lower, 0.0)
+        matrix = scaled_matrix(rows.matrix, np.ones(len(rows)), 1.0 - fixed)
+        matrix.eliminate_zeros()
+        rows = replace(rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift)
+    return replace(program, variables=variables, rows=rows)
+
+
+def _largest_coefficients(program: Program) -> Floats:
+    matrix = program.rows.matrix
+    return largest_by(matrix.indices.astype(np.intp), np.abs(matrix.data), matrix.shape[1])
 
 
 def _split_integer(variables: Variables, column: int, value: float) -> list[Variables]:

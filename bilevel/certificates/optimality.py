@@ -1,0 +1,213 @@
+r"""The optimality conditions of a convex program, checked by matrix products for many at once.
+
+The program is $Q(p) = \min_y f(y, p)$ subject to $l \le A y + B p \le u$ and bounds on $y$. Take
+any duals $\lambda$ of the rows, and any tangent $f_0 + g \cdot (y, p)$ of $f$. With the reduced
+costs $(r, s) = g - \lambda [A, B]$, weak duality gives a plane under $Q$:
+
+$$Q(p) \ge f_0 + \lambda^+ l - \lambda^- u + r^+ y_{\min} - r^- y_{\max} + s \cdot p.$$
+
+The duals are feasible if this is finite. A feasible $y$ whose cost meets the plane is optimal, the
+plane is a Benders cut, and with $f = 0$ a plane above zero is a Farkas proof of infeasibility
+(Boyd and Vandenberghe 2004, Convex Optimization, chapter 5).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.certificates.feasibility import small_value
+from bilevel.core import tolerances
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Quadratic,
+    Rows,
+    Variables,
+    entry_rows,
+    first_columns,
+    largest_entries,
+    least_entries,
+)
+from bilevel.core.problem import Stage
+from bilevel.core.program import Program
+
+
+@dataclass(frozen=True)
+class Planes:
+    """`level + slope·p` lies under the minimum, one plane for each row of duals."""
+
+    level: Floats
+    slope: Floats
+    miss: Floats
+    """The dual infeasibility, as a multiple of its tolerance. The plane holds if it is ≤ 1."""
+    size: Floats
+    """The sum of the sizes of the terms in `level`."""
+    price: Floats
+    """The largest dual, as a marginal cost, if it is no more than the largest of those."""
+
+
+class Conditions:
+    """The program's first columns are its own `variables`, and the others are parameters.
+
+    `values` and `parameters` have one row for each instance, such as a scenario.
+    """
+
+    def __init__(self, variables: Variables, objective: Quadratic, rows: Rows) -> None:
+        self._variables, self._objective, self._rows = variables, objective, rows
+        self._own = own = len(variables)
+        self._transposed, self._sizes = rows.matrix.T, abs(rows.matrix)
+        matrix = first_columns(self._sizes, own)
+        self._least, self._largest = least_entries(matrix, empty=1.0), largest_entries(matrix)
+        self._own_sizes = matrix.T
+        self._noise = self._own_sizes @ (1 / self._least)
+        row = entry_rows(matrix)
+        shares = np.bincount(matrix.indices, matrix.data / self._largest[row], own)
+        self._visibility = np.minimum(shares, 1.0)
+        """How far each variable's coefficients are of the size of the others in its rows."""
+
+    @classmethod
+    def of_stage(cls, stage: Stage) -> Conditions:
+        """Its parameters are `[z | ξ]`."""
+        return cls(stage.variables, stage.objective, stage.rows)
+
+    @classmethod
+    def of_program(cls, program: Program) -> Conditions:
+        """It has no parameters, and its integers and pairs are relaxed."""
+        return cls(program.variables, program.objective, program.rows)
+
+    def costs(self, values: Floats, parameters: Floats) -> Floats:
+        objective, own = self._objective, self._own
+        costs = objective.constant + values @ objective.linear[:own]
+        costs += parameters @ objective.linear[own:]
+        if not objective.is_linear:
+            columns = np.vstack([values.T, parameters.T])
+            costs += (columns * (objective.hessian @ columns)).sum(axis=0) / 2
+        return np.asarray(costs)
+
+    def feasible(self, values: Floats, parameters: Floats, exact: Mask | None = None) -> Mask:
+        """Whether each instance meets its rows and bounds. `exact` parameters excuse no error."""
+        columns = np.vstack([values.T, parameters.T])
+        activity, small = self._rows.matrix @ columns, self._small(values)
+        floors = (small * self._least, np.full(self._own, small))
+        doubtful = np.zeros(len(values), bool)
+        for level, limits, floor in zip(
+            (activity, columns[: self._own]), (self._rows, self._variables), floors, strict=True
+        ):
+            room = tolerances.BASIC * floor
+            above = level >= (limits.lower - room)[:, None]
+            doubtful |= ~(above & (level <= (limits.upper + room)[:, None])).all(axis=0)
+        if doubtful.any():
+            below, above, room = self._slacks(columns[:, doubtful], small, exact)
+            doubtful[doubtful] = ~(np.minimum(below, above) >= -room).all(axis=0)
+        return ~doubtful
+
+    def binding(self, values: Floats, parameters: Floats) -> tuple[Mask, Mask]:
+        """Which rows, and then bounds, are at their lower side in each instance; and upper."""
+        below, above, room = self._slacks(np.vstack([values.T, parameters.T]), self._small(values))
+        return (below <= room).T, (above <= room).T
+
+    def miss(self, values: Floats, parameters: Floats, duals: Floats, basis: Indices) -> Floats:
+        """Each instance's dual infeasibility or duality gap, as a multiple of its tolerance.
+
+        Instance k has the duals `duals[basis[k]]`. A feasible one is optimal if this is at most 1.
+        """
+        tangent = None
+        if not self._objective.is_linear:
+            tangent = np.hstack([values, parameters])
+            duals, basis = duals[basis], np.arange(len(basis))
+        planes, small = self.planes(duals, tangent), self._small(values)
+        bound = planes.level[basis] + np.einsum("kp,kp->k", planes.slope[basis], parameters)
+        terms, size = self._terms(tangent), np.abs(values)
+        spent = size @ terms[0] if tangent is None else (size * terms).sum(axis=1)
+        extent = size.sum(axis=1) + np.abs(parameters).max(axis=1, initial=0.0) + small
+        room = tolerances.OPTIMALITY * (spent + small * _least_cost(terms))
+        room += tolerances.ROUNDING * (planes.price[basis] * extent + np.abs(bound))
+        gap = np.abs(self.costs(values, parameters) - bound)
+        miss = np.maximum(_ratio(gap, room), planes.miss[basis])
+        return np.where(np.isnan(miss), np.inf, miss)
+
+    def planes(self, duals: Floats, tangent: Floats | None = None) -> Planes:
+        """The planes of these duals. A quadratic objective needs a `tangent` point for each."""
+        objective = self._objective
+        level, gradient = np.full(len(duals), objective.constant), objective.linear[None]
+        if tangent is not None and not objective.is_linear:
+            bend = (objective.hessian @ tangent.T).T
+            level, gradient = level - (bend * tangent).sum(axis=1) / 2, gradient + bend
+        return self._planes(duals, level, gradient, self._terms(tangent))
+
+    def rays(self, duals: Floats) -> Planes:
+        """The planes of Farkas rays, which are at most zero wherever the program is feasible."""
+        nothing = np.zeros((1, len(self._objective.linear)))
+        return self._planes(duals, np.zeros(len(duals)), nothing, None)
+
+    def dual_room(self, duals: Floats, terms: Floats | None) -> tuple[Floats, Floats]:
+        """The reduced costs that count as zero, beside costs with such `terms`, and the price."""
+        size = np.abs(duals)
+        pull, price = (self._own_sizes @ size.T).T, (size * self._least).max(axis=1, initial=0.0)
+        if terms is None:
+            room = tolerances.PIVOT * pull
+        else:
+            # Duals that are vast and cancel must not widen their own tolerance.
+            price = np.minimum(price, terms.max(axis=1, initial=0.0))
+            small = _least_cost(terms) * self._visibility + np.minimum(pull, price[:, None])
+            room = tolerances.OPTIMALITY * (terms + small) + tolerances.ROUNDING * pull
+        return room + tolerances.EXACT * price[:, None] * self._noise, price
+
+    def _planes(
+        self, duals: Floats, level: Floats, gradient: Floats, terms: Floats | None
+    ) -> Planes:
+        """Any duals give a valid plane, so those that price a missing side are taken for zero."""
+        rows, variables = self._rows, self._variables
+        room, price = self.dual_room(duals, terms)
+        side = np.where(duals > 0, rows.lower, rows.upper)
+        noise = np.abs(duals) * self._least <= tolerances.EXACT * price[:, None]
+        missing = np.isinf(side) | (noise & (np.abs(side) > tolerances.DISTANT * self._least))
+        duals, side = np.where(missing, 0.0, duals), np.where(missing, 0.0, side)
+
+        reduced = gradient - (self._transposed @ duals.T).T
+        reduced, slope = reduced[:, : self._own], reduced[:, self._own :]
+        bound, excess = np.where(reduced > 0, variables.lower, variables.upper), np.abs(reduced)
+        unlimited = np.isinf(bound)
+        missing = unlimited | ((excess <= room) & (np.abs(bound) > tolerances.DISTANT))
+        bound = np.where(missing, np.clip(0.0, variables.lower, variables.upper), bound)
+        parts = np.hstack([duals * side, reduced * bound])
+        miss = _ratio(excess * unlimited, room).max(axis=1, initial=0.0)
+        return Planes(level + parts.sum(axis=1), slope, miss, np.abs(parts).sum(axis=1), price)
+
+    def _terms(self, tangent: Floats | None) -> Floats:
+        """The size of the terms that add up to each variable's marginal cost."""
+        objective = self._objective
+        terms = np.abs(objective.linear)[None]
+        if tangent is not None and not objective.is_linear:
+            terms = terms + (abs(objective.hessian) @ np.abs(tangent).T).T
+        return terms[:, : self._own]
+
+    def _small(self, values: Floats) -> float:
+        return small_value(self._variables, [self._rows], values[:1])
+
+    def _slacks(
+        self, columns: Floats, small: float, exact: Mask | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The distances to the lower and upper sides of rows and bounds, and the room for error."""
+        rows, variables, size = self._rows, self._variables, np.abs(columns)
+        if exact is not None:
+            size[self._own :][exact] *= tolerances.LAST_DIGITS / tolerances.BASIC
+        level = np.vstack([rows.matrix @ columns, columns[: self._own]])
+        room = np.vstack([self._sizes @ size, size[: self._own]])
+        room += small * np.append(self._least, np.ones(self._own))[:, None]
+        below = level - np.append(rows.lower, variables.lower)[:, None]
+        above = np.append(rows.upper, variables.upper)[:, None] - level
+        return below, above, tolerances.BASIC * room
+
+
+def _least_cost(terms: Floats) -> float:
+    """The least marginal cost that is not mere rounding beside the largest."""
+    largest = terms.max(initial=0.0)
+    return float(max(terms.min(initial=largest, where=terms > 0), largest / tolerances.COST_SPREAD))
+
+
+def _ratio(error: Floats, room: Floats) -> Floats:
+    return np.asarray(error / np.maximum(room, np.sqrt(np.finfo(float).tiny)))

@@ -1,0 +1,82 @@
+"""Give a method the problem in the form that it can be trusted with, and bring its answers back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from bilevel.certificates import Rejected, Verdict
+from bilevel.certificates.resolution import unresolved
+from bilevel.certificates.scaling import check_scaling
+from bilevel.core.answer import Answer
+from bilevel.core.errors import Unsuited
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Incumbent, Settings
+from bilevel.methods.method import Method, Solve
+from bilevel.reductions.distant import unresolved_costs, with_capped_penalties
+from bilevel.reductions.scaling import Scaled, scale
+
+
+@dataclass(frozen=True)
+class Runner:
+    """One solve. The best solution in its `verdict` is each method's incumbent."""
+
+    problem: Problem
+    settings: Settings
+    verdict: Verdict
+
+    def answers(self, method: Method, solve: Solve) -> Iterator[Answer]:
+        """A method's answers to the problem as it was written. Raises `Unsuited`."""
+        if reason := method.refusal(self.problem):
+            raise Unsuited(reason)
+        given = self._scaled.problem if method.scaled else self.problem
+        hidden, ranges = unresolved_costs(given)
+        if len(hidden):
+            for answer in self._answers(method, solve, with_capped_penalties(given, hidden.min())):
+                relaxed = answer.unproved() if answer.status == Status.UNBOUNDED else answer
+                yield replace(relaxed, responses=())
+        for answer in self._answers(method, solve, given):
+            yield _allowing_for(float(hidden @ ranges), answer) if len(hidden) else answer
+
+    def _answers(self, method: Method, solve: Solve, given: Problem) -> Iterator[Answer]:
+        units = self._scaled.leader.units if method.scaled else 1.0
+        best = self.verdict.solution
+        incumbent = None if best is None else Incumbent(best.point / units, best.objective)
+        found = solve(given, replace(self.settings, incumbent=incumbent))
+        for answer in [found] if isinstance(found, Answer) else found:
+            yield self._checked(self._scaled.restore(answer) if method.scaled else answer)
+
+    def _checked(self, answer: Answer) -> Answer:
+        if self._doubt and (answer.bound > -math.inf or answer.status == Status.UNBOUNDED):
+            return answer.unproved().noting(self._doubt)
+        if answer.status == Status.INFEASIBLE and not answer.confirmed:
+            from bilevel.methods.second_opinion import second_opinion
+
+            return second_opinion(self.problem, answer, self.settings)
+        return answer
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return scale(self.problem)
+
+    @cached_property
+    def _doubt(self) -> str | None:
+        """Why no proof on the scaled problem can be believed."""
+        try:
+            check_scaling(self.problem, self._scaled)
+        except Rejected as reason:
+            return f"The method's bound was dropped: {reason}."
+        return unresolved(self._scaled.problem)
+
+
+def _allowing_for(effect: float, answer: Answer) -> Answer:
+    """The answer with its bound lowered by the most that costs which no solver saw can do."""
+    if not math.isfinite(answer.bound):
+        return answer
+    return replace(answer, bound=answer.bound - effect).noting(
+        "The leader's costs span more orders of magnitude than solvers resolve, so the bound "
+        "allows for the smallest having been taken for zero."
+    )

@@ -1,0 +1,94 @@
+"""Keep huge numbers away from the solvers, where they would swallow the digits of all others.
+
+A bound such as 1e9 usually stands for none. Leaving it out loses no solution unless a follower can
+be pressed against it, since a convex follower does not feel a bound that it does not touch. A cost
+such as 1e18 usually forbids something, and lowering it gives a relaxation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Quadratic, Rows, Variables
+from bilevel.core.problem import Problem, Stage
+from bilevel.scales import row_scales
+
+_NOISE = 1e-14
+"""A cost below this share of the largest, and below `PIVOT` itself, is rounding noise."""
+
+_CAPPED_SPREAD = 1e7
+"""A penalty is lowered to this many times the least cost."""
+
+
+def near_variables(variables: Variables) -> Variables:
+    """The variables without their distant bounds."""
+    lower, upper = _near(variables.lower, variables.upper, 1.0)
+    return replace(variables, lower=lower, upper=upper)
+
+
+def near_rows(rows: Rows) -> Rows:
+    lower, upper = _near(rows.lower, rows.upper, row_scales(rows))
+    return replace(rows, lower=lower, upper=upper)
+
+
+def near_problem(problem: Problem) -> Problem:
+    """The problem without the distant bounds of its first stage."""
+    return replace(problem.with_rows(near_rows), variables=near_variables(problem.variables))
+
+
+def farthest(problem: Problem) -> float:
+    """The size of the first stage's largest finite bound."""
+    every = [problem.rows, *(level.rows for level in problem.followers)]
+    ends = [np.stack([-rows.lower, rows.upper]) * row_scales(rows) for rows in every]
+    sizes = np.hstack([*ends, np.stack([-problem.variables.lower, problem.variables.upper])])
+    return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+
+
+def _near(lower: Floats, upper: Floats, scales: Floats | float) -> tuple[Floats, Floats]:
+    limit = np.where(lower < upper, tolerances.DISTANT / scales, np.inf)
+    return np.where(lower < -limit, -np.inf, lower), np.where(upper > limit, np.inf, upper)
+
+
+def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:
+    """The leader's costs that its largest hides from a solver, and their variables' ranges.
+
+    They are those of the first stage, and then of each stage's own variables.
+    """
+    variables = [problem.variables, *(stage.variables for stage in problem.stages)]
+    costs = [problem.objective.linear]
+    costs += [_weight(s) * s.objective.linear[: len(s.variables)] for s in problem.stages]
+    sizes = np.abs(np.concatenate(costs))
+    largest = sizes.max(initial=0.0)
+    hidden = sizes < largest / tolerances.COST_SPREAD
+    hidden &= sizes > min(_NOISE * largest, tolerances.PIVOT)
+    return sizes[hidden], np.concatenate([each.upper - each.lower for each in variables])[hidden]
+
+
+def with_capped_penalties(problem: Problem, least: float) -> Problem:
+    """A relaxation, in which no cost that pushes toward a bound is vastly more than `least`."""
+    cap = _CAPPED_SPREAD * least
+    stages = tuple(
+        replace(s, objective=_capped(s.objective, s.variables, cap / weight))
+        if (weight := _weight(s))
+        else s
+        for s in problem.stages
+    )
+    objective = _capped(problem.objective, problem.variables, cap)
+    return replace(problem, objective=objective, stages=stages)
+
+
+def _weight(stage: Stage) -> float:
+    return stage.weight + sum(tail.weight for tail in stage.tails)
+
+
+def _capped(objective: Quadratic, variables: Variables, cap: float) -> Quadratic:
+    """The same at each variable's cheap bound, and no more anywhere else."""
+    cost, linear = objective.linear[: len(variables)], objective.linear.copy()
+    cheap = np.where(cost > 0, variables.lower, variables.upper)
+    which = np.flatnonzero((np.abs(cost) > cap) & np.isfinite(cheap))
+    linear[which] = np.sign(cost[which]) * cap
+    constant = objective.constant + float((cost[which] - linear[which]) @ cheap[which])
+    return Quadratic(constant, linear, objective.hessian)

@@ -1,0 +1,61 @@
+"""Make a point of the values that a user gives as a start."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bilevel.compiler import Compiled
+from bilevel.core.algebra import Floats
+from bilevel.core.errors import ModelError
+from bilevel.core.names import listed
+from bilevel.core.problem import follower_program
+from bilevel.core.settings import Settings
+from bilevel.solvers import solve_convex
+
+
+def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Settings) -> Floats:
+    """The given values, the followers' responses to them, and elsewhere the bound nearest zero."""
+    problem, variables = compiled.problem, compiled.problem.variables
+    given = np.full(len(variables), np.nan)
+    for column, value in _by_column(compiled, start):
+        given[column] = value
+    missing = np.isnan(given)
+    point = np.where(missing, np.clip(0.0, variables.lower, variables.upper), given)
+    for level in problem.followers:
+        own, priced = level.columns, level.dual_columns
+        if missing[own].any() or missing[priced].any():
+            found = solve_convex(follower_program(level, variables, point), settings)
+            if found.point is not None and found.duals is not None:
+                point[own] = found.point if missing[own].any() else point[own]
+                point[priced] = level.sign * found.duals[level.dual_rows]
+    return point
+
+
+def _by_column(compiled: Compiled, start: Mapping[Any, float]) -> Iterator[tuple[int, float]]:
+    if not isinstance(start, Mapping):
+        raise ModelError(f"start must map variables or their names to values, not be {start!r}.")
+    fixed, named, unknown = [v for v, _ in compiled.fixed_variables()], {}, []
+    if any(isinstance(key, str) for key in start):
+        named = dict.fromkeys((variable.name for variable in fixed), None)
+        named |= {name: j for j, name in enumerate(compiled.problem.variables.names)}
+    known = dict.fromkeys(map(id, fixed), None) | {
+        id(v): j for j, v in enumerate(compiled.variables)
+    }
+    for key, value in start.items():
+        column = named.get(key, -1) if isinstance(key, str) else known.get(id(key), -1)
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise ModelError(f"The start of {key} must be a finite number, not {value!r}.")
+        if column == -1:
+            unknown.append(str(key))
+        elif column is not None:
+            yield column, float(value)
+    if unknown:
+        raise ModelError(
+            f"start names {listed(unknown)}, but it takes only single variables of the leader and "
+            "the followers."
+        )
