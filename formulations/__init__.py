@@ -1,14 +1,15 @@
 """Electricity market designs under uncertain wind, with their settlement."""
 
-from formulations.blocks import balancing_market, day_ahead_market
-from formulations.clearing import DESIGNS, clear
+from formulations.clearing import clear
 from formulations.comparison import Comparison, InformationValue, compare, value_of_information
 from formulations.designs import Design, conventional, crps, improved, setpoint, stochastic
+from formulations.designs.registry import DESIGNS
 from formulations.errors import DesignError, Imbalance, NoSolution
 from formulations.evaluation import evaluate
 from formulations.forecasts.penalties import wind_penalties
 from formulations.forecasts.scoring import crps_beta, crps_empirical
 from formulations.games import BestReport, Misreport, Strategy, best_report, misreport, strategic
+from formulations.markets import balancing_market, day_ahead_market
 from formulations.outcomes.audit import Audit
 from formulations.outcomes.loading import load_outcome
 from formulations.outcomes.outcome import Outcome

@@ -3,46 +3,35 @@
 from __future__ import annotations
 
 import inspect
+import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from types import MappingProxyType
 from typing import Any
 
-import pyomo.environ as pyo
-
 import bilevel
-from formulations import designs, diagnosis
-from formulations.bidding import virtual
 from formulations.designs import Design
+from formulations.designs.registry import DESIGNS
 from formulations.errors import DesignError, require_case, unknown
 from formulations.forecasts import reports
-from formulations.offers import ByName, Offers
-from formulations.outcomes.figures import Solved
-from formulations.outcomes.outcome import Outcome, from_solved
-from formulations.outcomes.position import Position, Replay
+from formulations.horizon import ByPeriod
+from formulations.offers import ByName
+from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.solved import solve_design
 from networks import Case
 from networks.errors import listed, suggestion
 
-DESIGNS: Mapping[str, Design] = MappingProxyType(
-    {
-        "conventional": designs.conventional,
-        "stochastic": designs.stochastic,
-        "improved": designs.improved,
-        "crps": designs.crps,
-        "virtual": virtual,
-        "setpoint": designs.setpoint,
-    }
-)
 MAIN_DESIGNS = ("conventional", "stochastic", "improved")
+_GRACE = 0.5
+"""Seconds beyond a time limit for the search for ties. A small case needs far less."""
 
 
 def clear(
     case: Case,
     design: str | Design,
     *,
-    caps: ByName | None = None,
+    caps: ByPeriod | None = None,
     forecast_bias: float | ByName | None = None,
     method: str = "auto",
     solver: str | None = None,
@@ -75,9 +64,11 @@ def clear(
     built = build(reported)
     if not isinstance(built, Outcome):
         own = None if function in DESIGNS.values() else build
-        built = _solve_design(reported, name, built, solve, own)
+        built = solve_design(reported, name, built, solve, own)
     truth = None if reported is case else case.scenarios
-    return replace(built, true_scenarios=truth, seconds=time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    spare = math.inf if time_limit is None else max(time_limit - seconds, 0.0) + _GRACE
+    return replace(built, true_scenarios=truth, seconds=seconds, _spare_seconds=spare)
 
 
 def find(design: str | Design) -> tuple[str, Design]:
@@ -101,6 +92,28 @@ def find_all(designs: str | Design | Iterable[str | Design]) -> dict[str, Design
     return chosen
 
 
+def options_by_design(
+    designs: Mapping[str, Design], options: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Each design's share of the options of `clear`: those of all designs, and its own.
+
+    Raises `DesignError` for an option that none of them has.
+    """
+    common = inspect.signature(clear).parameters.keys() - {"caps"}
+    for option in (
+        key for key, value in options.items() if key not in common and value is not None
+    ):
+        if not any(takes(function, option) for function in designs.values()):
+            advice = who_takes(option)
+            raise DesignError(f"None of {listed(list(designs))} has an option {option!r}.{advice}")
+    return {
+        name: {
+            key: value for key, value in options.items() if key in common or takes(function, key)
+        }
+        for name, function in designs.items()
+    }
+
+
 def takes(function: Design, option: str) -> bool:
     parameters = list(inspect.signature(function).parameters.values())[1:]
     return any(p.name == option or p.kind is p.VAR_KEYWORD for p in parameters)
@@ -119,27 +132,3 @@ def _check_options(name: str, function: Design, options: Mapping[str, Any]) -> N
         known = [*inspect.signature(clear).parameters, *inspect.signature(function).parameters]
         advice = who_takes(option) or suggestion(option, known)
         raise DesignError(f"The {name} design has no option {option!r}.{advice}")
-
-
-def _solve_design(
-    case: Case, name: str, m: pyo.ConcreteModel, solve: diagnosis.Solve, own: Design | None
-) -> Outcome:
-    """Solve a design's model. `own` builds it again, if it is not one of ours."""
-    if not (
-        hasattr(getattr(m, "day_ahead", None), "output")
-        and isinstance(getattr(m, "balancing", None), bilevel.Recourse)
-    ):
-        raise DesignError(
-            f"The design {name!r} must return a Pyomo model with a block day_ahead, written by "
-            "day_ahead_market, and a block balancing, from balancing_market."
-        )
-    result = solve(m)
-    if not diagnosis.solved(result):
-        raise diagnosis.explain(case, name, m, result, solve)
-    position = Position.of(m.day_ahead, Offers.of(case))
-    rules = position if own is None else Replay.of(own, m)
-    outcome = from_solved(name, Solved(case, position, m, result), rules)
-    if any(position.penalties.values()):
-        note = "The objective, bound and gap include the penalties; the costs do not."
-        return replace(outcome, notes=(*outcome.notes, note))
-    return outcome

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,14 +12,13 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import diagnosis
-from formulations.blocks import balancing_market
-from formulations.clearing import MAIN_DESIGNS, clear, find_all, takes, who_takes
+from formulations.clearing import MAIN_DESIGNS, clear, find_all, options_by_design
 from formulations.designs import Design
-from formulations.errors import DesignError, NoSolution
+from formulations.errors import NoSolution
+from formulations.markets import balancing_market
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
 from networks import Case
-from networks.errors import listed
 
 _COLUMNS = ("status", "expected_cost", "day_ahead_cost", "balancing_cost", "gap", "seconds")
 
@@ -31,6 +29,8 @@ class Comparison(Mapping[str, Outcome]):
 
     results: Mapping[str, Outcome | NoSolution]
     """Every design, in the order asked for."""
+    _case: Case
+    _options: Mapping[str, Any]
 
     @property
     def failures(self) -> dict[str, NoSolution]:
@@ -81,12 +81,7 @@ def compare(
     with each name before that design is cleared. After Ctrl-C, the remaining designs are not run.
     """
     chosen = find_all(designs)
-    common = inspect.signature(clear).parameters.keys() - {"caps"}
-    own = [key for key, value in options.items() if key not in common and value is not None]
-    for option in own:
-        if not any(takes(function, option) for function in chosen.values()):
-            advice = who_takes(option)
-            raise DesignError(f"None of {listed(list(chosen))} has an option {option!r}.{advice}")
+    given = options_by_design(chosen, options)
     results: dict[str, Outcome | NoSolution] = {}
     for name, function in chosen.items():
         if any(result.interrupted for result in results.values()):
@@ -95,12 +90,11 @@ def compare(
             continue
         if starting is not None:
             starting(name)
-        given = {key: v for key, v in options.items() if key in common or takes(function, key)}
         try:
-            results[name] = clear(case, function, **given)
+            results[name] = clear(case, function, **given[name])
         except NoSolution as error:
             results[name] = error
-    return Comparison(results)
+    return Comparison(results, case, {k: v for k, v in options.items() if k != "progress"})
 
 
 @dataclass(frozen=True)

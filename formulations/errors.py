@@ -19,12 +19,16 @@ class DesignError(ValueError):
 class Imbalance:
     """The MW that a bus lacks, or has too much of if `shortfall` is negative.
 
-    `scenario` is None in the day-ahead market.
+    `scenario` is None in the day-ahead market, and `period` in a case that has no periods.
     """
 
     scenario: str | None
     bus: str
     shortfall: float
+    period: str | None = None
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {k: v for k, v in asdict(self).items() if k != "period" or v is not None}
 
 
 class NoSolution(RuntimeError):
@@ -68,7 +72,7 @@ class NoSolution(RuntimeError):
             **{key: {} for key in maps},
             "message": self.message,
             "stage": self.stage,
-            "imbalances": [asdict(imbalance) for imbalance in self.imbalances],
+            "imbalances": [imbalance._to_dict() for imbalance in self.imbalances],
         }
 
 

@@ -3,98 +3,162 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
+import bilevel
 from formulations import tolerances
+from formulations.components import Market, Quantities, System
+from formulations.components.system import merged, names, side_by_side, split
 from formulations.errors import DesignError, require_case
-from formulations.forecasts.reports import wind_caps
-from formulations.offers import ByName, Floats, Offers, numbers_by_name, virtual_bid
+from formulations.forecasts.reports import checked_caps
+from formulations.horizon import ByPeriod, Horizon
+from formulations.offers import Floats
 from formulations.outcomes.figures import Given
 from formulations.outcomes.outcome import Outcome, balance
-from formulations.outcomes.position import Position
+from formulations.outcomes.position import Position, values
 from networks import Case
 from networks.errors import listed, quoted
 
 
 def evaluate(
     case: Case,
-    schedule: ByName,
+    schedule: ByPeriod,
     *,
-    prices: ByName | None = None,
+    prices: ByPeriod | None = None,
     balancing_prices: pd.DataFrame | None = None,
-    virtual_bids: ByName | None = None,
-    caps: ByName | None = None,
+    virtual_bids: ByPeriod | None = None,
+    caps: ByPeriod | None = None,
+    flows: ByPeriod | None = None,
 ) -> Outcome:
-    """The outcome of a `schedule`: the MW of every unit, elastic load and farm.
+    """The outcome of a `schedule`: the MW of every unit, elastic load, farm and store.
 
     Settlement needs the day-ahead `prices` by bus. `balancing_prices`, by scenario and bus,
     replace those of each scenario cleared alone. `virtual_bids` are MW sold a day ahead by bus,
-    and `caps` what the farms offered, if less than their capacity. Raises `NoSolution` if a
-    scenario cannot be balanced.
+    `caps` what the farms offered, if less than their capacity, and `flows` what links were to
+    carry, if anything; the lines' flows follow from the rest. With periods, each is laid out as in
+    an `Outcome`. Raises `NoSolution` if a scenario cannot be balanced.
     """
     started = time.perf_counter()
     require_case(case)
-    buses, offers = case.grid.buses, Offers.of(case)
-    if virtual_bids is not None:
-        sold = numbers_by_name(virtual_bids, buses, "bus", "virtual bid")
-        offers = replace(offers, virtual=tuple(virtual_bid(bus, mw) for bus, mw in sold.items()))
-    limits = {farm.name: farm.maximum for farm in offers.farms}
-    if caps is not None:
-        limits |= {j: cap for j, cap in wind_caps(case, caps).items() if j in caps}
-    position = Position(offers, _output(offers, schedule), limits, {}, traded=True, auctioned=False)
-    forward = np.full(len(buses), np.nan)
+    system = System.of(case, virtual_bids)
+    horizon, farms = system.horizon, system.farms
+    plan = merged([_sellers_plan(system, schedule), _others_plan(system, flows)])
+    limits = farms.maximum if caps is None else checked_caps(case, caps, farms.maximum)
+    penalties = side_by_side(system.sellers, lambda part: np.zeros_like(part.cost))
+    position = Position(system, plan, limits, penalties, traded=True, auctioned=False)
+    forward = np.full((len(horizon), len(system.buses)), np.nan)
     if prices is not None:
-        forward = np.array(_all_of(prices, list(buses), "bus", "price"))
-    real_time = None if balancing_prices is None else _price_table(case, balancing_prices)
-    outcome = balance(case, "given", position, position, Given(case, position, forward), real_time)
-    notes = (*outcome.notes, *_unmet_demand(case, position))
+        forward = _all_of(prices, system.buses, horizon, "bus", "price")
+    real_time = None if balancing_prices is None else _price_table(case, horizon, balancing_prices)
+    injected = _injections(system, plan)
+    network = _power_flow(system, injected)
+    outcome = balance(case, "given", position, position, Given(network, forward), real_time)
+    notes = (*outcome.notes, *_unmet_demand(case, system, injected, network))
     return replace(outcome, notes=notes, seconds=time.perf_counter() - started)
 
 
-def _unmet_demand(case: Case, position: Position) -> Iterator[str]:
+def _sellers_plan(system: System, schedule: ByPeriod) -> Quantities:
+    """From a schedule that is checked against everyone's own limits."""
+    horizon, sellers = system.horizon, system.sellers
+    what = "unit, elastic load, farm or store" if system.stores else "unit, elastic load or farm"
+    shown = _all_of(schedule, names(sellers).tolist(), horizon, what, "schedule")
+    plans = []
+    for part, amounts in split(sellers, shown):
+        least, most = np.sort([part.sign * part.minimum + 0.0, part.sign * part.maximum + 0.0], 0)
+        outside = (amounts < least - tolerances.POWER) | (amounts > most + tolerances.POWER)
+        for t, i in np.argwhere(outside):
+            raise DesignError(
+                f"{part.names[i]!r} is scheduled for {amounts[t, i]:g} MW{horizon.during(t)}, "
+                f"outside its limits of {least[t, i]:g} and {most[t, i]:g} MW."
+            )
+        plans.append(part.within_limits(part.with_output(part.sign * amounts)))
+    output = plans[0]["output"]
+    for obstacle in system.units.plants.out_of_reach(output, output, horizon):
+        raise DesignError(f"The schedule breaks a ramp limit: {obstacle}.")
+    return merged(plans)
+
+
+def _others_plan(system: System, flows: ByPeriod | None) -> Quantities:
+    constant, links = system.plan(None, [system.loads, system.bids]), system.links
+    branches = [*system.lines.names, *(links.names if links else ())]
+    given, _ = system.horizon.numbers({} if flows is None else flows, branches, "link", "flow")
+    return (
+        merged([constant, links.with_flow(given[:, len(system.lines.names) :])])
+        if links
+        else constant
+    )
+
+
+def _injections(system: System, plan: Quantities) -> Floats:
+    """The MW put in at each bus, in each period."""
+    injected = np.zeros((len(system.horizon), len(system.buses)))
+    for part in system.participants:
+        np.add.at(injected.T, part.at, part.output(plan).T)
+    if system.links:
+        np.add.at(injected.T, system.links.to, system.links.arrival(plan).T)
+    return injected
+
+
+def _power_flow(system: System, injected: Floats) -> Quantities:
+    """The lossless DC flows of a schedule, whether or not the lines can carry them."""
+    m, horizon, lines = pyo.ConcreteModel(), system.horizon, system.lines
+    market = Market(m, horizon, system.buses)
+    lines.day_ahead(market)
+    slack = market.variables("slack", system.buses, where=lines.references)
+    market.inject(range(len(system.buses)), injected + slack)
+    market.balance()
+    m.line_limit.deactivate()
+    m.nothing = pyo.Objective(expr=0)
+    flow = np.full_like(lines.shift, np.nan)
+    if lines.names and bilevel.solve(m).status == bilevel.Status.OPTIMAL:
+        flow = values(market.tables["flow"])
+    return {"flow": flow} | ({"loss": system.losses.physical(flow)} if system.losses else {})
+
+
+def _unmet_demand(
+    case: Case, system: System, injected: Floats, network: Quantities
+) -> Iterator[str]:
     """A note for each island whose schedule no day-ahead market would have cleared."""
-    island = {bus: buses[0] for buses in case.grid.islands for bus in buses}
-    excess = dict.fromkeys(case.grid.references, 0.0)
-    for offer, output in zip(position.offers, position.output.tolist(), strict=True):
-        excess[island[offer.bus]] += output
-    for bus, mw in excess.items():
-        if abs(mw) > tolerances.POWER:
+    place = {bus: position for position, bus in enumerate(system.buses)}
+    for island in case.grid.islands:
+        buses = [place[bus] for bus in island]
+        excess, allowed = injected[:, buses].sum(axis=1), tolerances.POWER
+        if system.losses:
+            lost = network["loss"][:, np.isin(system.lines.start, buses)].sum(axis=1)
+            excess, allowed = excess - lost, allowed + tolerances.LOSS_ESTIMATE * lost.max()
+        if abs(mw := excess[worst := int(np.abs(excess).argmax())]) > allowed:
             yield (
                 f"The schedule does not meet demand a day ahead: it is {abs(mw):,.6g} MW "
-                f"{'over' if mw > 0 else 'short'}, which the flows put at bus {quoted(bus)}."
+                f"{'over' if mw > 0 else 'short'}{system.horizon.during(worst)}, which the flows "
+                f"put at bus {quoted(island[0])}."
             )
 
 
-def _all_of(given: ByName, names: list[str], what: str, of: str) -> list[float]:
-    numbers = numbers_by_name(given, names, what, of)
-    if missing := [name for name in names if name not in numbers]:
-        raise DesignError(f"There is no {of} for {listed(missing)}. Give one for every {what}.")
-    return [numbers[name] for name in names]
-
-
-def _output(offers: Offers, schedule: ByName) -> Floats:
-    """Everyone's signed output, from a schedule that is checked against their limits."""
-    names = [offer.name for offer in offers.scheduled]
-    amounts = _all_of(schedule, names, "unit, elastic load or farm", "schedule")
-    for offer, amount in zip(offers.scheduled, amounts, strict=True):
-        least, most = sorted(offer.sign * end + 0.0 for end in (offer.minimum, offer.maximum))
-        if not least - tolerances.POWER <= amount <= most + tolerances.POWER:
-            raise DesignError(
-                f"{offer.name!r} is scheduled for {amount:g} MW, outside its limits of {least:g} "
-                f"and {most:g} MW."
-            )
-    return offers.signed_output(amounts)
-
-
-def _price_table(case: Case, prices: pd.DataFrame) -> Floats:
-    labelled = prices.rename(index=str, columns=str)
-    table = labelled.reindex(case.scenarios.probability.index, columns=case.grid.buses)
-    if not np.isfinite(values := table.to_numpy(float)).all():
+def _all_of(given: ByPeriod, known: Sequence[str], horizon: Horizon, what: str, of: str) -> Floats:
+    numbers, found = horizon.numbers(given, known, what, of)
+    for t in np.flatnonzero(~found.all(axis=1)):
+        missing = listed([known[i] for i in np.flatnonzero(~found[t])])
         raise DesignError(
-            "Balancing prices need a number for every scenario (the index) and bus (the columns)."
+            f"There is no {of} for {missing}{horizon.during(t)}. Give one for every {what}."
         )
-    return values
+    return numbers
+
+
+def _price_table(case: Case, horizon: Horizon, prices: pd.DataFrame) -> Floats:
+    rows, labelled = (
+        horizon.within(case.scenarios.probability.index),
+        prices.rename(index=str, columns=str),
+    )
+    if labelled.index.nlevels == rows.nlevels:
+        table = labelled.reindex(rows, columns=case.grid.buses).to_numpy(float)
+        if np.isfinite(table).all():
+            return table.reshape(len(case.scenarios), len(horizon), -1)
+    each = "scenario and period" if horizon.periods else "scenario"
+    raise DesignError(
+        f"Balancing prices need a number for every {each} (the index) and bus (the columns)."
+    )

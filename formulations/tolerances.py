@@ -50,3 +50,6 @@ SAME_REPORT = 1e-4
 
 NOISE = 1e-10
 """Traced profits, costs or duals that differ by this share are equal but for rounding."""
+
+LOSS_ESTIMATE = 0.25
+"""Losses reckoned on a lossless power flow are within this share of the market's own."""

@@ -14,7 +14,7 @@ from bilevel.compiler import compile_model
 from bilevel.duals import Duals, least_duals
 from bilevel.verification import Rejected, verify
 from formulations import diagnosis, tolerances
-from formulations.blocks import balancing_market, day_ahead_market, setpoints
+from formulations.markets import balancing_market, day_ahead_market, setpoints
 from formulations.offers import Floats
 from formulations.outcomes.figures import Solved
 from formulations.outcomes.outcome import Outcome, from_solved
@@ -59,18 +59,20 @@ def priced(case: Case, position: Position) -> Outcome:
     units there keep the given schedule. The duals of that convex program clear both markets, with
     equal expected prices where bidders trade. So it is an equilibrium if it is a solution of that.
     """
-    sold, given = {bid.bus: bid.minimum for bid in position.offers.virtual}, position.by_name
+    system = position.system
+    sold = {system.buses[n]: mw for n, mw in zip(system.bids.at, system.bids.sales[0], strict=True)}
     m = pyo.ConcreteModel()
     m.bid, m.day_ahead, m.kept = pyo.Var(list(sold)), pyo.Block(), pyo.Block()
     day_ahead_market(m.day_ahead, case, caps=position.caps, injections=m.bid)
-    setpoints(m.kept, position.offers)
+    setpoints(m.kept, case)
     m.balancing = balancing_market(case, m.kept)
     for bus, bid in m.bid.items():
         m.balancing.excess[bus].expr += sold[bus] - bid
         bid.fix(sold[bus])
     for block in (m.day_ahead, m.kept):
-        for name, variable in (*block.output.items(), *block.wind.items()):
-            variable.fix(given[name])
+        for name, variables in system.plan(block, system.sellers).items():
+            for variable, mw in zip(variables.flat, position.plan[name].flat, strict=True):
+                variable.fix(float(mw))
     m.cost = pyo.Objective(expr=m.balancing.expectation())
     result = bilevel.solve(m)
     if result.interrupted:

@@ -16,9 +16,10 @@ from bilevel.core.settings import Settings
 from bilevel.paths import Ending, Path, PathError, TwoStage
 from formulations import arguments, designs, diagnosis, tolerances
 from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced, with_bids
+from formulations.components import System
 from formulations.errors import DesignError, NoSolution, unknown
 from formulations.forecasts.reports import wind_caps
-from formulations.offers import ByName, Offer, Offers, virtual_bid
+from formulations.offers import ByName
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.position import Position
 from networks import Case
@@ -65,13 +66,13 @@ class _Game:
     def __init__(
         self, case: Case, buses: list[str], caps: dict[str, float], reach: float, settings: Settings
     ) -> None:
-        self._case, self._settings, self._offers = case, settings, Offers.of(case)
-        traded = [-offer.minimum for offer in self._offers] + list(case.wind["capacity"])
+        self._case, self._settings, system = case, settings, System.of(case)
+        traded = np.hstack([system.units.minimum, system.loads.demand, system.farms.maximum])
         most = reach * (1 + np.abs(traded).sum())
         self._model = m = with_bids(case, caps, buses)
         m.bid.setlb(-most)
         m.bid.setub(most)
-        _cap_prices(m.balancing, reach * _dearest(self._offers))
+        _cap_prices(m.balancing, reach * _dearest(system))
 
         self._compiled = compiled = compile_model(m)
         (market,), (stage,) = compiled.problem.followers, compiled.problem.stages
@@ -104,8 +105,8 @@ class _Game:
         values = self._least_bids(found).links[0]
         for column, value in zip(self._program.columns, values, strict=True):
             self._compiled.variables[column].set_value(float(value), skip_validation=True)
-        bids = tuple(virtual_bid(bus, bid.value + 0.0) for bus, bid in self._model.bid.items())
-        position = Position.of(self._model.day_ahead, replace(self._offers, virtual=bids))
+        bids = {bus: bid.value + 0.0 for bus, bid in self._model.bid.items()}
+        position = Position.of(self._model.day_ahead, self._case, bids)
         return priced(self._case, position)
 
     def _least_bids(self, found: Path) -> Path:
@@ -133,13 +134,13 @@ def _cap_prices(market: bilevel.Recourse, price: float) -> None:
     )
 
 
-def _dearest(offers: Offers) -> float:
-    def steepest(offer: Offer) -> float:
-        slopes = offer.slope + offer.up.slope + offer.down.slope
-        premiums = offer.up.premium + offer.down.premium + (offer.shed_cost or 0.0)
-        return abs(offer.cost) + premiums + slopes * (offer.maximum - offer.minimum)
-
-    return max([1.0, *map(steepest, offers)])
+def _dearest(system: System) -> float:
+    units = system.units
+    slopes = units.slope + units.up.slope + units.down.slope
+    premiums = units.up.premium + units.down.premium
+    steepest = np.abs(units.cost) + premiums + slopes * (units.maximum - units.minimum)
+    offers = [steepest, np.abs(system.farms.cost), np.nan_to_num(system.loads.shed_cost)]
+    return float(np.hstack(offers).max(initial=1.0))
 
 
 def _with_ties_broken(game: _Game, plain: Outcome, solve: diagnosis.Solve) -> Outcome:

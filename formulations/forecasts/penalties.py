@@ -10,7 +10,7 @@ from formulations.errors import DesignError
 from formulations.forecasts import scoring
 from formulations.forecasts.records import FarmRecord, Record, read_record
 from formulations.forecasts.reports import beta_farms, biases
-from formulations.offers import ByName, Kind, Offers
+from formulations.offers import ByName
 from networks import Case
 
 SCALE = np.linspace(0.3, 1.7, 15)
@@ -29,21 +29,21 @@ def wind_penalties(
     `forecast_bias` times the mean. A `record` is a table or a file with a row for each past
     forecast, in MW: `farm`, `outcome`, and either `forecast`, with `std` if it was a Beta
     distribution, or the members of an ensemble in columns whose names start with `forecast`.
-    Farms without rows go unpenalised.
+    Farms without rows go unpenalised. Over several periods, a farm has one penalty, for its mean
+    score.
     """
-    offers = Offers.of(case)
-    units = [offer for offer in offers.dispatchable if offer.kind is Kind.UNIT]
-    if not offers.farms:
+    if not len(case.wind):
         raise DesignError("CRPS has nothing to score: this case has no wind farm.")
-    if not units:
+    if not len(case.units):
         raise DesignError("The CRPS penalty is scaled by the dearest unit, and this case has none.")
     if record is None:
         shares = _shares_from_truth(case, forecast_bias)
     else:
-        histories = read_record(record, {farm.name: farm.maximum for farm in offers.farms})
+        histories = read_record(record, dict(case.wind["capacity"]))
         shares = {farm: _share_from_history(history) for farm, history in histories.items()}
-    dearest = max(0.0, *(unit.marginal_cost(unit.maximum) for unit in units))
-    penalties = [dearest * shares.get(farm.name, 0.0) for farm in offers.farms]
+    cost, slope, most = (case.by_period("units", name) for name in ("cost", "slope", "capacity"))
+    dearest = (cost + slope * most).max(initial=0.0)
+    penalties = [dearest * shares.get(farm, 0.0) for farm in case.wind.index]
     return pd.Series(penalties, case.wind.index, name="penalty")
 
 
@@ -56,9 +56,12 @@ def _shares_from_truth(case: Case, forecast_bias: float | ByName | None) -> dict
         )
     shares = {}
     for farm, bias in biases(case, forecast_bias).items():
-        mean, std = distributions[farm]
-        scale = mean * SCALE[scoring.possible(mean * SCALE, std)]
-        reported, *others = scoring.beta_divergence([mean * bias, *scale], mean, std)
+        means, stds = distributions[farm]
+        scale = SCALE[scoring.possible(means * SCALE[:, None], stds).all(axis=1)]
+        reported, *others = case.hours @ [
+            scoring.beta_divergence(mean * np.append(bias, scale), mean, std)
+            for mean, std in zip(means, stds, strict=True)
+        ]
         shares[farm] = _ratio(reported, max(others))
     return shares
 

@@ -4,38 +4,46 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from formulations.errors import DesignError
 from formulations.forecasts import scoring
-from formulations.offers import ByName, numbers_by_name
-from networks import Case
+from formulations.horizon import ByPeriod, Horizon
+from formulations.offers import ByName, Floats, numbers_by_name
+from networks import Case, doubts
 
 
-def wind_caps(case: Case, given: ByName | None = None) -> dict[str, float]:
-    """Each farm's cap in MW: the `given` one, or else its expected output."""
+def wind_caps(case: Case, given: ByPeriod | None = None) -> dict[Any, float]:
+    """The MW cap of each farm, or (farm, period): the `given` one, or else its expected output."""
     scenarios = case.scenarios
-    expected = scenarios.probability.to_numpy() @ scenarios.wind.to_numpy()
-    caps = dict(zip(scenarios.wind.columns.tolist(), expected.tolist(), strict=True))
-    if given is None:
-        return caps
-    for farm, cap in numbers_by_name(given, caps, "wind farm", "cap").items():
-        capacity = case.wind["capacity"][farm]
-        if not 0 <= cap <= capacity:
-            raise DesignError(
-                f"The cap of {farm!r} is {cap:g} MW. It must be from 0 to the farm's capacity, "
-                f"{capacity:g} MW."
-            )
-        caps[farm] = cap
-    return caps
+    caps = np.tensordot(scenarios.probability.to_numpy(), scenarios.paths("wind"), 1)
+    if given is not None:
+        caps = checked_caps(case, given, caps)
+    keys = Horizon.of(case).keys(case.wind.index.tolist())
+    return dict(zip(keys, caps.ravel().tolist(), strict=True))
 
 
-def beta_farms(case: Case) -> dict[str, tuple[float, float]]:
-    """The mean and deviation, per unit, of the farms that have a distribution."""
-    rows = zip(case.wind.index, case.wind["mean"], case.wind["std"], strict=True)
-    return {farm: (mean, std) for farm, mean, std in rows if not math.isnan(mean + std)}
+def checked_caps(case: Case, given: ByPeriod, otherwise: Floats) -> Floats:
+    horizon, farms = Horizon.of(case), case.wind.index.tolist()
+    caps, found = horizon.numbers(given, farms, "wind farm", "cap")
+    capacity = case.by_period("wind", "capacity")
+    for t, j in np.argwhere((caps < 0) | (caps > capacity)):
+        raise DesignError(
+            f"The cap of {farms[j]!r} is {caps[t, j]:g} MW{horizon.during(t)}. It must be from 0 "
+            f"to the farm's capacity, {capacity[t, j]:g} MW."
+        )
+    return np.where(found, caps, otherwise)
+
+
+def beta_farms(case: Case) -> dict[str, tuple[Floats, Floats]]:
+    """The mean and deviation, per unit and by period, of the farms that have a distribution."""
+    means, stds = (case.by_period("wind", column).T for column in ("mean", "std"))
+    rows = zip(case.wind.index, means, stds, strict=True)
+    return {farm: (mean, std) for farm, mean, std in rows if not np.isnan(mean + std).any()}
 
 
 def biases(case: Case, forecast_bias: float | ByName | None) -> dict[str, float]:
@@ -56,14 +64,15 @@ def biases(case: Case, forecast_bias: float | ByName | None) -> dict[str, float]
                 f"A forecast bias moves the mean of a farm's distribution, and {farm!r} has none. "
                 "Give it a mean and std in the wind table."
             )
-        mean, std = distributions[farm]
-        if bias <= 0 or not scoring.possible(mean * bias, std):
+        means, stds = distributions[farm]
+        for t in np.flatnonzero((bias <= 0) | ~scoring.possible(means * bias, stds)):
+            mean, std = means[t], stds[t]
             reach = math.sqrt(0.25 - std**2)
             least, most = np.array([0.5 - reach, 0.5 + reach]) / max(mean, 1e-9)
             raise DesignError(
                 f"A forecast bias of {bias:g} gives {farm!r} a mean of {mean * bias:.4g} of its "
-                f"capacity, which no Beta distribution with std {std:g} has. Keep the bias above "
-                f"{least:.3g} and below {most:.3g}."
+                f"capacity{Horizon.of(case).during(t)}, which no Beta distribution with std "
+                f"{std:g} has. Keep the bias above {least:.3g} and below {most:.3g}."
             )
     return biased
 
@@ -77,12 +86,22 @@ def reported(case: Case, forecast_bias: float | ByName | None) -> Case:
     biased = biases(case, forecast_bias)
     if not biased:
         return case
-    wind, distributions = case.scenarios.wind.copy(), beta_farms(case)
+    paths, distributions = case.scenarios.paths("wind").copy(), beta_farms(case)
     for farm, bias in biased.items():
-        (mean, std), capacity = distributions[farm], case.wind["capacity"][farm]
-        if not std * capacity:
-            wind[farm] = np.minimum(bias * wind[farm], capacity)
-        else:
-            rank = special.betainc(*scoring.beta_shapes(mean, std), wind[farm] / capacity)
-            wind[farm] = capacity * special.betaincinv(*scoring.beta_shapes(mean * bias, std), rank)
-    return case.replace(scenarios=dataclasses.replace(case.scenarios, wind=wind))
+        j = case.wind.index.tolist().index(farm)
+        capacities = case.by_period("wind", "capacity")[:, j]
+        for t, (mean, std, capacity) in enumerate(
+            zip(*distributions[farm], capacities, strict=True)
+        ):
+            paths[:, t, j] = _biased(paths[:, t, j], bias, mean, std, capacity)
+    given = case.scenarios.wind
+    wind = pd.DataFrame(paths.reshape(given.shape), given.index, given.columns)
+    with doubts.suppressed():
+        return case.replace(scenarios=dataclasses.replace(case.scenarios, wind=wind))
+
+
+def _biased(wind: Floats, bias: float, mean: float, std: float, capacity: float) -> Floats:
+    if not std * capacity:
+        return np.minimum(bias * wind, capacity)
+    rank = special.betainc(*scoring.beta_shapes(mean, std), wind / capacity)
+    return np.asarray(capacity * special.betaincinv(*scoring.beta_shapes(mean * bias, std), rank))

@@ -80,7 +80,7 @@ def _conventional(
         return outcome, -math.inf, -math.inf
     low, high = result.least_duals(balance).range(balance)
 
-    sold, cost = position.by_name[farm], float(case.wind["cost"][farm])
+    sold, cost = float(position.schedule[farm]), float(case.wind["cost"][farm])
     available, chance = case.scenarios.wind[farm].to_numpy(), case.scenarios.probability.to_numpy()
     # Above its cost the farm delivers all that it has, and below it nothing.
     prices = np.stack([low, np.clip(cost, low, high), high])

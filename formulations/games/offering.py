@@ -22,10 +22,10 @@ from bilevel.core.settings import Settings
 from bilevel.paths import Ending, Path, TwoStage
 from bilevel.recourse import solve_stage
 from formulations import designs, tolerances
-from formulations.blocks import balancing_market, day_ahead_market
 from formulations.forecasts.reports import wind_caps
 from formulations.games.curve import Curve
-from formulations.offers import Floats, Offers
+from formulations.markets import balancing_market, day_ahead_market
+from formulations.offers import Floats
 from formulations.outcomes.position import Position
 from networks import Case
 
@@ -206,4 +206,4 @@ class Conventional(Offering):
         links = min(points, key=lambda links: abs(links[self._quantity] - quantity))
         for variable, value in zip(self._compiled.variables, self._point(links), strict=True):
             variable.set_value(float(value), skip_validation=True)
-        return Position.of(self._model.day_ahead, Offers.of(self.case))
+        return Position.of(self._model.day_ahead, self.case)

@@ -6,16 +6,18 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from formulations import tolerances
-from formulations.blocks import day_ahead_market
+from formulations.components import Market, Quantities
+from formulations.components.system import names, side_by_side
 from formulations.diagnosis import optimum
-from formulations.offers import Offer
-from formulations.outcomes.position import Position
+from formulations.horizon import Mask
+from formulations.offers import Floats
+from formulations.outcomes.position import Position, values
 from formulations.outcomes.settlement import Guarantee
-from networks import Case
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,10 @@ class Audit:
     merit_order: bool | None
     """Whether it is the cheapest schedule that takes no more from any farm. None for setpoints."""
     against_offer: pd.DataFrame
-    """Those who would choose otherwise at the day-ahead price: scheduled, wanted, offer, price."""
+    """Those who would choose otherwise at the day-ahead prices: scheduled, wanted, offer, price.
+
+    With periods, it has a row for each name and period in which they would.
+    """
     cost_recovery: Guarantee
     revenue_adequacy: Guarantee
 
@@ -36,7 +41,7 @@ class Audit:
         }
         return {
             "merit_order": self.merit_order,
-            "against_offer": self.against_offer.index.tolist(),
+            "against_offer": self.against_offer.index.unique("name").tolist(),
             **{
                 name: {
                     "in_every_scenario": guarantee.in_every_scenario,
@@ -47,41 +52,93 @@ class Audit:
         }
 
 
-def merit_order_holds(case: Case, position: Position) -> bool | None:
+def merit_order_holds(position: Position) -> bool | None:
     """Clear the ordinary market with each farm capped at its schedule, and compare costs."""
     if not position.traded:
         return None
-    schedule, offers = position.by_name, position.offers
-    wind = {farm.name: schedule[farm.name] for farm in offers.farms}
-    m = pyo.ConcreteModel()
-    day_ahead_market(m, case, caps=wind, penalties=position.penalties, injections=position.sales)
+    m, horizon = pyo.ConcreteModel(), position.system.horizon
+    position.write(m, caps=position.plan["wind"])
     m.offered_cost = pyo.Objective(expr=m.cost + m.penalties)
     if (least := optimum(m, "Checking the merit order")) == math.inf:
         return False
-    offered = position.production_cost + sum(c * wind[j] for j, c in position.penalties.items())
-    dearest = max((abs(position.asked(o, schedule[o.name])) for o in offers.scheduled), default=0)
+    offered = position.production_cost + horizon.total(_penalty(position, position.plan)).sum()
+    dearest = horizon.hours @ np.abs(position.asked).max(axis=1, initial=0.0)
     # A given schedule that is cheaper still has left out some demand, or overloaded a line.
-    return abs(offered - least) <= tolerances.SAME_COST * abs(least) + tolerances.POWER * dearest
+    return bool(
+        abs(offered - least) <= tolerances.SAME_COST * abs(least) + tolerances.POWER * dearest
+    )
 
 
-def against_offer(position: Position, prices: dict[str, float]) -> pd.DataFrame:
-    """The participants whose schedule is not their own best answer to the day-ahead price."""
-    schedule, found = position.by_name, {}
-    for offer in position.offers.scheduled if position.traded else ():
-        output, price = schedule[offer.name], prices[offer.bus]
-        asked = position.asked(offer, output)
-        wanted = _best_answer(offer, output, price - asked, position)
-        if abs(wanted - output) > tolerances.POWER and not position.indifferent(
-            offer, output, price
-        ):
-            found[offer.name] = [offer.sign * output, offer.sign * wanted, asked, price]
-    columns = ["scheduled", "wanted", "offer", "price"]
-    return pd.DataFrame(list(found.values()), pd.Index(list(found), name="name"), columns, float)
+def against_offer(position: Position, prices: Floats, by_merit: bool) -> pd.DataFrame:
+    """The sellers whose schedule is not their own best answer to the day-ahead prices."""
+    system, output = position.system, position.output
+    sellers, periods = system.sellers, system.horizon.periods
+    price = side_by_side(sellers, lambda part: prices[:, part.at])
+    wanted = _best_answers(position, price) if position.traded else output
+    coupled = side_by_side(sellers, lambda part: part.coupled)
+    # An auction's prices support its schedule, unless a quota has a price of its own.
+    supported = by_merit and system.quotas is None
+    if position.traded and coupled.any():
+        wanted = np.where(coupled, output if supported else _self_schedule(position, price), wanted)
+    who, when = np.nonzero((np.abs(wanted - output) > tolerances.POWER).T)
+    sign, index = side_by_side(sellers, lambda part: part.sign), names(sellers)[who]
+    columns = {
+        "scheduled": sign * output,
+        "wanted": sign * wanted,
+        "offer": position.asked,
+        "price": price,
+    }
+    rows = pd.MultiIndex.from_arrays([index, system.horizon.index[when]]) if periods else index
+    return pd.DataFrame({name: table[when, who] for name, table in columns.items()}, rows)
 
 
-def _best_answer(offer: Offer, output: float, gain: float, position: Position) -> float:
-    """Where an offer would move from `output`, at which one more MW gains it `gain`."""
-    most = position.caps.get(offer.name, offer.maximum)
-    if offer.slope:
-        return min(max(output + gain / offer.slope, offer.minimum), most)
-    return most if gain > 0 else offer.minimum
+def at_margin(position: Position, price: Floats) -> Mask:
+    """Where a seller asks just the price at its bus."""
+    return np.asarray(
+        np.abs(price - position.asked) <= tolerances.PRICE * np.maximum(np.abs(price), 1.0)
+    )
+
+
+def _best_answers(position: Position, price: Floats) -> Floats:
+    """Where each offer would move in each period, taken by itself."""
+    slope = side_by_side(position.system.sellers, lambda part: part.slope)
+    gain = price - position.asked
+    move = np.divide(gain, slope, out=np.where(gain > 0, np.inf, -np.inf), where=slope != 0)
+    wanted = np.clip(position.output + move, position.least, position.most)
+    return np.where(at_margin(position, price), position.output, wanted)
+
+
+def _self_schedule(position: Position, price: Floats) -> Floats:
+    """What units and stores would do over the horizon at these prices, within their own limits.
+
+    One that would gain nothing by it keeps its schedule.
+    """
+    system, m = position.system, pyo.ConcreteModel()
+    sellers, everywhere = system.sellers, np.ones(price.shape, bool)
+    market = Market(m, system.horizon, system.buses)
+    for part in sellers:
+        part.day_ahead(market)
+
+    def profit(plan: Quantities) -> Floats:
+        hourly = price * side_by_side(sellers, lambda part: part.output(plan))
+        hourly -= side_by_side(sellers, lambda part: part.production_cost(plan))
+        return system.horizon.total(hourly - _penalty(position, plan))
+
+    output = side_by_side(sellers, lambda part: part.output(market.tables))
+    sold = side_by_side(sellers, lambda part: part.sold(market.tables))
+    penalties = market.priced(sold, position.penalties, position.penalties != 0)
+    m.loss = pyo.Objective(expr=market.cost + penalties - market.priced(output, price, everywhere))
+    optimum(m, "Finding each seller's best answer")
+    best = {name: values(table) for name, table in market.tables.items()}
+    gain, wanted = profit(best) - profit(position.plan), values(output)
+    # The segments of a plant share its ramps, so one may lose for the others to gain.
+    plants, units = system.units.plants, len(system.units.names)
+    gain[:units] = plants.total(gain[:units])[plants.of_unit]
+    moved = system.horizon.total(np.abs(wanted - position.output) * np.maximum(np.abs(price), 1.0))
+    least_gain = tolerances.PRICE * moved + tolerances.POWER * np.abs(price).max(axis=0)
+    return np.where(gain > least_gain, wanted, position.output)
+
+
+def _penalty(position: Position, plan: Quantities) -> Floats:
+    sold = side_by_side(position.system.sellers, lambda part: part.sold(plan))
+    return np.asarray(position.penalties * sold)

@@ -1,4 +1,7 @@
-"""The arrays behind an outcome: read from a solved model on first use, or kept from before."""
+"""The arrays behind an outcome: read from a solved model on first use, or kept from before.
+
+Day-ahead figures are [period, name], and those of balancing [scenario, period, name].
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,10 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
-from formulations.blocks import dc_network
+from formulations.components import Quantities
 from formulations.errors import DesignError
 from formulations.offers import Floats
-from formulations.outcomes.position import Position
+from formulations.outcomes.position import Position, values
 from networks import Case
 
 
@@ -28,17 +31,19 @@ class Ranges(NamedTuple):
 
 @dataclass(frozen=True)
 class Recorded:
-    """Figures with no model behind them. Each matrix has one row a scenario."""
+    """Figures with no model behind them."""
 
     costs: Floats
-    delivered: Floats
-    """Signed output, by participant."""
-    flows: Floats
-    balancing_flows: Floats
+    """Of each scenario, over the horizon."""
+    delivered: Quantities
+    """What the participants do in real time."""
+    network: Quantities
+    """The lines' day-ahead `flow`, and their `loss` if they have any."""
+    balancing_network: Quantities
     prices: Floats
     balancing_prices: Floats
     information: Floats | None
-    """The price of information, by dispatchable participant, where setpoints were optimised."""
+    """The price of information, by unit and store, where setpoints were optimised."""
 
     @classmethod
     def of(cls, figures: Recorded | Solved) -> Recorded:
@@ -52,6 +57,17 @@ class Recorded:
 
 
 @dataclass(frozen=True)
+class Given:
+    """The day-ahead figures of a schedule that was handed in. Prices are NaN if it has none."""
+
+    network: Quantities
+    prices: Floats
+
+    def ranges(self, market: str) -> Ranges:
+        return Ranges(self.prices, self.prices)
+
+
+@dataclass(frozen=True)
 class Solved:
     """The same figures as `Recorded`, from a model that was cleared."""
 
@@ -62,49 +78,56 @@ class Solved:
 
     @cached_property
     def costs(self) -> Floats:
-        return self.result.by_scenario(self.model.balancing.cost)
+        return self.result.by_scenario(self.model.balancing.cost) + self.position.added_cost
 
     @cached_property
-    def delivered(self) -> Floats:
-        balancing, offers = self.model.balancing, self.position.offers
-        parts = [
-            self.result.by_scenario(part)
-            for part in (balancing.output, balancing.wind, balancing.served)
-        ]
-        closed = np.zeros((len(self.costs), len(offers.virtual)))
-        return np.hstack([parts[0], parts[1], -parts[2], closed])
+    def delivered(self) -> Quantities:
+        system = self.position.system
+        closed = np.zeros((len(self.case.scenarios), *system.bids.sales.shape))
+        results = (
+            r for part in system.participants if part is not system.bids for r in part.results
+        )
+        return {name: self._by_scenario(name) for name in results} | {"sales": closed}
 
     @cached_property
-    def flows(self) -> Floats:
+    def network(self) -> Quantities:
         if not self.position.traded:
-            return self._expected(self.balancing_flows)
-        return _values(self.model.day_ahead.flow)
+            return {name: self._expected(table) for name, table in self.balancing_network.items()}
+        system, block = self.position.system, self.model.day_ahead
+        return {
+            name: values(system.horizon.members(block.component(name), system.lines.names))
+            for name in system.line_results
+        }
 
     @cached_property
-    def balancing_flows(self) -> Floats:
-        return self.result.by_scenario(self.model.balancing.flow)
+    def balancing_network(self) -> Quantities:
+        return {name: self._by_scenario(name) for name in self.position.system.line_results}
 
     @cached_property
     def prices(self) -> Floats:
         if not self.position.traded:
             return self._expected(self.balancing_prices)
-        return np.asarray(self._day_ahead_duals[self.model.day_ahead.balance])
+        return self._by_period(self._day_ahead_duals[self.model.day_ahead.balance])
 
     @cached_property
     def balancing_prices(self) -> Floats:
-        return np.asarray(self._balancing_duals[self.model.balancing.balance])
+        return self._by_period(self._balancing_duals[self.model.balancing.balance])
 
     @cached_property
     def information(self) -> Floats | None:
         if self.position.traded:
             return None
-        gradient: Floats = self._balancing_duals.gradient(self.model.day_ahead.output)
+        system, block = self.position.system, self.model.day_ahead
+        # Balancing sees only a store's net output, so its discharge stands for that.
+        setpoints = [block.output, *([block.discharge] if system.stores else [])]
+        slopes = [self._by_period(self._balancing_duals.gradient(x)) for x in setpoints]
+        gradient = np.concatenate(slopes, axis=-1)
         # At a limit the gradient's expectation is that limit's dual, which is no part of the price.
-        return gradient - self._expected(gradient)
+        return np.asarray((gradient - self._expected(gradient)) / system.horizon.hours[:, None])
 
     def ranges(self, market: str) -> Ranges:
         duals = self._day_ahead_duals if market == "day_ahead" else self._balancing_duals
-        return Ranges(*duals.range(self.model.component(market).balance))
+        return Ranges(*map(self._by_period, duals.range(self.model.component(market).balance)))
 
     @cached_property
     def _day_ahead_duals(self) -> Any:
@@ -129,31 +152,14 @@ class Solved:
             )
         return duals
 
+    def _by_scenario(self, name: str) -> Floats:
+        return self._by_period(self.result.by_scenario(self.model.balancing.component(name)))
+
+    def _by_period(self, by_key: Floats) -> Floats:
+        return self.position.system.horizon.by_period(by_key)
+
     def _expected(self, by_scenario: Floats) -> Floats:
-        return np.asarray(self.case.scenarios.probability.to_numpy() @ by_scenario)
-
-
-@dataclass(frozen=True)
-class Given:
-    """The day-ahead figures of a schedule that was handed in. Prices are NaN if it has none."""
-
-    case: Case
-    position: Position
-    prices: Floats
-
-    @cached_property
-    def flows(self) -> Floats:
-        """The DC power flow of the schedule, whether or not the lines can carry it."""
-        m = pyo.ConcreteModel()
-        buses = (offer.bus for offer in self.position.offers)
-        dc_network(m, self.case.grid, zip(buses, self.position.output.tolist(), strict=True))
-        m.line_limit.deactivate()
-        for reference in self.case.grid.references:
-            m.balance[reference].deactivate()
-        m.nothing = pyo.Objective(expr=0)
-        if len(m.flow) and bilevel.solve(m).status != bilevel.Status.OPTIMAL:
-            return np.full(len(m.flow), np.nan)
-        return _values(m.flow)
+        return np.tensordot(self.case.scenarios.probability.to_numpy(), by_scenario, 1)
 
 
 @dataclass(frozen=True)
@@ -164,34 +170,24 @@ class Evaluated(Solved):
     given_prices: Floats | None = None
 
     @cached_property
-    def flows(self) -> Floats:
-        return self.origin.flows if self.position.traded else self._expected(self.balancing_flows)
+    def network(self) -> Quantities:
+        return self.origin.network if self.position.traded else super().network
 
     @cached_property
     def prices(self) -> Floats:
-        return self.origin.prices if self.position.traded else self._expected(self.balancing_prices)
+        return self.origin.prices if self.position.traded else super().prices
 
     @cached_property
     def balancing_prices(self) -> Floats:
-        if self.given_prices is not None:
-            return self.given_prices
-        return np.asarray(self._balancing_duals[self.model.balancing.balance])
+        return super().balancing_prices if self.given_prices is None else self.given_prices
 
     @cached_property
     def information(self) -> None:
         return None
 
     def ranges(self, market: str) -> Ranges:
-        if market == "balancing":
-            return super().ranges(market)
-        if isinstance(self.origin, Given):
-            return Ranges(self.prices, self.prices)
-        return self.origin.ranges(market)
+        return super().ranges(market) if market == "balancing" else self.origin.ranges(market)
 
     @cached_property
     def _balancing_duals(self) -> Any:
         return self.result.least_duals(self.model.balancing.balance)
-
-
-def _values(component: pyo.Expression) -> Floats:
-    return np.array([pyo.value(item) for item in component.values()], float)

@@ -1,40 +1,42 @@
-"""Read a saved outcome back. Nothing is solved, and damage is reported with its place."""
+"""Read a saved outcome back. Nothing is solved."""
 
 from __future__ import annotations
 
-import json
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bilevel import Status
-from formulations.offers import Floats, Offers, names, virtual_bid
+from formulations.components import Participants, Quantities, System
+from formulations.components.system import merged, names, side_by_side, split
+from formulations.horizon import Horizon
+from formulations.offers import Floats
 from formulations.outcomes import saving
 from formulations.outcomes.figures import Recorded
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.position import Position
+from formulations.outcomes.stored import Folder, Summary, by_scenario
 from formulations.outcomes.ties import Ties
-from networks import Case, CaseError, Fault, Scenarios, load_case
-from networks.errors import Faults, quoted
-from networks.tables import read_table
+from networks import Case
 
 
 def load_outcome(folder: str | os.PathLike[str]) -> Outcome:
     """The outcome that `Outcome.save` wrote. Raises `networks.CaseError` if it cannot be read."""
-    path = Path(folder)
-    summary = _Summary.read(path / saving.SUMMARY)
-    case = replace(load_case(path / saving.CASE), name=summary.field("case", str))
+    place = Folder(Path(folder))
+    summary = place.summary()
+    case = replace(place.case(), name=summary.field("case", str))
     position = _position(summary, case)
+    if (status := summary.field("status", str)) not in (Status.OPTIMAL, Status.FEASIBLE):
+        raise summary.damaged("status")
+    biased = summary.field("ex_post", dict, optional=True) is not None
     outcome = Outcome(
         case=case,
         design=summary.field("design", str),
-        status=summary.status(),
+        status=Status(status),
         verified=summary.field("verified", bool),
         objective=summary.field("objective", float),
         bound=summary.field("bound", float, optional=True),
@@ -44,130 +46,93 @@ def load_outcome(folder: str | os.PathLike[str]) -> Outcome:
         seconds=summary.field("seconds", float),
         interrupted=summary.field("interrupted", bool),
         notes=tuple(map(str, summary.field("notes", list))),
-        true_scenarios=_true_scenarios(path, summary),
+        true_scenarios=place.case(saving.TRUE_SCENARIOS).scenarios if biased else None,
         _position=position,
-        _figures=_figures(path, summary, case, position),
+        _figures=_figures(place, summary, case, position.system),
         _rules=None if summary.part("rules").field("custom", bool) else position,
     )
     # A user's own design is not saved, and without it the ties could not be found again.
     if outcome._rules is None:
-        vars(outcome)["ties"] = _ties(summary, position)
+        vars(outcome)["ties"] = _ties(summary, position.system)
     return outcome
 
 
-@dataclass(frozen=True)
-class _Summary:
-    """An object of the JSON document, whose fields are checked as they are taken."""
-
-    fields: Mapping[str, Any]
-    source: str
-
-    @classmethod
-    def read(cls, path: Path) -> _Summary:
-        try:
-            fields = json.loads(path.read_text(encoding="utf-8-sig"), parse_int=float)
-        except (FileNotFoundError, NotADirectoryError):
-            missing = f"is not the folder of a saved outcome: it has no {path.name}."
-            raise CaseError(Fault(missing, str(path.parent))) from None
-        except (OSError, ValueError, RecursionError) as error:
-            raise CaseError(Fault(f"cannot be read: {error}.", str(path))) from None
-        summary = cls(fields if isinstance(fields, dict) else {}, str(path))
-        if (found := summary.field("format", float)) != saving.FORMAT:
-            raise CaseError(
-                Fault(
-                    f"is in format {found:g}, and this version reads format {saving.FORMAT}. "
-                    "Upgrade bilevel-clearing.",
-                    str(path),
-                )
-            )
-        return summary
-
-    def field(self, key: str, kind: type, *, optional: bool = False) -> Any:
-        value = self.fields.get(key)
-        if not (isinstance(value, kind) or (optional and value is None and key in self.fields)):
-            raise self.damaged(key)
-        return value
-
-    def part(self, key: str) -> _Summary:
-        return _Summary(self.field(key, dict), self.source)
-
-    def numbers(self, key: str, of: Iterable[str], *, optional: bool = False) -> Floats:
-        """The numbers of a map, in the order of these names. Null is NaN, where it is allowed."""
-        part = self.part(key)
-        return np.array([part.field(name, float, optional=optional) for name in of], float)
-
-    def status(self) -> Status:
-        if (status := self.field("status", str)) not in (Status.OPTIMAL, Status.FEASIBLE):
-            raise self.damaged("status")
-        return Status(status)
-
-    def damaged(self, key: str) -> CaseError:
-        return CaseError(Fault(f"is damaged: {quoted(key)} is missing or wrong.", self.source))
-
-
-def _position(summary: _Summary, case: Case) -> Position:
-    sellers = list(summary.field("virtual_bids", dict))
-    if not set(sellers) <= set(case.grid.buses):
+def _position(summary: Summary, case: Case) -> Position:
+    periods, bidders = Horizon.of(case).periods, list(summary.field("virtual_bids", dict))
+    if not set(bidders) <= set(case.grid.buses):
         raise summary.damaged("virtual_bids")
-    bids = map(virtual_bid, sellers, summary.numbers("virtual_bids", sellers).tolist())
-    offers = replace(Offers.of(case), virtual=tuple(bids))
-    farms, rules = names(offers.farms), summary.part("rules")
+    sales = summary.numbers("virtual_bids", bidders, periods).T
+    system = System.of(
+        case, {b: s if periods else s[0] for b, s in zip(bidders, sales, strict=True)}
+    )
+    sellers, farms, rules = system.sellers, system.farms.names, summary.part("rules")
+
+    def detail(name: str, of: Iterable[str]) -> Floats:
+        return summary.part("details").numbers(name, of, periods)
+
+    shown = split(sellers, summary.numbers("schedule", names(sellers), periods))
+    plan = merged(part.within_limits(part.with_output(part.sign * mw)) for part, mw in shown)
+    constant = system.plan(None, [system.loads, system.bids])
+    if "details" in summary.fields and "penalties" in summary.field("details", dict):
+        penalties = detail("penalties", names(sellers))
+    else:
+        by_farm = summary.numbers("penalties", farms, ())
+        penalties = side_by_side(
+            sellers,
+            lambda part: np.zeros_like(part.cost) + (by_farm if part is system.farms else 0),
+        )
     return Position(
-        offers,
-        offers.signed_output(summary.numbers("schedule", names(offers.scheduled))),
-        caps=dict(zip(farms, summary.numbers("wind_caps", farms).tolist(), strict=True)),
-        penalties=dict(zip(farms, summary.numbers("penalties", farms).tolist(), strict=True)),
+        system,
+        merged([plan, constant, _details(system, detail)]),
+        caps=summary.numbers("wind_caps", farms, periods),
+        penalties=penalties,
         traded=rules.field("traded", bool),
         auctioned=rules.field("auctioned", bool),
+        added_cost=summary.field("added_cost", float) if "added_cost" in summary.fields else 0.0,
     )
 
 
-def _figures(path: Path, summary: _Summary, case: Case, position: Position) -> Recorded:
-    offers, buses, lines = position.offers, case.grid.buses, case.lines.index.tolist()
+def _figures(place: Folder, summary: Summary, case: Case, system: System) -> Recorded:
+    scenarios, periods = case.scenarios.probability.index.tolist(), system.horizon.periods
+    lines, buses = system.lines.names, system.buses
 
-    def table(file: str, columns: Iterable[str]) -> Floats:
-        return _by_scenario(path / file, case.scenarios.probability.index.tolist(), list(columns))
+    def table(name: str, of: Iterable[str]) -> Floats:
+        return by_scenario(place, name, scenarios, periods, of)
 
-    informed = (path / saving.INFORMATION_PRICES).exists()
+    details = _details(system, lambda name, of: table(f"balancing_{name}", of))
+    shown: list[tuple[Participants, Floats]]
+    shown = split(system.connected, table("dispatch", names(system.connected)))
+    simple = [part.with_output(part.sign * mw) for part, mw in shown if len(part.results) == 1]
+    network = {"flow": summary.numbers("flows", lines, periods, optional=True)}
+    real = {"flow": table("balancing_flows", [*lines, *case.links.index])[..., : len(lines)]}
+    if system.losses:
+        network["loss"] = summary.numbers("losses", lines, periods, optional=True)
+        real["loss"] = table("balancing_loss", lines)
+    informed = place.has(saving.INFORMATION_PRICES)
     return Recorded(
-        costs=table("costs.csv", ["cost"])[:, 0],
-        delivered=table("dispatch.csv", names(offers)) * [offer.sign for offer in offers],
-        flows=summary.numbers("flows", lines, optional=True),
-        balancing_flows=table("balancing_flows.csv", lines),
-        prices=summary.numbers("prices", buses, optional=True),
-        balancing_prices=table("balancing_prices.csv", buses),
-        information=table(saving.INFORMATION_PRICES, names(offers.dispatchable))
-        if informed
-        else None,
+        costs=by_scenario(place, "costs", scenarios, (), ["cost"])[:, 0, 0],
+        delivered=merged([*simple, details]),
+        network=network,
+        balancing_network=real,
+        prices=summary.numbers("prices", buses, periods, optional=True),
+        balancing_prices=table("balancing_prices", buses),
+        information=table(saving.INFORMATION_PRICES, names(system.regulated)) if informed else None,
     )
 
 
-def _by_scenario(path: Path, scenarios: Sequence[str], columns: Sequence[str]) -> Floats:
-    """Columns are taken by position, since a participant too may be called "scenario"."""
-    header = ("scenario", *columns)
-    table, faults = read_table(path, header), Faults()
-    if table.header != header:
-        raise CaseError(table.fault("does not have the columns of the case saved with it."))
-    if list(table.text(0)) != list(scenarios):
-        raise CaseError(table.fault("does not have the scenarios of the case saved with it."))
-    values = [table.numbers(i, faults, required=True) for i in range(1, len(header))]
-    faults.raise_any()
-    return np.array(values, float).reshape(len(columns), len(scenarios)).T
+def _details(system: System, read: Callable[[str, Iterable[str]], Floats]) -> Quantities:
+    parts = saving.detailed(system)
+    return {name: read(name, part.names) for part in parts for name in part.results}
 
 
-def _true_scenarios(path: Path, summary: _Summary) -> Scenarios | None:
-    if summary.field("ex_post", dict, optional=True) is None:
-        return None
-    return load_case(path / saving.CASE, scenarios=path / saving.TRUE_SCENARIOS).scenarios
-
-
-def _ties(summary: _Summary, position: Position) -> Ties | None:
+def _ties(summary: Summary, system: System) -> Ties | None:
     if summary.field("ties", dict, optional=True) is None:
         return None
-    tie, scheduled = summary.part("ties"), names(position.offers.scheduled)
+    tie, sellers, horizon = summary.part("ties"), names(system.sellers), system.horizon
     cost = tie.field("pro_rata_cost", float, optional=True)
+    schedule = tie.numbers("pro_rata_schedule", sellers, horizon.periods)
     return Ties(
         tuple(map(str, tie.field("participants", list))),
-        pd.Series(tie.numbers("pro_rata_schedule", scheduled), scheduled, name="schedule"),
+        horizon.labelled(schedule, sellers, "schedule"),
         math.inf if cost is None else cost,
     )

@@ -4,98 +4,111 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import pyomo.environ as pyo
 
 import bilevel
-from formulations import tolerances
-from formulations.blocks import balancing_market, day_ahead_market, setpoints
-from formulations.offers import Floats, Offer, Offers, names
+from formulations.components import Quantities, System
+from formulations.components.link import Links
+from formulations.components.system import merged, names, side_by_side
+from formulations.horizon import ByPeriod, Labelled, Table
+from formulations.markets import write_balancing, write_day_ahead
+from formulations.offers import Floats
 from networks import Case
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Position:
-    """Each participant's signed day-ahead `output`, and the farms' `caps` and `penalties`.
+    """The participants' day-ahead `plan`, the farms' `caps`, and the sellers' `penalties`.
 
-    It is `traded` unless it is only a setpoint, and `auctioned` if the day-ahead market chose it
-    on the offers alone.
+    Each is in arrays [period, name]. It is `traded` unless it is only a setpoint, and `auctioned`
+    if the day-ahead market chose it on the offers alone. `added_cost` is what the design pays
+    besides the two markets.
     """
 
-    offers: Offers
-    output: Floats
-    caps: Mapping[str, float]
-    penalties: Mapping[str, float]
+    system: System
+    plan: Quantities
+    caps: Floats
+    penalties: Floats
     traded: bool
     auctioned: bool
+    added_cost: float = 0.0
 
     @classmethod
-    def of(cls, day_ahead: pyo.Block, offers: Offers) -> Position:
-        """Read a solved day-ahead block."""
-        x = {**day_ahead.output, **day_ahead.wind}
-        schedule = [offer.sign * x[offer.name].value for offer in offers.scheduled]
-        traded = hasattr(day_ahead, "balance")
-        caps = day_ahead.cap if traded else {farm.name: farm.maximum for farm in offers.farms}
+    def of(cls, day_ahead: pyo.Block, case: Case, bids: ByPeriod | None = None) -> Position:
+        """Read a solved day-ahead block, in which virtual `bids` were sold."""
+        system, traded = System.of(case, bids), hasattr(day_ahead, "balance")
+        horizon, farms = system.horizon, system.farms
+        caps = values(horizon.members(day_ahead.cap, farms.names)) if traded else farms.maximum
+        raised = {key: pyo.value(p) for key, p in day_ahead.penalty.items()} if traded else {}
         return cls(
-            offers,
-            offers.signed_output(schedule),
-            caps={
-                farm.name: min(max(float(pyo.value(caps[farm.name])), 0.0), farm.maximum)
-                for farm in offers.farms
-            },
-            penalties=dict(day_ahead.penalty.items()) if traded else {},
+            system,
+            solved_plan(day_ahead, system),
+            caps=np.clip(caps, 0.0, farms.maximum),
+            penalties=horizon.numbers(raised, names(system.sellers).tolist(), "seller", "penalty")[
+                0
+            ],
             traded=traded,
             auctioned=isinstance(day_ahead, bilevel.Follower),
         )
 
-    @property
-    def by_name(self) -> dict[str, float]:
-        return dict(zip((offer.name for offer in self.offers), self.output.tolist(), strict=True))
+    @cached_property
+    def output(self) -> Floats:
+        """Each seller's signed output."""
+        return side_by_side(self.system.sellers, lambda part: part.output(self.plan))
 
     @property
-    def schedule(self) -> pd.Series[float]:
-        offers = self.offers.scheduled
-        shown = self.output[: len(offers)] * [offer.sign for offer in offers] + 0.0
-        return pd.Series(shown, names(offers), name="schedule")
+    def schedule(self) -> Labelled:
+        sellers = self.system.sellers
+        shown = self.output * side_by_side(sellers, lambda part: part.sign)
+        return self.system.horizon.labelled(shown, names(sellers), "schedule")
 
     @property
-    def sales(self) -> dict[str, float]:
-        """The MW that virtual bidders sell, by bus."""
-        return {bid.bus: bid.minimum for bid in self.offers.virtual}
+    def least(self) -> Floats:
+        """The least output that each seller offered."""
+        return side_by_side(self.system.sellers, lambda part: part.minimum)
 
-    def asked(self, offer: Offer, output: float) -> float:
-        """The price that an offer asks for one more MW at this output, with any penalty."""
-        return offer.marginal_cost(output) + self.penalties.get(offer.name, 0.0)
+    @property
+    def most(self) -> Floats:
+        """The most, which for a farm is its cap."""
+        farms = self.system.farms
+        return side_by_side(self.system.sellers, lambda p: self.caps if p is farms else p.maximum)
 
-    def indifferent(self, offer: Offer, output: float, price: float) -> bool:
-        return abs(price - self.asked(offer, output)) <= tolerances.PRICE * max(abs(price), 1.0)
+    @property
+    def asked(self) -> Floats:
+        """The price that each seller asks for one more MW, with any penalty."""
+        marginal = side_by_side(
+            self.system.sellers, lambda part: part.cost + part.slope * part.output(self.plan)
+        )
+        return np.asarray(marginal + self.penalties)
 
     @property
     def production_cost(self) -> float:
-        pairs = zip(self.offers, self.output.tolist(), strict=True)
-        return float(sum(offer.production_cost(output) for offer, output in pairs))
+        hourly = side_by_side(self.system.participants, lambda p: p.production_cost(self.plan))
+        return float(self.system.horizon.total(hourly).sum())
+
+    def write(self, block: pyo.Block, caps: Floats | None = None) -> None:
+        """Write the day-ahead market that this position was taken in, or that with other caps."""
+        sellers = self.system.horizon.keys(names(self.system.sellers).tolist())
+        raised = zip(sellers, self.penalties.ravel().tolist(), strict=True)
+        penalties = {key: penalty for key, penalty in raised if penalty}
+        write_day_ahead(block, self.system, self.caps if caps is None else caps, penalties)
 
     def auction(self, case: Case) -> pyo.ConcreteModel:
         """The day-ahead market alone, as a follower whose leader has no objective yet."""
         m = pyo.ConcreteModel()
         m.day_ahead = bilevel.Follower()
-        day_ahead_market(
-            m.day_ahead, case, caps=self.caps, penalties=self.penalties, injections=self.sales
-        )
+        self.write(m.day_ahead)
         return m
 
     def balancing(self, case: Case) -> pyo.ConcreteModel:
         """The balancing of this schedule in the scenarios of `case`."""
         m = pyo.ConcreteModel()
-        m.day_ahead = pyo.Block()
-        setpoints(m.day_ahead, self.offers)
-        output = self.by_name
-        for name, variable in (*m.day_ahead.output.items(), *m.day_ahead.wind.items()):
-            variable.fix(output[name])
-        m.balancing = balancing_market(case, m.day_ahead)
-        m.cost = pyo.Objective(expr=m.balancing.expectation())
+        m.balancing = write_balancing(self.system, case.scenarios, self.plan)
+        m.cost = pyo.Objective(expr=m.balancing.expectation() + self.added_cost)
         return m
 
 
@@ -108,11 +121,14 @@ class Replay:
 
     design: Callable[[Case], pyo.ConcreteModel]
     decisions: Mapping[str, float]
+    added_cost: float
 
     @classmethod
-    def of(cls, design: Callable[[Case], pyo.ConcreteModel], solved: pyo.ConcreteModel) -> Replay:
+    def of(
+        cls, design: Callable[[Case], pyo.ConcreteModel], solved: pyo.ConcreteModel, added: float
+    ) -> Replay:
         decided = _before_balancing(solved, pyo.Var)
-        return cls(design, {v.name: v.value for v in decided if v.value is not None})
+        return cls(design, {v.name: v.value for v in decided if v.value is not None}, added)
 
     def auction(self, case: Case) -> pyo.ConcreteModel:
         m = self._fixed(case, but="day_ahead")
@@ -122,7 +138,7 @@ class Replay:
     def balancing(self, case: Case) -> pyo.ConcreteModel:
         m = self._fixed(case, but="balancing")
         m.day_ahead.deactivate()
-        m.replayed_cost = pyo.Objective(expr=m.balancing.expectation())
+        m.replayed_cost = pyo.Objective(expr=m.balancing.expectation() + self.added_cost)
         return m
 
     def _fixed(self, case: Case, but: str) -> pyo.ConcreteModel:
@@ -130,19 +146,38 @@ class Replay:
         m = self.design(case)
         kept = m.component(but)
         for variable in _before_balancing(m, pyo.Var):
-            if not _within(variable, kept) and variable.name in self.decisions:
+            if not within(variable, kept) and variable.name in self.decisions:
                 variable.fix(self.decisions[variable.name], skip_validation=True)
         for row in list(_before_balancing(m, (pyo.Constraint, pyo.Objective))):
-            if not _within(row, kept):
+            if not within(row, kept):
                 row.deactivate()
         return m
 
 
+def solved_plan(day_ahead: pyo.Block, system: System) -> Quantities:
+    """What the participants do on a solved day-ahead block. Among setpoints, links do nothing."""
+    plans = []
+    for part in system.participants:
+        if isinstance(part, Links) and not hasattr(day_ahead, "balance"):
+            plans.append(part.with_flow(np.zeros_like(part.capacity)))
+        else:
+            tables = part.plan(day_ahead, system.horizon).items()
+            plans.append(part.within_limits({name: values(table) for name, table in tables}))
+    return merged(plans)
+
+
+def values(table: Table) -> Floats:
+    """The numbers that a table of solved Pyomo components holds."""
+    if table.dtype != object:
+        return table
+    return np.array([pyo.value(entry) for entry in table.flat], float).reshape(table.shape)
+
+
+def within(item: Any, block: pyo.Block) -> bool:
+    parent = item.parent_block()
+    return parent is not None and (parent is block or within(parent, block))
+
+
 def _before_balancing(m: pyo.ConcreteModel, kinds: Any) -> Iterator[Any]:
     balancing = m.component("balancing")
-    return (item for item in m.component_data_objects(kinds) if not _within(item, balancing))
-
-
-def _within(item: Any, block: pyo.Block) -> bool:
-    parent = item.parent_block()
-    return parent is not None and (parent is block or _within(parent, block))
+    return (item for item in m.component_data_objects(kinds) if not within(item, balancing))

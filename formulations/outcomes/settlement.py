@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from formulations import tolerances
+from formulations.components import Participants, System
+from formulations.components.system import names, side_by_side, split
 from formulations.errors import DesignError, unknown
-from formulations.offers import Floats, Kind, Offer, names
+from formulations.offers import Floats
 from formulations.outcomes.figures import Recorded, Solved
 from formulations.outcomes.position import Position
 from networks import Case
@@ -37,7 +40,11 @@ class Guarantee:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement:
-    """The accounts of an outcome. Tables have a row a scenario and a column a participant."""
+    """The accounts of an outcome, over its whole horizon.
+
+    Tables have a row a scenario and a column a participant. A link buys at one end and sells at
+    the other, so its congestion rent is its own, and that of the lines is the operator's.
+    """
 
     payments: pd.DataFrame
     """What each participant receives; a load's is negative."""
@@ -46,7 +53,7 @@ class Settlement:
     profit: pd.DataFrame
     """Margin less the costs of flexibility and of shedding."""
     _day_ahead_profit: Floats
-    _offers: tuple[Offer, ...]
+    _system: System
     _probability: Floats
 
     @cached_property
@@ -62,10 +69,11 @@ class Settlement:
         `day_ahead_profit` is the profit if the schedule were delivered, at its day-ahead price.
         """
         tables = {"payment": self.payments, "margin": self.margin, "profit": self.profit}
+        parts, buses = self._system.participants, self._system.buses
         return pd.DataFrame(
             {
-                "kind": [str(offer.kind) for offer in self._offers],
-                "bus": [offer.bus for offer in self._offers],
+                "kind": [str(kind) for part in parts for kind in part.kinds],
+                "bus": [buses[bus] for part in parts for bus in part.at],
                 **{name: self._probability @ table.to_numpy() for name, table in tables.items()},
                 "day_ahead_profit": self._day_ahead_profit,
             },
@@ -86,8 +94,12 @@ class Settlement:
     @cached_property
     def cost_recovery(self) -> Guarantee:
         """Whether every unit makes a profit of at least zero. A farm bears its own imbalances."""
-        units = np.array([offer.kind is Kind.UNIT for offer in self._offers], bool)
-        return self._guarantee(self.profit.to_numpy()[:, units], self._rounding[units])
+        units, plants = self._system.units, self._system.units.plants
+        profit, rounding = (
+            plants.total(by_participant[..., : len(units.names)])[..., plants.of_unit]
+            for by_participant in (self.profit.to_numpy(), self._rounding)
+        )
+        return self._guarantee(profit[:, : units.generators], rounding[: units.generators])
 
     @cached_property
     def revenue_adequacy(self) -> Guarantee:
@@ -126,29 +138,35 @@ def settle(
     pay_unscheduled_wind: bool,
 ) -> Settlement:
     """Pay every participant by one rule, and take its costs from what it gets."""
-    offers = tuple(position.offers)
-    payments = _payments(case, position, figures, _checked(payment, position, figures))
-    margin, profit = np.empty_like(payments), np.empty_like(payments)
-    demand = case.scenarios.demand
-    for i, offer in enumerate(offers):
-        scheduled, delivered = position.output[i], figures.delivered[:, i]
-        if offer.kind is Kind.WIND and scheduled < tolerances.POWER and not pay_unscheduled_wind:
-            payments[:, i] = 0.0
-        moved = delivered - scheduled
-        extra = offer.up.cost(np.maximum(moved, 0.0)) + offer.down.cost(np.maximum(-moved, 0.0))
-        if offer.shed_cost is not None:
-            wanted = np.asarray(demand.get(offer.name, -scheduled))
-            extra += offer.shed_cost * (wanted + delivered)
-        margin[:, i] = payments[:, i] - offer.production_cost(delivered)
-        profit[:, i] = margin[:, i] - extra
-    probability = case.scenarios.probability
-    paid, kept, earned = (
-        pd.DataFrame(table, probability.index, names(offers), copy=False)
+    system, plan, real = position.system, position.plan, figures.delivered
+    rule = _checked(payment, position, figures)
+    uplifts: dict[Participants, Floats] = {}
+    if rule == "discriminatory" and figures.information is not None:
+        uplifts = dict(split(system.regulated, figures.information))
+
+    def paid(part: Participants) -> Floats:
+        hourly = part.revenue(real, figures.balancing_prices)
+        if rule == "two-stage":
+            hourly += part.revenue(plan, figures.prices - figures.balancing_prices)
+        if part in uplifts:
+            hourly += uplifts[part] * part.output(plan)
+        if part is system.farms and not pay_unscheduled_wind:
+            hourly[:, part.output(plan) < tolerances.POWER] = 0.0
+        return hourly
+
+    def total(hourly: Callable[[Participants], Floats]) -> Floats:
+        return side_by_side(system.participants, lambda part: system.horizon.total(hourly(part)))
+
+    payments = total(paid)
+    margin = payments - total(lambda part: part.production_cost(real))
+    profit = margin - total(lambda part: part.flexibility_cost(plan, real, case.scenarios))
+    day_ahead = total(lambda part: part.revenue(plan, figures.prices) - part.production_cost(plan))
+    probability, columns = case.scenarios.probability, names(system.participants)
+    received, kept, earned = (
+        pd.DataFrame(table, probability.index, columns, copy=False)
         for table in (payments, margin, profit)
     )
-    planned = [o.production_cost(x) for o, x in zip(offers, position.output.tolist(), strict=True)]
-    day_ahead = figures.prices[_bus_columns(case, position)] * position.output - planned
-    return Settlement(paid, kept, earned, day_ahead, offers, np.asarray(probability, float))
+    return Settlement(received, kept, earned, day_ahead, system, np.asarray(probability, float))
 
 
 def _checked(payment: Payment | None, position: Position, figures: Recorded | Solved) -> Payment:
@@ -168,22 +186,3 @@ def _checked(payment: Payment | None, position: Position, figures: Recorded | So
             "design has, in the scenarios that it was cleared on."
         )
     return payment
-
-
-def _bus_columns(case: Case, position: Position) -> list[int]:
-    column = {bus: i for i, bus in enumerate(case.grid.buses)}
-    return [column[offer.bus] for offer in position.offers]
-
-
-def _payments(case: Case, position: Position, figures: Recorded | Solved, rule: Payment) -> Floats:
-    at = _bus_columns(case, position)
-    real_time, scheduled = figures.balancing_prices[:, at], position.output
-    if rule == "two-stage":
-        return np.asarray(
-            figures.prices[at] * scheduled + real_time * (figures.delivered - scheduled)
-        )
-    payments = real_time * figures.delivered
-    if rule == "discriminatory" and figures.information is not None:
-        count = len(position.offers.dispatchable)
-        payments[:, :count] += figures.information * scheduled[:count]
-    return payments

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
+from formulations.components.system import names, side_by_side
 from formulations.diagnosis import optimum
 from formulations.errors import NoSolution
-from formulations.offers import Offer, Quantity
-from formulations.outcomes.position import Position, Replay
+from formulations.horizon import Labelled, Mask, Table
+from formulations.offers import Floats, Quantity
+from formulations.outcomes.audit import at_margin
+from formulations.outcomes.position import Position, Replay, solved_plan, values
 from networks import Case
 
 
@@ -23,64 +26,69 @@ class Ties:
     """Offers that the day-ahead market could have taken in other amounts at the same cost."""
 
     participants: tuple[str, ...]
-    pro_rata_schedule: pd.Series[float]
+    pro_rata_schedule: Labelled
     pro_rata_cost: float
     """The expected cost when they share pro rata; infinite if that cannot be balanced."""
 
 
 def find_ties(
-    case: Case, position: Position, rules: Position | Replay, prices: dict[str, float]
+    case: Case, position: Position, rules: Position | Replay, prices: Floats, seconds: float
 ) -> Ties | None:
     """The offers whose schedule is not unique, if any, and what sharing among them would cost.
 
     Several offers at the margin need not tie: each congested line sets one more price. So the
     optimal schedules are searched in random directions, which reveals any that can move. Pro rata
-    is the optimal schedule with the least Σ taken² / offered, which gives tied offers equal
+    is the optimal schedule with the least Σ hours·taken² / offered, which gives tied offers equal
     shares wherever the lines allow it.
     """
-    flat = [o for o in position.offers.scheduled if not o.slope and _offered(o, position) > 0]
-    # With a user's own constraints, the price no longer tells who is at the margin.
-    if isinstance(rules, Position):
-        flat = [offer for offer in flat if position.indifferent(offer, 0.0, prices[offer.bus])]
-    if len(flat) < 2:
+    system, search = position.system, _Search(time.perf_counter() + seconds)
+    sellers, offered = system.sellers, position.most - position.least
+    flat = (side_by_side(sellers, lambda part: part.slope) == 0) & (offered > 0)
+    coupled = side_by_side(sellers, lambda part: part.coupled)
+    # With a quota or a user's own constraints, the price no longer tells who is at the margin.
+    if isinstance(rules, Position) and system.quotas is None:
+        flat &= coupled | at_margin(position, side_by_side(sellers, lambda p: prices[:, p.at]))
+    if not ((flat.sum(axis=1) > 1).any() or (flat & coupled).any()):
         return None
     m = rules.auction(case)
     m.direction = pyo.Objective(expr=0)
-    x = {**m.day_ahead.output, **m.day_ahead.wind}
-    movable = _movable(m, {offer.name: x[offer.name] for offer in flat}, position.by_name)
-    tied = [offer for offer in flat if offer.name in movable]
-    if not tied:
+    plan = system.plan(m.day_ahead, sellers)
+    output = side_by_side(sellers, lambda part: part.output(plan))
+    tied = search.movable(m, output, position.output, flat)
+    if not tied.any():
         return None
-    _optimise(m, sum(_taken(o, x[o.name]) ** 2 / _offered(o, position) for o in tied))
-    shared = Position.of(m.day_ahead, position.offers)
-    again = shared if isinstance(rules, Position) else Replay.of(rules.design, m)
-    cost = optimum(again.balancing(case), "Balancing the pro-rata schedule")
-    return Ties(tuple(offer.name for offer in tied), shared.schedule, cost)
+    taken = output[tied] - np.maximum(position.least, 0.0)[tied]
+    weights = (system.horizon.hours[:, None] / np.where(tied, offered, 1.0))[tied]
+    search.minimise(m, pyo.quicksum((weights * taken**2).tolist()))
+    shared = replace(position, plan=solved_plan(m.day_ahead, system))
+    again = shared if isinstance(rules, Position) else Replay.of(rules.design, m, rules.added_cost)
+    cost = optimum(again.balancing(case), "Balancing the pro-rata schedule", search.remaining)
+    return Ties(tuple(names(sellers)[tied.any(axis=0)]), shared.schedule, cost)
 
 
-def _movable(m: pyo.ConcreteModel, x: dict[str, pyo.Var], schedule: dict[str, float]) -> set[str]:
-    random = np.random.default_rng(0)
-    moved: set[str] = set()
-    while unmoved := [name for name in x if name not in moved]:
-        slant = sum(random.uniform(1, 2) * x[name] for name in unmoved)
-        for sense in (1, -1):
-            _optimise(m, sense * slant)
-            moved.update(i for i in unmoved if abs(x[i].value - schedule[i]) > tolerances.TIE)
-        if moved.isdisjoint(unmoved):
-            break
-    return moved
+@dataclass(frozen=True)
+class _Search:
+    deadline: float
 
+    @property
+    def remaining(self) -> float | None:
+        return None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
 
-def _offered(offer: Offer, position: Position) -> float:
-    return position.caps.get(offer.name, offer.maximum) - offer.minimum
+    def movable(self, m: pyo.ConcreteModel, output: Table, schedule: Floats, flat: Mask) -> Mask:
+        random, moved = np.random.default_rng(0), np.zeros_like(flat)
+        while (unmoved := flat & ~moved).any():
+            slant = pyo.quicksum((random.uniform(1, 2, unmoved.sum()) * output[unmoved]).tolist())
+            for sense in (1, -1):
+                self.minimise(m, sense * slant)
+                moved[unmoved] |= (
+                    np.abs(values(output[unmoved]) - schedule[unmoved]) > tolerances.TIE
+                )
+            if not moved[unmoved].any():
+                break
+        return moved
 
-
-def _taken(offer: Offer, output: Quantity) -> Quantity:
-    return output - offer.minimum if offer.sign > 0 else -output
-
-
-def _optimise(m: pyo.ConcreteModel, objective: Quantity) -> None:
-    m.direction.set_value(objective)
-    purpose = "Looking for ties in the day-ahead market"
-    if optimum(m, purpose) == math.inf:
-        raise NoSolution(f"{purpose} found it infeasible.", "", bilevel.Status.UNKNOWN)
+    def minimise(self, m: pyo.ConcreteModel, objective: Quantity) -> None:
+        m.direction.set_value(objective)
+        purpose = "Looking for ties in the day-ahead market"
+        if optimum(m, purpose, self.remaining) == math.inf:
+            raise NoSolution(f"{purpose} found it infeasible.", "", bilevel.Status.UNKNOWN)

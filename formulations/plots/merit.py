@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,8 +11,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from formulations.components import System
 from formulations.errors import DesignError
-from formulations.offers import Kind, Offer, Offers
+from formulations.offers import Kind
 from formulations.outcomes.outcome import Outcome
 from formulations.plots import canvas
 
@@ -26,6 +27,18 @@ _COLOURS = {
 _CHARACTERS_ACROSS = 115
 """How many characters of a label would fill the plot's width."""
 _MOST_OUTLINED = 80
+
+
+@dataclass(frozen=True)
+class Offer:
+    name: str
+    kind: Kind
+    maximum: float
+    cost: float
+    slope: float
+
+    def marginal_cost(self, output: float) -> float:
+        return self.cost + self.slope * output
 
 
 def merit_order(outcomes: canvas.Outcomes) -> Figure:
@@ -57,10 +70,17 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
 
 
 def _stack(outcome: Outcome) -> list[Offer]:
-    supply = [o for o in Offers.of(outcome.case).scheduled if o.sign > 0 and o.maximum > 0]
+    system = System.of(outcome.case)
     # A slack unit of a million MW would leave no room for the rest.
     widest = max(2 * outcome.case.loads["demand"].sum(), *outcome.schedule, 1.0)
-    supply = [replace(offer, maximum=min(offer.maximum, widest)) for offer in supply]
+    supply = [
+        Offer(name, kind, min(maximum, widest), cost, slope)
+        for part in (system.units, system.farms)
+        for name, kind, maximum, cost, slope in zip(
+            part.names, part.kinds, part.maximum[0], part.cost[0], part.slope[0], strict=True
+        )
+        if maximum > 0
+    ]
     return sorted(
         supply,
         key=lambda offer: (offer.marginal_cost(offer.maximum / 2), offer.kind is not Kind.WIND),

@@ -7,7 +7,7 @@ import pytest
 import networks
 from formulations import DesignError, NoSolution, clear, load_outcome
 from formulations.bidding.equilibrium import NoEquilibrium, priced
-from formulations.offers import virtual_bid
+from formulations.components import System
 from tests.markets import oracle
 from tests.markets.random_markets import random_market
 from tests.markets.small_markets import market, tied_market
@@ -107,9 +107,9 @@ def test_ties_go_the_way_of_the_lowest_expected_cost(order):
 def test_a_schedule_that_a_bidder_could_gain_from_is_refused():
     case = networks.load_case("two_bus")
     position = clear(case, "conventional")._position
-    offers = replace(position.offers, virtual=(virtual_bid("1", 0.0),))
+    system, plan = System.of(case, {"1": 0.0}), {**position.plan, "sales": np.zeros((1, 1))}
     with pytest.raises(NoEquilibrium, match="still gains"):
-        priced(case, replace(position, offers=offers, output=np.append(position.output, 0.0)))
+        priced(case, replace(position, system=system, plan=plan))
 
 
 def test_an_equilibrium_is_saved_with_its_prices(tmp_path):

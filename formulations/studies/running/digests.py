@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.clearing import DESIGNS
+from formulations.designs.registry import DESIGNS
 from networks import Case, Scenarios
 from networks.saving import case_format
 from networks.schema import SCHEMA, TABLES, is_stated

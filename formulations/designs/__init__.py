@@ -1,0 +1,19 @@
+"""The market designs. Each is a function that composes the two markets into a Pyomo model.
+
+A built-in design is one file here, and one line in `registry.py`.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import pyomo.environ as pyo
+
+from formulations.designs.conventional import conventional
+from formulations.designs.crps import crps
+from formulations.designs.improved import improved
+from formulations.designs.setpoint import setpoint
+from formulations.designs.stochastic import stochastic
+
+Design: TypeAlias = Callable[..., pyo.ConcreteModel]
+
+__all__ = ["Design", "conventional", "crps", "improved", "setpoint", "stochastic"]

@@ -1,0 +1,30 @@
+"""Conventional dispatch: the day-ahead market M clears alone, with wind capped at w.
+
+    minimise Σₖ pₖ·Qₖ(x)  over x in M(w)
+
+Qₖ is the cost of scenario k. Bjørndal et al. (2016) call this the myopic market.
+"""
+
+from __future__ import annotations
+
+import pyomo.environ as pyo
+
+import bilevel
+from formulations.forecasts.reports import wind_caps
+from formulations.horizon import ByPeriod
+from formulations.markets import balancing_market, day_ahead_market
+from networks import Case
+
+
+def conventional(case: Case, *, caps: ByPeriod | None = None) -> pyo.ConcreteModel:
+    """The day-ahead market clears alone, with each farm capped at `caps` or its expectation.
+
+    All that is left to the leader is to choose among equally cheap schedules. With periods, a farm
+    takes one cap for all of them, or a cap for each, as in a DataFrame like `Outcome.wind_caps`.
+    """
+    m = pyo.ConcreteModel()
+    m.day_ahead = bilevel.Follower()
+    day_ahead_market(m.day_ahead, case, caps=wind_caps(case, caps))
+    m.balancing = balancing_market(case, m.day_ahead)
+    m.cost = pyo.Objective(expr=m.balancing.expectation())
+    return m

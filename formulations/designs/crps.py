@@ -1,0 +1,26 @@
+"""Improved dispatch that penalises poor forecasts (Papakonstantinou and Pinson 2014)."""
+
+from __future__ import annotations
+
+import pyomo.environ as pyo
+
+from formulations.designs.improved import improved
+from formulations.forecasts.penalties import wind_penalties
+from formulations.forecasts.records import Record
+from formulations.offers import ByName
+from networks import Case
+
+
+def crps(
+    case: Case,
+    *,
+    forecast_bias: float | ByName | None = None,
+    record: Record | None = None,
+) -> pyo.ConcreteModel:
+    """The improved design, with each farm's offer raised by a penalty for poor forecasts.
+
+    `case` holds the reported scenarios. See `wind_penalties` for the two ways to score a farm.
+    """
+    return improved(
+        case, penalties=wind_penalties(case, forecast_bias=forecast_bias, record=record)
+    )

@@ -1,0 +1,107 @@
+"""The day-ahead market and the balancing market, written once for every design."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+import bilevel
+from formulations.components import Market, Quantities, System
+from formulations.components.system import side_by_side
+from formulations.horizon import ByPeriod
+from networks import Case, Scenarios
+
+
+def day_ahead_market(
+    market: pyo.Block,
+    case: Case,
+    *,
+    caps: ByPeriod | None = None,
+    penalties: ByPeriod | None = None,
+    injections: ByPeriod | None = None,
+) -> None:
+    """Write the day-ahead market on a block: a `bilevel.Follower` if it is to clear by itself.
+
+    `caps` limit the farms' schedules. `penalties` raise the offers of farms, units or stores.
+    `injections` are further MW sold at buses, such as virtual bids. Each maps a name, or a pair
+    (name, period), to a number or to an expression in a leader's variables.
+
+    The block gets `output` by unit and elastic load, `wind` and `cap` by farm, `flow` and
+    `line_limit` by line, and `balance` by bus, whose dual is the price per MWh. Stores add
+    `charge`, `discharge` and `level`, and links `sent` and `returned`. In a case with periods each
+    index is (name, period). A follower minimises the sum of the expressions `cost` and `penalties`.
+    """
+    write_day_ahead(market, System.of(case, injections), caps, penalties)
+
+
+def balancing_market(
+    case: Case, day_ahead: pyo.Block | None, *, shares: ByPeriod | None = None
+) -> bilevel.Recourse:
+    """The balancing market of one scenario, whose `cost` is all that the scenario costs.
+
+    The block has `up`, `down` and the resulting `output` by unit and elastic load, `available`
+    and `wind` by farm, `shed` and `served` by inelastic load, and the same network, stores and
+    links as the day ahead. With no `day_ahead`, the schedule is chosen knowing the scenario:
+    perfect information. `shares` scale the wind of farms, and may be a leader's variables.
+    """
+    system = System.of(case)
+    if shares is not None:
+        built, given = system.horizon.spread(shares, system.farms.names, "wind farm", "share")
+        system = replace(system, farms=replace(system.farms, built=np.where(given, built, 1)))
+    plan = None if day_ahead is None else system.plan(day_ahead, system.regulated)
+    return write_balancing(system, case.scenarios, plan)
+
+
+def setpoints(block: pyo.Block, case: Case) -> None:
+    """A schedule within everyone's own limits, with no balance and no network."""
+    system = System.of(case)
+    market = Market(block, system.horizon, system.buses)
+    for part in system.sellers:
+        part.day_ahead(market)
+
+
+def write_day_ahead(
+    block: pyo.Block, system: System, caps: ByPeriod | None, penalties: ByPeriod | None
+) -> None:
+    horizon, farms = system.horizon, system.farms
+    sellers = [name for part in system.sellers for name in part.names]
+    limits = horizon.spread({} if caps is None else caps, farms.names, "wind farm", "cap")
+    markups, raised = horizon.spread(
+        {} if penalties is None else penalties, sellers, "unit, farm or store", "penalty"
+    )
+    with PauseGC():
+        market = Market(block, horizon, system.buses)
+        for component in system.components:
+            component.day_ahead(market)
+        farms.cap(market, *limits)
+        market.balance()
+        sold = side_by_side(system.sellers, lambda part: part.sold(market.tables))
+        market.expressions("penalty", sellers, markups, raised)
+        block.penalties = pyo.Expression(expr=market.priced(sold, markups, raised))
+        block.cost = pyo.Expression(expr=market.cost)
+    if isinstance(block, bilevel.Follower):
+        block.offered_cost = pyo.Objective(expr=block.cost + block.penalties)
+
+
+def write_balancing(
+    system: System, scenarios: Scenarios, plan: Quantities | None
+) -> bilevel.Recourse:
+    """`plan` holds the day-ahead variables, or their values. With none, it is foreseen."""
+    probability = scenarios.probability
+    block = bilevel.Recourse(probabilities=probability.to_numpy(), names=probability.index)
+    with PauseGC():
+        if plan is None:
+            block.foreseen = pyo.Block(concrete=True)
+            foreseen = Market(block.foreseen, system.horizon, system.buses)
+            for part in system.regulated:
+                part.day_ahead(foreseen)
+            plan = foreseen.tables
+        market = Market(block, system.horizon, system.buses)
+        for component in system.components:
+            component.balancing(market, plan, scenarios)
+        market.balance()
+        block.cost = pyo.Objective(expr=market.cost)
+    return block
