@@ -87,11 +87,8 @@ def _others_plan(system: System, flows: ByPeriod | None) -> Quantities:
     constant, links = system.plan(None, [system.loads, system.bids]), system.links
     branches = [*system.lines.names, *(links.names if links else ())]
     given, _ = system.horizon.numbers({} if flows is None else flows, branches, "link", "flow")
-    return (
-        merged([constant, links.with_flow(given[:, len(system.lines.names) :])])
-        if links
-        else constant
-    )
+    carried = links.with_flow(given[:, len(system.lines.names) :]) if links else {}
+    return merged([constant, carried])
 
 
 def _injections(system: System, plan: Quantities) -> Floats:

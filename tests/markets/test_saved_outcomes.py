@@ -133,7 +133,7 @@ def with_fields(**fields):
         ("outcome.json", None, "not the folder of a saved outcome"),
         ("outcome.json", lambda text: text[:100], "cannot be read"),
         ("outcome.json", lambda _: "[]", "'format' is missing"),
-        ("outcome.json", with_fields(format=2), "format 2.*Upgrade"),
+        ("outcome.json", with_fields(format=3), "format 3.*Upgrade"),
         ("outcome.json", with_fields(status="best"), "'status'"),
         ("outcome.json", with_fields(schedule={"G1": 0}), "'G2' is missing"),
         ("dispatch.csv", None, "dispatch.csv"),
