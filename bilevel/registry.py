@@ -24,6 +24,9 @@ _METHODS = {
     "regions": _Entry("bilevel.methods.regions", turn=50),
     "big-m": _Entry("bilevel.methods.big_m", turn=None),
     "sos1": _Entry("bilevel.methods.sos1", turn=90),
+    "branch-and-cut": _Entry("bilevel.methods.branch_and_cut", turn=10),
+    "constraint-generation": _Entry("bilevel.methods.generation", turn=11),
+    "adversary": _Entry("bilevel.methods.adversary", turn=12),
 }
 
 _SOLVERS = {

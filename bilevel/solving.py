@@ -46,6 +46,7 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     big_m: float | Mapping[str, float] | None = None,
     start: Mapping[Any, float] | None = None,
+    ties: str | None = None,
 ) -> Result:
     """Solve a Pyomo model with any followers and recourses, and load the solution into it.
 
@@ -58,13 +59,16 @@ def solve(
 
     `start` maps variables, or their names as in `Result.values`, to values. Followers that it
     leaves out respond to the rest. If that is a solution, the result is no worse; if not, a note
-    says why. Raises `ModelError` for what it refuses.
+    says why.
+
+    `ties`, "optimistic" or "pessimistic", holds for every follower in place of what it was declared
+    with. Raises `ModelError` for what it refuses.
     """
     started = time.perf_counter()
     check_choices(method, solver, big_m)
     gap = max(_number(gap, "gap"), tolerances.LEAST_GAP)
     limit = math.inf if time_limit is None else _number(time_limit, "time_limit")
-    compiled = compile_model(model)
+    compiled = compile_model(model, ties)
     problem, compiling = compiled.problem, time.perf_counter() - started
     reporter = _Reporter(progress, problem.sign, started)
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)

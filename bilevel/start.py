@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bilevel.certificates.integer import solve_exactly
 from bilevel.compiler import Compiled
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import ModelError
@@ -28,7 +29,10 @@ def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Set
     point = np.where(missing, np.clip(0.0, variables.lower, variables.upper), given)
     for level in problem.followers:
         own, priced = level.columns, level.dual_columns
-        if missing[own].any() or missing[priced].any():
+        if missing[own].any() and len(level.integers(variables)):
+            response = solve_exactly(follower_program(level, variables, point)).point
+            point[own] = point[own] if response is None else response
+        elif missing[own].any() or missing[priced].any():
             found = solve_convex(follower_program(level, variables, point), settings)
             if found.point is not None and found.duals is not None:
                 point[own] = found.point if missing[own].any() else point[own]

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bilevel.certificates.feasibility import check_rows, small_value, within_bounds
 from bilevel.certificates.followers import check_convex_follower
+from bilevel.certificates.integer import check_integer_follower
 from bilevel.certificates.scenarios import RejectedScenario, StageOptima, check_stage
+from bilevel.certificates.ties import worst_responses
 from bilevel.core.algebra import Floats
-from bilevel.core.errors import Rejected
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.program import Status
@@ -23,16 +25,13 @@ class Verified:
     """A bilevel feasible point and its objective, as a minimisation.
 
     `duals` has each follower's row duals in the user's sense, and agrees with those in `point`.
+    An integer follower has none. A pessimistic follower's response is its worst for the leader.
     """
 
     point: Floats
     objective: float
     duals: tuple[Floats, ...]
     stages: tuple[StageOptima, ...]
-
-
-FURTHER_CHECKS: tuple[Callable[[Problem, Verified], None], ...] = ()
-"""What else a solution must pass. Each raises `Rejected`, and ignores problems not of its kind."""
 
 
 def certify(
@@ -45,23 +44,34 @@ def certify(
     for rows in every:
         check_rows(rows, variables, point, small)
     duals = tuple(_check_follower(level, problem, point, small) for level in problem.followers)
+    if not any(level.pessimistic for level in problem.followers):
+        return _valued(problem, point, duals, proposals)
+    # The optima of a convex follower share their duals, and what a method proposed may not fit.
+    value = partial(_valued, problem, duals=duals, proposals=[None] * len(problem.stages))
+    return max(map(value, worst_responses(problem, point, small)), key=lambda own: own.objective)
+
+
+def _valued(
+    problem: Problem,
+    point: Floats,
+    duals: tuple[Floats, ...],
+    proposals: Sequence[Iterable[Responses] | None],
+) -> Verified:
     stages = tuple(
         _solve_stage(stage, point)
         if own is None
-        else check_stage(stage, point, variables.integer, own)
+        else check_stage(stage, point, problem.variables.integer, own)
         for stage, own in zip(problem.stages, proposals, strict=True)
     )
     expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
-    solution = Verified(point, problem.objective.value(point) + float(expected), duals, stages)
-    for check in FURTHER_CHECKS:
-        check(problem, solution)
-    return solution
+    return Verified(point, problem.objective.value(point) + float(expected), duals, stages)
 
 
 def _check_follower(level: Level, problem: Problem, point: Floats, small: float) -> Floats:
     """Check a feasible response's optimality by its follower's kind, and return its duals."""
     if len(level.integers(problem.variables)):
-        raise Rejected(f"there is no certificate for the integer follower {level.name}")
+        check_integer_follower(level, problem.variables, point)
+        return np.zeros(0)
     return check_convex_follower(level, problem.variables, point, small)
 
 

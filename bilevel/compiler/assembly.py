@@ -14,10 +14,11 @@ from bilevel.compiler.copies import Copied, copy_recourses
 from bilevel.compiler.scaled_uncertain import with_scaled_values
 from bilevel.compiler.structure import Part, Structure, read_structure
 from bilevel.compiler.terms import Constraints, Numbering, Terms, read_constraints, read_expressions
+from bilevel.compiler.ties import check_ties
 from bilevel.core.algebra import Indices, Variables
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Problem, Stage, Tail
-from bilevel.modelling.follower import DualVariables, has_pessimistic_ties
+from bilevel.modelling.follower import DualVariables, has_pessimistic_ties, is_pessimistic
 from bilevel.modelling.recourse import Recourse, Statistic, Uncertain, distribution, scenario_table
 
 
@@ -31,18 +32,22 @@ class _Read:
     constraints: Constraints
 
 
-def compile_model(model: Any) -> Compiled:
-    """The sparse form of a Pyomo model, which is left as it is. Raises `ModelError`."""
+def compile_model(model: Any, ties: str | None = None) -> Compiled:
+    """The sparse form of a Pyomo model, which is left as it is. Raises `ModelError`.
+
+    `ties` stands in for what each follower was declared with.
+    """
+    pessimistic = None if ties is None else is_pessimistic(ties)
     with PauseGC():
         structure, copied = copy_recourses(read_structure(model))
-        return _Assembly(structure).compiled(copied)
+        return _Assembly(structure, pessimistic).compiled(copied)
 
 
 class _Assembly:
     """Reads every expression, and then gives a column to each variable of the first stage."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.numbering = structure, Numbering()
+    def __init__(self, structure: Structure, pessimistic: bool | None) -> None:
+        self.structure, self.numbering, self._pessimistic = structure, Numbering(), pessimistic
         claims = columns.decisions(structure.followers, structure.stages)
         for part in (structure.leader, *structure.followers):
             self.numbering.of(v for v in part.variables if not v.fixed)
@@ -103,6 +108,7 @@ class _Assembly:
             stages,
             leader.part.sign,
         )
+        check_ties(problem)
         met = self.numbering.variables
         own = tuple([met[number] for number in read.own.tolist()] for read in self.stages)
         return Compiled(problem, self.structure, self.variables, own, copied)
@@ -122,7 +128,7 @@ class _Assembly:
             part.sign,
             self._priced_rows(part, duals),
             self.column[duals],
-            has_pessimistic_ties(part.block),
+            has_pessimistic_ties(part.block) if self._pessimistic is None else self._pessimistic,
         )
         checks.check_follower(part, level, variables)
         return level

@@ -12,16 +12,13 @@ from bilevel.core.convexity import nonconvex_columns
 from bilevel.core.errors import ModelError
 from bilevel.core.names import joined, listed
 from bilevel.core.problem import Level, Stage
+from bilevel.modelling.follower import no_duals
 
 
 def check_follower(part: Part, level: Level, variables: Variables) -> None:
     names, products = variables.names, level.rows.products
-    integers = level.integers(variables)
-    if len(integers) and part.block.component("_duals") is not None:
-        raise ModelError(
-            f"A dual of {part.title} is asked for, but it has none, since it has integer "
-            f"variables: {listed(names[j] for j in integers)}. Fix them, or make them continuous."
-        )
+    if len(integers := level.integers(variables)):
+        _check_integer_follower(part, level, listed(names[j] for j in integers))
     for column in level.dual_columns[variables.integer[level.dual_columns]]:
         raise ModelError(f"{names[column]} cannot be integer. Equate it to an integer variable.")
     if len(products):
@@ -36,6 +33,16 @@ def check_follower(part: Part, level: Level, variables: Variables) -> None:
     if not level.objective.is_linear:
         hessian = level.objective.hessian[level.columns][:, level.columns]
         _check_convex(part, level.columns[nonconvex_columns(hessian)], names)
+
+
+def _check_integer_follower(part: Part, level: Level, integers: str) -> None:
+    if len(level.dual_columns) or part.block.component("_duals") is not None:
+        raise no_duals(level.name, integers)
+    if level.objective.hessian[level.columns][:, level.columns].nnz:
+        raise ModelError(
+            f"{part.objective.name} is quadratic in the variables of {part.title}, which has "
+            f"integer ones: {integers}. An integer follower must be linear in its own variables."
+        )
 
 
 def check_stage(part: Part, stage: Stage, variables: Variables) -> None:

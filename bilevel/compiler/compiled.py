@@ -17,7 +17,7 @@ from bilevel.compiler.terms import Numbering, read_expressions
 from bilevel.core.algebra import Floats, Indices
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Problem, Stage, Tail
-from bilevel.modelling.follower import FollowerData, holds, remember_duals
+from bilevel.modelling.follower import FollowerData, holds, remember_duals, remember_integers
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,13 @@ class Compiled:
 
     def load(self, point: Floats, duals: Sequence[Floats], costs: Sequence[Floats]) -> None:
         """Put a solution into the model: the columns, the followers' duals, the stages' minima."""
-        for part, values in zip(self.structure.followers, duals, strict=True):
+        levels = zip(self.structure.followers, self.problem.followers, duals, strict=True)
+        for part, level, values in levels:
+            integers = [self.variables[j] for j in level.integers(self.problem.variables)]
             for block in (part.block, *part.annexes):
-                if isinstance(block, FollowerData):
+                if isinstance(block, FollowerData) and integers:
+                    remember_integers(block, integers)
+                elif isinstance(block, FollowerData):
                     remember_duals(block, part.constraints, values.tolist())
         for variable, value in zip(self.variables, point.tolist(), strict=True):
             if not variable.fixed:

@@ -15,3 +15,7 @@ class Unsuited(Exception):
 
 class Rejected(Exception):
     """A claim fails its certificate. The message is a clause that says how."""
+
+
+class Stopped(Exception):
+    """A search cannot go on, and ends with what it has. The message is a sentence that says why."""

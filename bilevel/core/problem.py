@@ -7,7 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables, linear_function
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Quadratic,
+    Rows,
+    Variables,
+    entry_rows,
+    linear_function,
+)
 from bilevel.core.names import listed, picked
 from bilevel.core.program import Program
 
@@ -39,6 +48,21 @@ class Level:
     def integers(self, variables: Variables) -> Indices:
         """Those of its columns that are integer."""
         return self.columns[variables.integer[self.columns]]
+
+    @property
+    def own_rows(self) -> Indices:
+        """The rows that have any of its columns. The others restrict only the leader."""
+        matrix, terms = self.rows.matrix, self.rows.products
+        products = np.isin(terms.left, self.columns) | np.isin(terms.right, self.columns)
+        linear = entry_rows(matrix)[np.isin(matrix.indices, self.columns)]
+        return np.union1d(linear, terms.row[products])
+
+    @property
+    def linking_columns(self) -> Indices:
+        """The others' columns on which its optima depend."""
+        rows, costs = self.rows.take(self.own_rows), self.objective.hessian[self.columns]
+        seen = (rows.matrix.indices, rows.products.left, rows.products.right, costs.indices)
+        return np.setdiff1d(np.concatenate(seen), self.columns).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -125,6 +149,29 @@ class Problem:
     followers: tuple[Level, ...]
     stages: tuple[Stage, ...]
     sign: int
+
+    @property
+    def has_integer_follower(self) -> bool:
+        return any(len(level.integers(self.variables)) for level in self.followers)
+
+    @property
+    def pessimistic_columns(self) -> Mask:
+        tied = np.zeros(len(self.variables), bool)
+        for level in self.followers:
+            tied[level.columns] = level.pessimistic
+        return tied
+
+    @property
+    def seen_by_stages(self) -> Mask:
+        """The columns on which any stage's minimum may depend."""
+        seen, width = np.zeros(len(self.variables), bool), len(self.variables)
+        for stage in self.stages:
+            cost, start = stage.objective, len(stage.variables)
+            used = [stage.rows.matrix.indices, cost.hessian.indices, np.flatnonzero(cost.linear)]
+            seen |= np.isin(start + np.arange(width), np.concatenate(used))
+            if stage.scaled_by is not None:
+                seen[stage.scaled_by[stage.scaled_by >= 0]] = True
+        return seen
 
     @property
     def obstacle_to_kkt(self) -> str | None:

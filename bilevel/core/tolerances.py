@@ -39,6 +39,9 @@ SOLVER = 1e-8
 MIXED_INTEGER = 1e-7
 """The same for branch and bound, which cuts off true optima when it is asked for more."""
 
+STRICT = 2e-6
+"""A strict inequality is cleared by this share of its largest term: twice `FEASIBILITY`."""
+
 LEAST_GAP = 1e-7
 """No floating-point solver proves a smaller relative gap, so asking for less asks for this."""
 

@@ -11,12 +11,14 @@ import numpy as np
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.errors import ModelError
+from bilevel.core.names import listed
 from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.settings import Settings
 from bilevel.duals import conditions
 from bilevel.duals.affine import Affine
 from bilevel.duals.conditions import Conditions
 from bilevel.duals.optimal_set import OptimalSet, Part
+from bilevel.modelling.follower import no_duals
 from bilevel.solvers import solve_convex
 from bilevel.verification import Verified, follower_program
 
@@ -143,6 +145,8 @@ class Pricing:
 
 def price_follower(problem: Problem, verified: Verified, level: Level, targets: Indices) -> Pricing:
     """Any minimiser has the same duals, so one that is too rough for them is found again."""
+    if len(integers := level.integers(problem.variables)):
+        raise no_duals(level.name, listed(problem.variables.names[j] for j in integers))
     program = follower_program(level, problem.variables, verified.point)
 
     def at(point: Floats) -> Pricing:

@@ -11,6 +11,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import IndexedVar, VarData
 
 from bilevel.core.errors import ModelError
+from bilevel.core.names import listed
 
 TIES = ("optimistic", "pessimistic")
 
@@ -27,14 +28,24 @@ class FollowerData(BlockData):  # type: ignore[misc]
     """One follower: a scalar `Follower`, or one member of an indexed one."""
 
     _solved_duals: tuple[Iterable[ConstraintData], Iterable[float]] = ((), ())
+    _solved_integers: Iterable[VarData] = ()
 
     def dual(self, constraint: Any) -> Any:
         """The change in this follower's objective per unit rise of a constraint's right side.
 
         It is a variable for the leader's expressions, and holds its value after a solve. An
-        indexed constraint gives a dictionary of them.
+        indexed constraint gives a dictionary of them. A follower with integer variables has none.
         """
+        if integers := [v.name for v in self._solved_integers if v.is_integer() and not v.fixed]:
+            raise no_duals(self.name, listed(integers))
         return dual_variable(self, "follower", constraint, self._solved_duals)
+
+
+def no_duals(follower: str, integers: str) -> ModelError:
+    return ModelError(
+        f"A dual of the follower {follower} is asked for, but it has none, since it has integer "
+        f"variables: {integers}. Fix them, or make them continuous."
+    )
 
 
 def dual_variable(
@@ -154,6 +165,11 @@ def remember_duals(
         for name, constraint in variables.constraints.items():
             if not variables[name].fixed:
                 variables[name].set_value(by_id.get(id(constraint)), skip_validation=True)
+
+
+def remember_integers(follower: FollowerData, integers: list[VarData]) -> None:
+    """Forget a follower's duals, and refuse to give any while these variables are integer."""
+    follower._solved_duals, follower._solved_integers = ((), ()), integers
 
 
 def _each(given: Any) -> Iterator[Any]:

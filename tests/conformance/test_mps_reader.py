@@ -145,7 +145,7 @@ def test_a_marked_column_is_binary_unless_it_has_a_bound(read):
     model = read(changed(mps, "RHS\n", " M 'MARKER' 'INTEND'\nRHS\n"))
     assert (model.x.bounds, model.y.bounds) == ((0, 1), (0, 9))
     with pytest.raises(bilevel.ModelError, match=r"(?is)(?=.*integer)(?=.*\by\b)"):
-        bilevel.solve(model)
+        bilevel.solve(model, "sos1")
 
 
 @pytest.mark.parametrize(

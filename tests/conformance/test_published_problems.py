@@ -47,7 +47,7 @@ def test_continuous_mps_files(shared, name, suffix):
         ("K5010W02.KNP", 20, 1, 11, "C0000000"),
     ],
 )
-def test_integer_followers_parse_and_are_refused(
+def test_integer_followers_parse_and_have_no_kkt_form(
     shared, name, variables, leader_rows, follower_rows, integer
 ):
     model = bilevel.read_mps(shared / "problems" / "mps_aux" / "integer" / f"{name}.mps")
@@ -57,5 +57,5 @@ def test_integer_followers_parse_and_are_refused(
         follower_rows,
     )
     with pytest.raises(bilevel.ModelError, match=r"(?i)integer") as refusal:
-        bilevel.solve(model)
+        bilevel.solve(model, "sos1")
     assert integer in str(refusal.value)

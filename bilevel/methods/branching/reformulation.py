@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -37,10 +38,13 @@ class Reformulation:
         program = write_scenarios(self._rewritten.program, problem.stages)
         self.factor = objective_scale(program.objective)
         self.program = replace(program, objective=scaled_function(program.objective, self.factor))
-        terms = program.rows.products
-        concave = nonconvex_columns(program.objective.hessian)
-        self._nonconvex: Indices = np.unique(np.concatenate([concave, terms.left, terms.right]))
-        """The columns in products that make the program nonconvex."""
+        self._nonconvex = _nonconvex(program)
+
+    def extended(self, program: Program) -> Reformulation:
+        """The same for a restriction of its program, which has further columns and rows."""
+        other = copy(self)
+        other.program, other._nonconvex = program, _nonconvex(program)
+        return other
 
     def restore(self, point: Floats) -> Floats:
         return self.kkt.restore(point)
@@ -126,3 +130,9 @@ class Reformulation:
         names = [rows.names[i] for i in np.unique(rows.products.row)]
         concave = len(nonconvex_columns(hessian))
         return listed(["the leader's objective", *names] if concave else names)
+
+
+def _nonconvex(program: Program) -> Indices:
+    """The columns in products that make a program nonconvex."""
+    terms, concave = program.rows.products, nonconvex_columns(program.objective.hessian)
+    return np.unique(np.concatenate([concave, terms.left, terms.right]))

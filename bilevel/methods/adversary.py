@@ -1,0 +1,55 @@
+"""Pessimistic ties, through problems whose ties are optimistic.
+
+The optimistic optimum is a bound, and the answer if no tie at it harms the leader. Otherwise an
+adversary is added for each harm, wherever `reductions.worst_case` can write one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bilevel.core.answer import Answer
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
+from bilevel.methods import auto
+from bilevel.methods.method import Method
+from bilevel.reductions.worst_case import has_adversaries, optimistic, with_adversaries
+
+_OPTIMISTIC_SHARE = 0.4
+"""The share of the time for the optimistic problem, when the exact one is still to come."""
+
+
+def solve(problem: Problem, settings: Settings) -> Iterator[Answer]:
+    exact = has_adversaries(problem)
+    # The optimist's incumbents are not the pessimist's.
+    bounding = replace(settings.silent, report=lambda _, bound: settings.report(math.inf, bound))
+    relaxed = _solved(
+        optimistic(problem), problem, bounding.within(_OPTIMISTIC_SHARE if exact else 1)
+    )
+    note = "The bound is that of optimistic ties, and the objective counts the worst response."
+    relaxed = replace(relaxed, notes=(*relaxed.notes, note), final=not exact)
+    yield relaxed.unproved() if relaxed.status == Status.UNBOUNDED else relaxed
+    if exact:
+        whole = _solved(with_adversaries(problem), problem, replace(settings, incumbent=None))
+        yield replace(whole, final=True)
+
+
+def _solved(reduced: Problem, problem: Problem, settings: Settings) -> Answer:
+    """The answer to a problem whose first columns are those of `problem`."""
+    verdict = auto.run("auto", reduced, settings)
+    best, answer = verdict.solution, verdict.answer
+    point = None if best is None else best.point[: len(problem.variables)]
+    return replace(answer, point=point, method="")
+
+
+METHOD = Method(
+    solve,
+    refusal=lambda problem: None,
+    why="ties are pessimistic",
+    suits=lambda problem: any(level.pessimistic for level in problem.followers),
+    takes_big_m=True,
+    scaled=False,
+)

@@ -1,0 +1,90 @@
+"""Set the high-point relaxation up, run SCIP on it, and make its point exact."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.core.algebra import Floats
+from bilevel.core.answer import Answer
+from bilevel.core.errors import Unsuited
+from bilevel.core.problem import Problem
+from bilevel.core.program import Program, Status
+from bilevel.core.settings import Settings
+from bilevel.methods.branch_and_cut.optimality import Optimality
+from bilevel.methods.branch_and_cut.wholeness import Wholeness
+from bilevel.methods.branching.pieces import solve_piece
+from bilevel.methods.responses import Responder
+from bilevel.reductions.builder import Builder, widened
+from bilevel.reductions.scenarios import write_scenarios
+from bilevel.reductions.widening import renumbered
+from bilevel.reductions.worst_case import Harms, with_epigraphs
+from bilevel.scales import objective_scale, row_scales, scaled_function, scaled_rows
+from bilevel.solvers.scip_tree import solve_lazily
+from bilevel.solvers.whole import descent_ray
+
+
+def search(problem: Problem, settings: Settings) -> Answer:
+    program, followers = _relaxation(problem, settings)
+    if any(follower.reactions.is_endless for follower in followers):
+        note = "A follower has no optimum, or its optima can harm the leader without limit."
+        return Answer(Status.INFEASIBLE, "scip", bound=math.inf, notes=(note,), confirmed=True)
+    if descent_ray(program) is not None:
+        raise Unsuited("the leader's objective has no bound until the followers optimise")
+    factor = objective_scale(program.objective)
+    inner = replace(
+        settings,
+        gap=settings.gap / 2,
+        report=lambda incumbent, bound: settings.report(incumbent / factor, bound / factor),
+    )
+    solution, notes = solve_lazily(
+        replace(program, objective=scaled_function(program.objective, factor)),
+        [Wholeness(program), *followers],
+        np.concatenate([follower.reactions.links for follower in followers]),
+        inner,
+        inner.gap * min(factor, 1.0),
+    )
+    point = None if solution.point is None else _polished(program, followers, solution.point)
+    point = None if point is None else point[: len(problem.variables)]
+    return Answer(
+        solution.status, "scip", point, solution.bound / factor, notes, final=True, confirmed=True
+    )
+
+
+def _relaxation(problem: Problem, settings: Settings) -> tuple[Program, list[Optimality]]:
+    """Both levels' rows with the scenarios written out, and each follower's lazy constraint."""
+    relaxed, harms = with_epigraphs(problem)
+    program = Program(relaxed.variables, relaxed.objective, relaxed.rows)
+    program = write_scenarios(program, relaxed.stages)
+    variables, width = program.variables, len(program.variables)
+    builder, followers, same = Builder(variables, program.rows), [], np.arange(width)
+    for level, own in zip(relaxed.followers, harms, strict=True):
+        rows = renumbered(level.rows, same, width)
+        wide = replace(level, objective=widened(level.objective, width), rows=rows)
+        harm = Harms(renumbered(own.rows, same, width), own.epigraphs)
+        followers.append(Optimality(Responder(wide, variables, settings), variables, harm))
+        builder.rows.extend(rows)
+        builder.rows.extend(followers[-1].reactions.sets.implied_rows(variables))
+    if settings.incumbent is not None:
+        start = settings.incumbent.point
+        followers[0].propose(np.append(start, np.zeros(width - len(start))))
+    rows = builder.rows.build(width)
+    # Rows are scaled only upwards, so that a big-M leaves the other terms visible.
+    rows = scaled_rows(rows, np.maximum(row_scales(rows), 1.0))
+    return Program(variables, program.objective, rows), followers
+
+
+def _polished(program: Program, followers: list[Optimality], point: Floats) -> Floats:
+    """The best point with the same integers, at which no tolerance hides a follower's loss."""
+    if program.variables.integer.all():
+        return point
+    builder = Builder(program.variables, program.rows)
+    for follower in followers:
+        reaction = follower.reactions.at(point)
+        for cut in [] if reaction is None else reaction.cuts:
+            row = builder.rows.add(["optimality"], cut.level, np.inf)
+            builder.rows.put(row, np.arange(len(point)), cut.coefficients)
+    piece = solve_piece(replace(program, rows=builder.rows.build(len(point))), point, Settings())
+    return point if piece.point is None else piece.point

@@ -1,0 +1,105 @@
+"""Find the disjunctions that a point of the master problem violates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Rows, Variables
+from bilevel.core.errors import Stopped
+from bilevel.methods.generation.disjunctions import Disjunction, Substitution
+from bilevel.methods.responses import Responder, sides_of
+from bilevel.reductions.builder import RowBuilder
+from bilevel.reductions.worst_case import Harms
+from bilevel.scales import scaled_rows
+from bilevel.solvers.whole import descent_ray
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A follower's cost f(x, y), twice: as one row of its `terms`, and as one `linear` row."""
+
+    terms: Rows
+    linear: Rows
+
+
+class Separator:
+    """One follower's responses, and the disjunctions that they give."""
+
+    def __init__(self, responder: Responder, variables: Variables, costs: Costs, harms: Harms):
+        self._responder, self._variables = responder, variables
+        self._costs, self._harms = costs, harms
+        self._own, self._sides = responder.level.columns, sides_of(responder.level, variables)
+
+    @property
+    def columns(self) -> Indices:
+        """Those on which the responses and their harms depend."""
+        every = (self._sides, self._costs.terms, self._harms.rows)
+        parts = [(rows.matrix.indices, rows.products.left, rows.products.right) for rows in every]
+        return np.concatenate([self._own, *(columns for part in parts for columns in part)])
+
+    def separate(self, point: Floats) -> tuple[list[Disjunction], Floats]:
+        """The disjunctions, and the point with an optimal response if the follower has one."""
+        program = self._responder.program(point)
+        if (ray := descent_ray(program)) is not None:
+            return [self._of([], _negated(self._along(ray).into(self._costs.terms)), point)], point
+        if (best := self._responder.minimise(program)) is None:
+            raise Stopped(f"SCIP found {self._responder.level.name} both feasible and infeasible.")
+        responded, cost, own = self._placed(point, best), program.objective.linear, point[self._own]
+        harms = (self._tie(responded, k) for k in range(len(self._harms.rows)))
+        found = [disjunction for disjunction in harms if disjunction is not None]
+        if cost @ (own - best) <= tolerances.PIVOT * (np.abs(cost) @ np.maximum(np.abs(best), 1)):
+            return found, point
+        infeasible, saving, _ = self._rows(responded)
+        return [self._of([infeasible], saving, point), *found], responded
+
+    def _tie(self, responded: Floats, k: int) -> Disjunction | None:
+        harm = self._harms.rows.take(np.array([k]))
+        ties = self._responder.among_ties(responded, responded[self._own], harm)
+        if (ray := descent_ray(ties)) is not None:
+            along = self._along(ray)
+            return self._of([_negated(along.into(self._costs.terms))], along.into(harm), responded)
+        worst = self._placed(responded, self._responder.worst(ties))
+        if harm.activity(worst) <= tolerances.MIXED_INTEGER * harm.magnitude(worst):
+            return None
+        infeasible, saving, response = self._rows(worst)
+        return self._of([infeasible, saving], response.into(harm), worst)
+
+    def _rows(self, point: Floats) -> tuple[Rows, Rows, Substitution]:
+        """For the response ŷ(x) in a point: its sides' slacks, f(x, y) − f(x, ŷ(x)), and itself."""
+        response = Substitution.along_basis(self._sides, self._own, self._variables.integer, point)
+        slacks = response.into(self._sides)
+        saving = RowBuilder()
+        row = saving.extend(_negated(response.into(self._costs.terms)))
+        saving.put(row, self._costs.linear.matrix.indices, self._costs.linear.matrix.data)
+        sides = RowBuilder()
+        sides.extend(replace(slacks, upper=slacks.lower))
+        equalities = slacks.take(np.flatnonzero(self._sides.lower == self._sides.upper))
+        sides.extend(_negated(equalities))
+        return sides.build(len(point)), saving.build(len(point)), response
+
+    def _along(self, ray: Floats) -> Substitution:
+        """The map that gives a cost's or a harm's slope along a ray."""
+        level = self._responder.level
+        if len(level.rows.products):
+            raise Stopped(
+                f"The follower {level.name} has a ray that turns with the leader's choice."
+            )
+        columns = np.append(self._own, self._harms.epigraphs)
+        values = np.append(ray, np.zeros(len(self._harms.epigraphs)))
+        return Substitution.constant(columns, values, len(self._variables))
+
+    def _placed(self, point: Floats, response: Floats) -> Floats:
+        point = point.copy()
+        point[self._own] = response
+        return point
+
+    def _of(self, strict: list[Rows], weak: Rows, point: Floats) -> Disjunction:
+        return Disjunction.of(strict, weak, self._variables, point)
+
+
+def _negated(rows: Rows) -> Rows:
+    """From `terms ≤ upper` to `−terms ≤ −upper`."""
+    return scaled_rows(rows, -np.ones(len(rows)))

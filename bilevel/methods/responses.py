@@ -1,0 +1,90 @@
+"""A linear follower's responses to the leader's decisions, found with SCIP."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Rows, Variables, linear_function
+from bilevel.core.errors import Stopped
+from bilevel.core.names import picked
+from bilevel.core.problem import Level, follower_program
+from bilevel.core.program import Program, Status
+from bilevel.core.settings import Settings
+from bilevel.reductions.builder import RowBuilder
+from bilevel.scales import row_scales, scale_of, scaled_rows
+from bilevel.solvers.scip_series import Series
+from bilevel.solvers.whole import solve_whole
+
+_RESERVE = 3.0
+"""This many times the slowest solve is left of a time limit, for the certificate's own."""
+
+
+class Responder:
+    """Solves one follower again and again. Raises `Stopped` where it cannot finish."""
+
+    def __init__(self, level: Level, variables: Variables, settings: Settings) -> None:
+        self.level, self._variables, self._settings = level, variables, settings
+        self._series, self._slowest = Series(settings), 0.0
+
+    def program(self, point: Floats) -> Program:
+        """The follower's program at a point. A cost that is zero but for rounding is zero."""
+        program, objective = (
+            follower_program(self.level, self._variables, point),
+            self.level.objective,
+        )
+        if objective.is_linear:
+            return program
+        terms = (np.abs(objective.linear) + abs(objective.hessian) @ np.abs(point))[
+            self.level.columns
+        ]
+        cost = program.objective.linear
+        cost = np.where(np.abs(cost) > tolerances.PIVOT * terms, cost, 0.0)
+        return replace(program, objective=linear_function(cost))
+
+    def among_ties(self, point: Floats, optimum: Floats, harm: Rows) -> Program:
+        """The program that maximises a one-row `harm` over what costs no more than `optimum`."""
+        program, rows = self.program(point), RowBuilder()
+        cost = scale_of(program.objective.linear) * program.objective.linear
+        rows.extend(program.rows)
+        rows.put(rows.add(["optimality"], -np.inf, cost @ optimum), np.arange(len(cost)), cost)
+        gain = harm.jacobian(point).toarray()[0, self.level.columns]
+        return Program(program.variables, linear_function(-gain), rows.build(len(cost)))
+
+    def minimise(self, program: Program) -> Floats | None:
+        """An optimum of a program that has no descent ray, or None if it is infeasible."""
+        if self._settings.remaining <= _RESERVE * self._slowest:
+            raise Stopped(*(self._settings.why_stopped or ["The search reached the time limit."]))
+        started, cost = time.perf_counter(), program.objective.linear
+        scaled = replace(program, objective=linear_function(scale_of(cost) * cost))
+        solution = solve_whole(scaled, self._series.solve)
+        self._slowest = max(self._slowest, time.perf_counter() - started)
+        if solution.status == Status.UNKNOWN:
+            failed = f"SCIP could not solve the follower {self.level.name}."
+            raise Stopped(*(self._settings.why_stopped or [failed]))
+        return solution.point
+
+    def worst(self, ties: Program) -> Floats:
+        """An optimum of a program from `among_ties`, which is never truly infeasible."""
+        if (response := self.minimise(ties)) is None:
+            raise Stopped(f"SCIP lost the optimum of the follower {self.level.name} to rounding.")
+        return response
+
+
+def sides_of(level: Level, variables: Variables) -> Rows:
+    """A follower's own rows and bounds, scaled, as equalities or `terms ≥ lower`."""
+    own, every, sides = level.columns, RowBuilder(), RowBuilder()
+    every.extend(level.rows.take(level.own_rows))
+    bounds = every.add(picked(variables.names, own), variables.lower[own], variables.upper[own])
+    every.put(bounds, own, 1.0)
+    rows = every.build(len(variables))
+    rows, equal = scaled_rows(rows, row_scales(rows)), rows.lower == rows.upper
+    upper, endless = scaled_rows(rows, -np.ones(len(rows))), np.full(len(rows), np.inf)
+    lower = replace(rows, upper=np.where(equal, rows.upper, endless))
+    upper = replace(upper, lower=upper.upper, upper=endless)
+    sides.extend(lower.take(np.flatnonzero(np.isfinite(lower.lower))))
+    sides.extend(upper.take(np.flatnonzero(np.isfinite(upper.lower) & ~equal)))
+    return sides.build(len(variables))
