@@ -19,6 +19,7 @@ from formulations.horizon import ByPeriod
 from formulations.offers import ByName
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.solved import solve_design
+from formulations.solving import Solver, deadline
 from networks import Case
 from networks.errors import listed, suggestion
 
@@ -52,15 +53,15 @@ def clear(
     started = time.perf_counter()
     require_case(case)
     name, function = find(design)
-    settings: dict[str, Any] = {"method": method, "solver": solver, "gap": gap}
-    solve = partial(bilevel.solve, **settings, time_limit=time_limit, progress=progress)
+    reported = reports.reported(case, forecast_bias)
+    settings = {"method": method, "solver": solver, "gap": gap}
+    solve = Solver(reported, settings, deadline(started, time_limit), progress)
     asked = {key: value for key, value in {"caps": caps, **options}.items() if value is not None}
     _check_options(name, function, asked)
     offered = {"forecast_bias": forecast_bias, "solve": solve, "time_limit": time_limit}
     wanted = {key: offered[key] for key in offered if key in inspect.signature(function).parameters}
     build = partial(function, **asked, **wanted)
 
-    reported = reports.reported(case, forecast_bias)
     built = build(reported)
     if not isinstance(built, Outcome):
         own = None if function in DESIGNS.values() else build

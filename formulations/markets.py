@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,6 +14,9 @@ from formulations.components import Market, Quantities, System
 from formulations.components.system import side_by_side
 from formulations.horizon import ByPeriod
 from networks import Case, Scenarios
+
+_WRITTEN: WeakKeyDictionary[pyo.Block, tuple[Case, System]] = WeakKeyDictionary()
+"""What each day-ahead block was written from: reading a case again would slow a small solve."""
 
 
 def day_ahead_market(
@@ -34,7 +38,8 @@ def day_ahead_market(
     `charge`, `discharge` and `level`, and links `sent` and `returned`. In a case with periods each
     index is (name, period). A follower minimises the sum of the expressions `cost` and `penalties`.
     """
-    write_day_ahead(market, System.of(case, injections), caps, penalties)
+    system = system_of(market, case)
+    write_day_ahead(market, system.with_bids(injections), caps, penalties)
 
 
 def balancing_market(
@@ -47,7 +52,7 @@ def balancing_market(
     links as the day ahead. With no `day_ahead`, the schedule is chosen knowing the scenario:
     perfect information. `shares` scale the wind of farms, and may be a leader's variables.
     """
-    system = System.of(case)
+    system = System.of(case) if day_ahead is None else system_of(day_ahead, case)
     if shares is not None:
         built, given = system.horizon.spread(shares, system.farms.names, "wind farm", "share")
         system = replace(system, farms=replace(system.farms, built=np.where(given, built, 1)))
@@ -57,10 +62,17 @@ def balancing_market(
 
 def setpoints(block: pyo.Block, case: Case) -> None:
     """A schedule within everyone's own limits, with no balance and no network."""
-    system = System.of(case)
+    system = system_of(block, case)
     market = Market(block, system.horizon, system.buses)
     for part in system.sellers:
         part.day_ahead(market)
+
+
+def system_of(day_ahead: pyo.Block, case: Case) -> System:
+    """The components of a case, read once for a model."""
+    if day_ahead not in _WRITTEN or _WRITTEN[day_ahead][0] is not case:
+        _WRITTEN[day_ahead] = case, System.of(case)
+    return _WRITTEN[day_ahead][1]
 
 
 def write_day_ahead(

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.core import value as value_of
 from pyomo.core.expr import EqualityExpression, InequalityExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
+from bilevel.compiler.linear import linear_form
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Products, Quadratic, Rows, hessian_of, matrix_of
 from bilevel.core.errors import ModelError
@@ -100,7 +102,8 @@ def read_expressions(
     components: Sequence[Any], expressions: Iterable[Any], numbering: Numbering
 ) -> Terms:
     """Fixed variables and parameters count as the numbers that they hold now."""
-    forms = [_standard_form(*pair) for pair in zip(components, expressions, strict=True)]
+    pairs = zip(components, expressions, strict=True)
+    forms = [linear_form(expr) or _standard_form(component, expr) for component, expr in pairs]
     each = np.arange(len(forms))
     factors = numbering.of(v for form in forms for pair in form.quadratic_vars for v in pair)
     terms = Terms(
@@ -138,6 +141,10 @@ def _sides(constraint: Any, decided: Collection[int]) -> tuple[Any, Any, Any]:
     Pyomo may forget which side was the right one: it keeps `y >= x` as `x <= y`. Then, if only
     one side has any of the owner's variables, the other is taken for it, as a constant would be.
     """
+    if not hasattr(constraint, "expr"):
+        # A row of a matrix of constraints has sides and a body, but no expression.
+        sides = [None if s is None else value_of(s) for s in (constraint.lower, constraint.upper)]
+        return sides[0], constraint.body, sides[1]
     try:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     except (ValueError, TypeError, ArithmeticError) as error:

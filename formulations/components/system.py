@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,6 +57,9 @@ class System:
             losses=Losses.of(case, lines) if case.loss_pieces else None,
             quotas=Quotas.of(case, units.names) if len(case.quotas) else None,
         )
+
+    def with_bids(self, sales: ByPeriod | None) -> System:
+        return replace(self, bids=Bids.of(sales, self.buses, self.horizon))
 
     @property
     def sellers(self) -> list[Sellers]:

@@ -15,7 +15,7 @@ from formulations.components import Quantities, System
 from formulations.components.link import Links
 from formulations.components.system import merged, names, side_by_side
 from formulations.horizon import ByPeriod, Labelled, Table
-from formulations.markets import write_balancing, write_day_ahead
+from formulations.markets import system_of, write_balancing, write_day_ahead
 from formulations.offers import Floats
 from networks import Case
 
@@ -40,7 +40,7 @@ class Position:
     @classmethod
     def of(cls, day_ahead: pyo.Block, case: Case, bids: ByPeriod | None = None) -> Position:
         """Read a solved day-ahead block, in which virtual `bids` were sold."""
-        system, traded = System.of(case, bids), hasattr(day_ahead, "balance")
+        system, traded = system_of(day_ahead, case).with_bids(bids), hasattr(day_ahead, "balance")
         horizon, farms = system.horizon, system.farms
         caps = values(horizon.members(day_ahead.cap, farms.names)) if traded else farms.maximum
         raised = {key: pyo.value(p) for key, p in day_ahead.penalty.items()} if traded else {}

@@ -1,0 +1,128 @@
+"""How a design's models are solved: within one time limit, and from the conventional schedule."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+import bilevel
+from bilevel import Status
+from formulations.forecasts.reports import wind_caps
+from formulations.outcomes.position import within
+from networks import Case
+
+
+def deadline(started: float, time_limit: object) -> float:
+    """The reading of `time.perf_counter` at which the solves of a clearing must have ended."""
+    if time_limit is None:
+        return math.inf
+    if not isinstance(time_limit, Real) or isinstance(time_limit, bool) or not time_limit >= 0:
+        raise bilevel.ModelError(
+            f"time_limit must be a number that is 0 or more, not {time_limit!r}."
+        )
+    return started + float(time_limit)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Solves models of a case with the engine's `settings`. All solves share the `deadline`."""
+
+    case: Case
+    settings: Mapping[str, Any]
+    deadline: float
+    progress: Callable[[bilevel.Progress], None] | None
+
+    def __call__(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
+        """Where the operator chooses caps, the result is never dearer than conventional dispatch.
+
+        That is solved first if the search is likely to be cut short, and else only once it is.
+        """
+        if not _chooses_caps(m) or "start" in options:
+            return self._solve(m, **options)
+        if self.deadline < math.inf or len(self.case.periods):
+            first, start = self._conventional(m, options)
+            stop = {"time_limit": 0} if first.interrupted else {}
+            result = self._solve(m, **options | stop, start=start)
+            return replace(result, interrupted=result.interrupted or first.interrupted)
+        result = self._solve(m, **options)
+        if result.status not in (Status.FEASIBLE, Status.UNKNOWN):
+            return result
+        return self._at_least_conventional(m, result, options)
+
+    def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
+        left = None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
+        usual = {**self.settings, "time_limit": left, "progress": self.progress}
+        return bilevel.solve(m, **usual | options)
+
+    def _conventional(
+        self, m: pyo.ConcreteModel, options: Mapping[str, Any]
+    ) -> tuple[bilevel.Result, ComponentMap | None]:
+        """The result with each cap at its expectation, and that schedule as a start for `m`."""
+        expected = wind_caps(self.case)
+        free = {farm: cap for farm, cap in m.cap.items() if not cap.fixed}
+        rows = [m.cap_used[farm] for farm in free if m.cap_used[farm].active]
+        for farm, cap in free.items():
+            cap.fix(min(max(expected[farm], cap.lb), cap.ub))
+        for row in rows:
+            row.deactivate()
+        try:
+            result = self._solve(m, **{**options, "progress": None})
+        finally:
+            for cap in free.values():
+                cap.unfix()
+            for row in rows:
+                row.activate()
+        if not result.verified:
+            return result, None
+        start = _decisions(m)
+        start.update((cap, m.day_ahead.wind[farm].value) for farm, cap in free.items())
+        return result, start
+
+    def _at_least_conventional(
+        self, m: pyo.ConcreteModel, stopped: bilevel.Result, options: Mapping[str, Any]
+    ) -> bilevel.Result:
+        found = _decisions(m)
+        first, start = self._conventional(m, options)
+        if _cost(first) < _cost(stopped):
+            better = self._solve(m, **{**options, "time_limit": 0, "progress": None}, start=start)
+            if _cost(better) < _cost(stopped):
+                return _with_proof_of(stopped, better)
+        for variable, value in found.items():
+            variable.set_value(value, skip_validation=True)
+        return stopped
+
+
+def _chooses_caps(m: pyo.ConcreteModel) -> bool:
+    """Whether this is the improved design, or one that was built on it."""
+    objectives = m.component_data_objects(pyo.Objective, active=True, descend_into=False)
+    parts = ("cap", "cap_used", "day_ahead", "balancing")
+    return all(hasattr(m, part) for part in parts) and all(o.is_minimizing() for o in objectives)
+
+
+def _decisions(m: pyo.ConcreteModel) -> ComponentMap:
+    decided = (v for v in m.component_data_objects(pyo.Var) if not within(v, m.balancing))
+    return ComponentMap((v, v.value) for v in decided if v.value is not None)
+
+
+def _cost(result: bilevel.Result) -> float:
+    return math.inf if result.objective is None else result.objective
+
+
+def _with_proof_of(stopped: bilevel.Result, better: bilevel.Result) -> bilevel.Result:
+    cost = _cost(better)
+    bound = None if stopped.bound is None else min(stopped.bound, cost)
+    return replace(
+        better,
+        status=Status.FEASIBLE,
+        bound=bound,
+        gap=None if bound is None else (cost - bound) / max(abs(cost), 1.0),
+        notes=stopped.notes,
+        interrupted=stopped.interrupted,
+    )
