@@ -1,4 +1,4 @@
-"""The public surface as text. To accept a change: python -m tests.project.surface"""
+"""The public surface as text. To pin what was added: python -m tests.project.surface"""
 
 import contextlib
 import dataclasses
@@ -18,6 +18,7 @@ import formulations
 import networks
 from bilevel_cli import main
 from bilevel_cli.app import app
+from tests.project.promises import merged
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = ("bilevel", "networks", "formulations", "formulations.plots", "bilevel_cli")
@@ -152,4 +153,5 @@ def describe():
 
 
 if __name__ == "__main__":
-    SNAPSHOT.write_text(describe(), "utf-8", newline="\n")
+    lines = merged(SNAPSHOT.read_text("utf-8").splitlines(), describe().splitlines())
+    SNAPSHOT.write_text("\n".join([*lines, ""]), "utf-8", newline="\n")
