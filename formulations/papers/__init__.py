@@ -29,7 +29,9 @@ def paper_figures(papers: Iterable[str] | None = None) -> pd.DataFrame:
     for paper in chosen:
         if paper not in PAPERS:
             raise unknown("paper", paper, PAPERS)
-    rows = [(paper, *figure) for paper in chosen for part in PAPERS[paper].numbers for figure in part()]
+    rows = [
+        (paper, *figure) for paper in chosen for part in PAPERS[paper].numbers for figure in part()
+    ]
     table = pd.DataFrame(rows, columns=["paper", *Number._fields])
     # Rounding shows a solver's −1e-9 as the zero that it is.
     ours = table["ours"].astype(float).round(6) + 0.0

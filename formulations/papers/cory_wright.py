@@ -33,14 +33,20 @@ def payments() -> Iterator[Number]:
 def who_bears_the_risk() -> Curves:
     case = load_case("rts24")
     outcome = clear(case, "setpoint")
-    rules = {"uniform": outcome.settle("uniform"), "discriminatory": outcome.settle("discriminatory")}
+    rules = {
+        "uniform": outcome.settle("uniform"),
+        "discriminatory": outcome.settle("discriminatory"),
+    }
     worst_off = {rule: paid.profit[case.units.index].min(axis=1) for rule, paid in rules.items()}
     operator = {rule: paid.operator_surplus for rule, paid in rules.items()}
     # The few scenarios that shed load would dwarf the rest.
     levels = np.linspace(0, 0.9, 91)
     panels = {
         title: pd.DataFrame(accounts).quantile(levels).set_axis(100 * levels)
-        for title, accounts in {"the unit that does worst": worst_off, "the operator": operator}.items()
+        for title, accounts in {
+            "the unit that does worst": worst_off,
+            "the operator": operator,
+        }.items()
     }
     caption = (
         "Uniform payments never leave the operator short, and discriminatory ones never leave a "

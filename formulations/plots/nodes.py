@@ -34,8 +34,13 @@ def supply_and_demand(
         raise DesignError("Supply and demand are drawn for one period. Clear case.at(period).")
     columns = _chosen("bus", buses, case.grid.buses) or _busiest(outcome)
     rows = _chosen("scenario", scenarios, case.scenarios.probability.index) or _typical(outcome)
-    figure, grid = canvas.panels(len(rows) * len(columns), len(columns), 1.9, sharex="col", sharey=True)
-    prices = [*outcome.prices[columns], *outcome.balancing_prices.loc[rows, columns].to_numpy().flat]
+    figure, grid = canvas.panels(
+        len(rows) * len(columns), len(columns), 1.9, sharex="col", sharey=True
+    )
+    prices = [
+        *outcome.prices[columns],
+        *outcome.balancing_prices.loc[rows, columns].to_numpy().flat,
+    ]
     top = 1.3 * max(*prices, 1.0)
     for axes, (scenario, bus) in zip(grid, [(s, b) for s in rows for b in columns], strict=True):
         _draw_bus(axes, outcome, bus, scenario, top)
@@ -49,7 +54,9 @@ def supply_and_demand(
     return figure
 
 
-def _chosen(what: str, names: Sequence[str] | None, known: Sequence[str] | pd.Index[str]) -> list[str]:
+def _chosen(
+    what: str, names: Sequence[str] | None, known: Sequence[str] | pd.Index[str]
+) -> list[str]:
     chosen = [names] if isinstance(names, str) else [str(name) for name in names or ()]
     for name in chosen:
         if name not in known:
@@ -76,7 +83,9 @@ def _draw_bus(axes: Axes, outcome: Outcome, bus: str, scenario: str, top: float)
     wind = farms.assign(minimum=0.0, slope=0.0, capacity=outcome.wind_caps[farms.index])
     supply = pd.concat([units, wind])
     prices = np.linspace(min(supply["cost"].min(), 0) - 1e-9, top, 600)
-    offered = _taken(prices[:, None] - supply["cost"].to_numpy(), supply["slope"], supply["capacity"])
+    offered = _taken(
+        prices[:, None] - supply["cost"].to_numpy(), supply["slope"], supply["capacity"]
+    )
     bid = _taken(elastic["value"].to_numpy() - prices[:, None], elastic["slope"], elastic["demand"])
     curves = {
         "supply": np.maximum(offered, supply["minimum"].to_numpy()).sum(axis=1),
@@ -85,7 +94,10 @@ def _draw_bus(axes: Axes, outcome: Outcome, bus: str, scenario: str, top: float)
     scheduled = pd.concat([outcome.schedule, firm["demand"]])
     for side, names in {"supply": supply.index, "demand": loads.index}.items():
         if len(names):
-            colour, delivered = _SIDES[side], outcome.dispatch.loc[[scenario], names].to_numpy().sum()
+            colour, delivered = (
+                _SIDES[side],
+                outcome.dispatch.loc[[scenario], names].to_numpy().sum(),
+            )
             axes.plot(curves[side], prices, color=colour, linewidth=1.4)
             axes.plot(scheduled[names].sum(), outcome.prices[bus], "x", color=colour, mew=2)
             real_time = outcome.balancing_prices[bus][scenario]
@@ -95,5 +107,7 @@ def _draw_bus(axes: Axes, outcome: Outcome, bus: str, scenario: str, top: float)
 
 def _taken(gain: np.ndarray, slope: pd.Series[float], most: pd.Series[float]) -> np.ndarray:
     """What each offer wants, by price, given the `gain` on its first MW."""
-    wanted = np.divide(gain, slope.to_numpy(), out=np.where(gain > 0, np.inf, 0.0), where=slope.to_numpy() > 0)
+    wanted = np.divide(
+        gain, slope.to_numpy(), out=np.where(gain > 0, np.inf, 0.0), where=slope.to_numpy() > 0
+    )
     return np.asarray(np.clip(wanted, 0, most.to_numpy()))

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from formulations.clearing import clear, find_all
 from formulations.designs import Design
 from formulations.errors import NoSolution
@@ -48,8 +50,20 @@ def cleared(outcome: Outcome) -> Record:
         "seconds": outcome.seconds,
         "expected_cost": outcome.expected_cost,
         "day_ahead_cost": outcome.day_ahead_cost,
-        "scheduled_wind": float(outcome.schedule[outcome.case.wind.index].sum()),
+        "scheduled_wind": scheduled_wind(outcome),
     }
+
+
+def scheduled_wind(outcome: Outcome) -> float:
+    """MWh of all farms over the horizon, which for one hour is their MW."""
+    by_period = np.atleast_2d(outcome.schedule[outcome.case.wind.index].to_numpy())
+    return float(outcome.case.hours @ by_period.sum(axis=1))
+
+
+def causes(outcome: Outcome) -> Record:
+    """The columns that explain a cost: its parts, and the MWh shed and spilled."""
+    parts = {f"{cause}_cost": cost for cause, cost in outcome.cost_by_cause.items()}
+    return parts | {"shed": outcome.shed_energy, "spill": outcome.spilled_energy}
 
 
 def failed(error: NoSolution) -> Record:

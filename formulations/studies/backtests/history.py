@@ -12,7 +12,7 @@ from formulations.forecasts.penalties import wind_penalties
 from formulations.offers import Floats
 from formulations.studies.series.placing import Placed
 from formulations.studies.series.reading import HOUR
-from networks import Case, Scenarios
+from networks import Case, Scenarios, analogue_paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,7 @@ class History:
     @cached_property
     def complete(self) -> NDArray[np.intp]:
         """The hours that have every forecast and every outcome."""
-        p = self.placed
-        tables = (p.wind_forecast, p.wind_actual, p.demand_forecast, p.demand_actual)
-        return np.flatnonzero(~np.isnan(np.hstack(tables)).any(axis=1))
+        return np.flatnonzero(~np.isnan(self.forecast + self.actual).any(axis=1))
 
     @cached_property
     def known(self) -> NDArray[np.intp]:
@@ -42,31 +40,57 @@ class History:
         ended = np.maximum.accumulate((self.clock[self.complete] + HOUR).to_numpy())
         return np.searchsorted(ended, closed.to_numpy(), side="right")
 
-    def market(self, hour: int, samples: int) -> Case:
-        """The case of an hour as it looked a day ahead.
+    @cached_property
+    def forecast(self) -> Floats:
+        """By hour: each farm's share of its capacity, and then each demand series in MW."""
+        return np.hstack([self.placed.wind_forecast, self.placed.demand_forecast])
 
-        Each scenario repeats the errors of one known hour, at all farms and loads together. The
-        hours are those whose forecasts were most like this one's, the latest first among equals.
-        """
-        p, past = self.placed, self._past(hour)[::-1]
-        distance = ((self._levels[past] - self._levels[hour]) ** 2).sum(axis=1)
-        alike = past[np.argsort(distance, kind="stable")[:samples]]
-        wind = _with_errors(p.wind_forecast[hour], p.wind_forecast[alike], p.wind_actual[alike])
-        expected = p.demand_forecast[hour]
-        demand = expected + p.demand_actual[alike] - p.demand_forecast[alike]
-        scenarios = self._scenarios(wind, np.where(expected < 0, demand, np.maximum(demand, 0.0)))
-        if p.shares.empty:
-            return p.case.replace(scenarios=scenarios)
-        bid = p.case.loads["demand"].copy()
-        bid[p.shares.columns] = expected @ p.shares.to_numpy()
-        return p.case.replace(scenarios=scenarios, demand=bid)
+    @cached_property
+    def actual(self) -> Floats:
+        return np.hstack([self.placed.wind_actual, self.placed.demand_actual])
+
+    def market(self, hour: int, samples: int) -> Case:
+        """The case of an hour by itself, as it looked a day ahead."""
+        paths = self.paths(np.array([hour]), self.complete[: self.known[hour], None], samples)
+        case = self.placed.case.replace(scenarios=self.scenarios(paths[:, 0]))
+        return self.bidding(case, self.forecast[hour])
 
     def happened(self, hour: int) -> Scenarios:
         """The one scenario that came true."""
-        return self._scenarios(self.placed.wind_actual[[hour]], self.placed.demand_actual[[hour]])
+        return self.scenarios(self.actual[[hour]])
 
-    def forecast_wind(self, hour: int) -> float:
-        return float(self.placed.wind_forecast[hour] @ self._capacity)
+    def paths(self, hours: NDArray[np.intp], past: NDArray[np.intp], samples: int) -> Floats:
+        """What `hours` may bring, by the errors of the rows of `past` that looked most like them."""
+        p = self.placed
+        return analogue_paths(
+            self.forecast[hours],
+            self.forecast[past],
+            self.actual[past],
+            capacity=[1.0] * len(self._capacity) + [np.inf] * len(p.shares),
+            samples=samples,
+            usual_demand=abs(float(p.case.loads["demand"].sum())),
+        )
+
+    def scenarios(self, values: Floats, periods: "pd.Index[str] | None" = None) -> Scenarios:
+        """Scenarios of the case's farms and loads, from values that are laid out as `forecast`."""
+        farms, loads = self.placed.case.wind.index, self.placed.shares.columns
+        demand = dict(zip(loads, np.moveaxis(self._by_load(values), -1, 0), strict=True))
+        wind = values[..., : len(farms)] * self._capacity
+        return Scenarios.from_arrays(farms, wind, periods=periods, demand=demand)
+
+    def bidding(self, case: Case, forecast: Floats) -> Case:
+        """The case, with the loads that have a series bidding their forecast."""
+        if self.placed.shares.empty:
+            return case
+        demand = case.by_period("loads", "demand").copy()
+        demand[:, case.loads.index.get_indexer(self.placed.shares.columns)] = self._by_load(
+            forecast
+        )
+        return case.replace(demand=demand if len(case.periods) else demand[0])
+
+    def wind(self, values: Floats) -> Floats:
+        """The MW of all farms together."""
+        return values[..., : len(self._capacity)] @ self._capacity
 
     def penalties(self, known: int) -> dict[str, float]:
         """Each farm's CRPS penalty, from its forecasts in the first `known` complete hours."""
@@ -79,37 +103,9 @@ class History:
         penalties = wind_penalties(p.case, record=pd.DataFrame(record))
         return dict(zip(penalties.index, penalties.tolist(), strict=True))
 
-    def _past(self, hour: int) -> NDArray[np.intp]:
-        return self.complete[: self.known[hour]]
+    def _by_load(self, values: Floats) -> Floats:
+        return np.asarray(values[..., len(self._capacity) :] @ self.placed.shares.to_numpy(float))
 
     @cached_property
     def _capacity(self) -> Floats:
         return self.placed.case.wind["capacity"].to_numpy()
-
-    @cached_property
-    def _levels(self) -> Floats:
-        """The forecasts by hour, each as a share: of a farm's capacity, or of the case's demand."""
-        usual = max(abs(float(self.placed.case.loads["demand"].sum())), 1.0)
-        demand = self.placed.demand_forecast.sum(axis=1) / usual
-        return np.column_stack([self.placed.wind_forecast, demand])
-
-    def _scenarios(self, wind: Floats, demand: Floats) -> Scenarios:
-        farms, shares = self.placed.case.wind.index, self.placed.shares
-        only_wind = Scenarios.from_arrays(farms, wind * self._capacity)
-        if shares.empty:
-            return only_wind
-        loads = pd.DataFrame(demand @ shares.to_numpy(), only_wind.wind.index, shares.columns)
-        return Scenarios(only_wind.probability, only_wind.wind, loads)
-
-
-def _with_errors(forecast: Floats, past_forecast: Floats, past_actual: Floats) -> Floats:
-    """A forecast with past errors, all per unit of capacity.
-
-    An error is carried over as the share that it took of the room below or above its own forecast.
-    Adding it and clipping would pile scenarios at the limits and move their mean.
-    """
-    error = past_actual - past_forecast
-    room_then = np.where(error < 0, past_forecast, 1 - past_forecast)
-    room_now = np.where(error < 0, forecast, 1 - forecast)
-    share = np.divide(error, room_then, out=np.zeros_like(error), where=error != 0)
-    return np.asarray(np.clip(forecast + share * room_now, 0.0, 1.0))

@@ -10,26 +10,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from formulations.errors import DesignError
-from formulations.studies.backtests.history import History
-from formulations.studies.series.reading import HOUR
 
 Moment: TypeAlias = str | dt.date | None
 
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """The `hours` to run, as rows of the series, and how many were skipped for each cause."""
+    """The row at which each hour or day to run `starts`, and the hours skipped for each cause."""
 
-    hours: NDArray[np.intp]
+    starts: NDArray[np.intp]
     warm_up: int
     gaps: int
 
 
-def choose_period(
-    history: History, instant: pd.DatetimeIndex, start: Moment, end: Moment, errors: int
-) -> Period:
-    """The complete hours from `start` to `end` whose market knew at least so many `errors`."""
-    clock = history.clock
+def within(clock: pd.DatetimeIndex, start: Moment, end: Moment) -> NDArray[np.bool_]:
+    """Which hours lie from `start` to `end`."""
     inside = np.ones(len(clock), bool)
     if start is not None:
         inside &= clock >= _moment("start", start, dt.time.min)
@@ -40,19 +35,7 @@ def choose_period(
             f"No hour lies between start and end. The series runs from {clock[0]:%Y-%m-%d %H:%M} "
             f"to {clock[-1]:%Y-%m-%d %H:%M}."
         )
-    complete = history.complete[inside[history.complete]]
-    if not len(complete):
-        raise DesignError("No hour of the backtest has all of its forecasts and outcomes.")
-    hours = complete[history.known[complete] >= errors]
-    if not len(hours):
-        raise DesignError(
-            f"An hour's scenarios need {errors:,} past errors, and only "
-            f"{history.known[complete[-1]]:,} were known when the market of "
-            f"{clock[complete[-1]]:%Y-%m-%d} closed. Give a longer series, a later end, or fewer "
-            "samples."
-        )
-    span = (instant[inside][-1] - instant[inside][0]) // HOUR + 1
-    return Period(hours, warm_up=len(complete) - len(hours), gaps=span - len(complete))
+    return inside
 
 
 def closing_time(given: str | dt.time) -> dt.time:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from formulations.outcomes.summary import plain
 from formulations.studies.findings import Findings, common_fields
 from formulations.studies.intervals import Estimate, block_total
 from formulations.studies.running.checkpoint import Checkpoint, Record
-from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, typed_table
+from formulations.studies.tables import CAUSES, SOLVE_COLUMNS, floats, json_rows, typed_table
 from formulations.studies.warned import warning_notes
 
 _COLUMNS = {
@@ -29,6 +29,8 @@ _COLUMNS = {
     "merit_order": "boolean",
     "message": "str",
     "warning": "str",
+    "hours": "int64",
+    **floats(*CAUSES),
 }
 # With fewer blocks than this, the bootstrap has seen too little weather to be relied on.
 _FEW_BLOCKS = 10
@@ -38,6 +40,7 @@ _FEW_BLOCKS = 10
 class Backtest(Findings):
     """A row of `table` for each hour and design, and each participant's realised `profits`.
 
+    If it ran `by_day`, a row is a day of so many `hours`, and its wind is in MWh.
     Savings are from the `baseline` design, in the hours in which both were settled. `skipped`
     counts the hours that were not run: the "warm_up", and the "gaps" in the series.
     """
@@ -45,12 +48,13 @@ class Backtest(Findings):
     samples: int
     block_days: int
     skipped: Mapping[str, int]
+    by_day: bool
     _checkpoint: Checkpoint
 
     @property
     def hours(self) -> int:
         """How many hours were run."""
-        return len(self.table) // len(self.designs)
+        return int(self.table["hours"].sum()) // len(self.designs)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -67,16 +71,31 @@ class Backtest(Findings):
 
     @cached_property
     def schedules(self) -> pd.DataFrame:
-        """The day-ahead MW by hour and design. They stay on disk until they are asked for."""
+        """The day-ahead MW by period and design. They stay on disk until they are asked for."""
+        return self._from_disk(_schedules)
+
+    @cached_property
+    def final_states(self) -> pd.DataFrame:
+        """By day and design: each unit's MW and store's MWh at its end, as they came out."""
+        return self._from_disk(lambda row: [(0.0, row.get("state", {}))])
+
+    def _from_disk(self, read: Callable[[Record], list[tuple[float, Record]]]) -> pd.DataFrame:
+        """`read` gives a row's values, each with the hours by which it follows the row's time."""
         timezone, parts = self._checkpoint.header.description["timezone"], []
         for batch in self._checkpoint.batches():
             rows = _rows(batch, self.baseline)
-            times = _times([row["time"] for row in rows], timezone)
-            keys = pd.MultiIndex.from_arrays([times, pd.Index([row["design"] for row in rows])])
-            parts.append(pd.DataFrame([row.get("schedule", {}) for row in rows], keys, dtype=float))
-        # A study that was still running when it was loaded has gained hours since.
-        ours = pd.MultiIndex.from_frame(self.table[["time", "design"]])
-        return pd.concat(parts).reindex(ours) if parts else pd.DataFrame(index=ours)
+            found = [(row, *entry) for row in rows for entry in read(row)]
+            began = _times([row["time"] for row, _, _ in found], timezone)
+            later = pd.to_timedelta([round(60 * hours) for _, hours, _ in found], unit="min")
+            keys = [began + later, pd.Index([row["design"] for row, _, _ in found])]
+            index = pd.MultiIndex.from_arrays(keys, names=["time", "design"])
+            part = pd.DataFrame([values for _, _, values in found], index, dtype=float)
+            # A study that was still running when it was loaded has gained rows since.
+            parts.append(part[began.isin(self.table["time"])])
+        if not parts:
+            return pd.DataFrame(index=pd.MultiIndex.from_frame(self.table[["time", "design"]]))
+        whole = pd.concat(parts)
+        return whole.iloc[whole.index.get_level_values("time").argsort(kind="stable")]
 
     def to_dict(self) -> dict[str, Any]:
         """The findings, without the hourly rows, as plain values for strict JSON."""
@@ -87,6 +106,7 @@ class Backtest(Findings):
             "samples": self.samples,
             "block_days": self.block_days,
             "hours": self.hours,
+            "by_day": self.by_day,
             "start": times.iloc[0].isoformat() if self.hours else None,
             "end": times.iloc[-1].isoformat() if self.hours else None,
             "skipped": dict(self.skipped),
@@ -96,11 +116,16 @@ class Backtest(Findings):
         }
 
     def _saved_tables(self) -> dict[str, pd.DataFrame]:
+        timed = {"schedules": self.schedules}
+        timed |= {"final_states": self.final_states} if self.by_day else {}
         return {
             "summary": self.summary,
             "table": _with_text_times(self.table),
             "profits": self.profits,
-            "schedules": self.schedules.rename(index=pd.Timestamp.isoformat, level="time"),
+            **{
+                name: t.rename(index=pd.Timestamp.isoformat, level="time")
+                for name, t in timed.items()
+            },
         }
 
     def _title(self) -> str:
@@ -118,18 +143,32 @@ class Backtest(Findings):
             saving = block_total(daily, self.block_days, self.confidence)
         before = abs(float(compared["realised_cost"].sum()) + saving.value)
         return {
-            "hours": len(settled),
-            "failed_hours": len(rows) - len(settled),
-            "unproved_hours": int((settled["status"] != "optimal").sum()),
+            "hours": _hours(settled),
+            "failed_hours": _hours(rows) - _hours(settled),
+            "unproved_hours": _hours(settled[settled["status"] != "optimal"]),
             **settled[["realised_cost", "expected_cost", "shed", "spill"]].sum(min_count=1),
-            "compared_hours": len(compared),
+            "compared_hours": _hours(compared),
             **saving.columns("saving"),
             "saving_share": saving.value / before if before else math.nan,
             "operator_surplus": settled["operator_surplus"].sum(min_count=1),
-            "deficit_hours": int((~settled["revenue_adequacy"]).sum()),
-            "loss_hours": int((settled["units_at_loss"] > 0).sum()),
-            "out_of_merit_hours": int((~settled["merit_order"]).sum()),
+            "deficit_hours": _hours(settled[~settled["revenue_adequacy"]]),
+            "loss_hours": _hours(settled[settled["units_at_loss"] > 0]),
+            "out_of_merit_hours": _hours(settled[~settled["merit_order"].fillna(True)]),
         }
+
+
+def _hours(rows: pd.DataFrame) -> int:
+    return int(rows["hours"].sum())
+
+
+def _schedules(row: Record) -> list[tuple[float, Record]]:
+    if "starts" not in row:
+        return [(0.0, row.get("schedule", {}))]
+    by_name = row.get("schedules", {})
+    return [
+        (start, {name: mw[t] for name, mw in by_name.items()})
+        for t, start in enumerate(row["starts"])
+    ]
 
 
 def read_backtest(checkpoint: Checkpoint) -> Backtest:
@@ -153,6 +192,7 @@ def read_backtest(checkpoint: Checkpoint) -> Backtest:
         samples=about["samples"],
         block_days=block_days,
         skipped=about["skipped"],
+        by_day=about.get("by_day", False),
         profits=pd.DataFrame(profits, dtype=float).fillna(0.0).rename_axis("participant"),
         _checkpoint=checkpoint,
     )
@@ -164,7 +204,7 @@ def _rows(records: list[Record], baseline: str) -> list[Record]:
         before = record["designs"][baseline].get("realised_cost", math.nan)
         for design, row in record["designs"].items():
             saving = before - row.get("realised_cost", math.nan)
-            rows.append({**record, **row, "design": design, "saving": saving})
+            rows.append({"hours": 1, **record, **row, "design": design, "saving": saving})
     return rows
 
 
@@ -180,7 +220,7 @@ def _with_text_times(table: pd.DataFrame) -> pd.DataFrame:
 
 def _cautions(table: pd.DataFrame, blocks: float) -> list[str]:
     notes = []
-    if failed := table.loc[table["realised_cost"].isna(), "time"].nunique():
+    if failed := _hours(table[table["realised_cost"].isna()].drop_duplicates("time")):
         notes.append(
             f"In {failed:,} of the hours a design had no solution. Its costs and savings leave "
             "those hours out, which flatters it."

@@ -11,10 +11,13 @@ from formulations.arguments import check_confidence, check_count, check_positive
 from formulations.clearing import MAIN_DESIGNS
 from formulations.designs import Design, crps
 from formulations.errors import require_case
+from formulations.studies.backtests.calendar import runs_by_day
+from formulations.studies.backtests.days import Days
 from formulations.studies.backtests.history import History
-from formulations.studies.backtests.hour import BacktestHour
-from formulations.studies.backtests.period import Moment, Period, choose_period, closing_time
+from formulations.studies.backtests.hours import Hours
+from formulations.studies.backtests.period import Moment, Period, closing_time
 from formulations.studies.backtests.result import Backtest, read_backtest
+from formulations.studies.backtests.step import Step
 from formulations.studies.contest import Contest
 from formulations.studies.running.checkpoint import Checkpoint, Header
 from formulations.studies.running.digests import digests
@@ -25,6 +28,13 @@ from formulations.studies.series.reading import Layout, Source, read_series
 from formulations.studies.series.timeline import market_zone
 from networks import Case
 from networks.errors import listed
+
+_BY_HOUR = "Hours are cleared independently: nothing ramps, starts up or is stored between them."
+_BY_DAY = "Days are cleared independently: nothing ramps, starts up or is stored between them."
+_IN_ORDER = (
+    "Each day starts from the outputs and levels in which that design ended the day before, so "
+    "days run one at a time. Balancing knows the whole day's wind, which flatters storage."
+)
 
 
 def backtest(
@@ -55,7 +65,7 @@ def backtest(
     checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[StudyProgress], None] | None = None,
 ) -> Backtest:
-    """Clear each hour of a series under each design, and settle it on what happened.
+    """Clear each hour or day of a series under each design, and settle it on what happened.
 
     `series` has a `time`, and `NAME_forecast` and `NAME_actual` in MW for each of the case's farms
     and, if wanted, for `demand` or for single loads. If its farms are others, `farms` lists their
@@ -71,7 +81,10 @@ def backtest(
     `gate_closure` on the day before, by the clock of `timezone`. Hours from `start` to `end`, both
     included, are run once that many errors are known. They are independent of one another.
 
-    `workers`, `cluster`, `checkpoint` and `progress` are as in `sweep`; a point is an hour.
+    A case with ramps, storage or periods is cleared by the day instead. Its scenarios are the
+    errors of `samples` earlier days, and each design carries its final state into the next day.
+
+    `workers`, `cluster`, `checkpoint` and `progress` are as in `sweep`; a point is an hour or day.
     """
     require_case(case)
     check_confidence(confidence)
@@ -82,14 +95,13 @@ def backtest(
     contest = Contest.of(designs, method=method, solver=solver, gap=gap, time_limit=time_limit)
     pool = Workers(workers, cluster)
 
-    listed_farms = None if farms is None else read_farms(farms)
-    names = (case.wind if listed_farms is None else listed_farms).index.tolist()
+    names = (case.wind if farms is None else read_farms(farms)).index.tolist()
     layout = Layout(columns or {}, where or {}, names, [*case.loads.index, *(place or ())])
     read = read_series(series, market_zone(timezone), date_order, layout)
     placed = place_series(
         case,
         read,
-        farms=listed_farms,
+        farms=farms,
         place=place or {},
         wind_capacity=wind_capacity,
         demand_scale=demand_scale,
@@ -98,7 +110,8 @@ def backtest(
     history = History(placed, read.clock, closing_time(gate_closure))
     # A forecaster cannot be scored on fewer than two forecasts.
     needed = max(samples, 2) if crps in contest.designs.values() else samples
-    period = choose_period(history, instant, start, end, needed)
+    steps = (Days if runs_by_day(placed.case) else Hours)(history, instant)
+    period = steps.choose(start, end, needed)
 
     description = {
         "case": case.name,
@@ -109,32 +122,27 @@ def backtest(
         "block_days": block_days and int(block_days),
         "timezone": timezone or (instant.tz and "UTC"),
         "skipped": {"warm_up": period.warm_up, "gaps": period.gaps},
-        "notes": _notes(case, history, period),
+        "notes": _notes(case, steps, period),
+        "by_day": isinstance(steps, Days),
     }
     inputs = _inputs(history, instant, period, contest, samples)
-    header = Header("backtest", len(period.hours), inputs, description)
+    header = Header("backtest", len(period.starts), inputs, description)
     saved = Checkpoint.start(checkpoint, header)
-    run(saved, _tasks(history, instant, period, contest, samples), pool, progress)
+    run(saved, _tasks(steps, period, contest, samples, saved), pool, progress, steps.in_order)
     return read_backtest(saved)
 
 
 def _tasks(
-    history: History, instant: pd.DatetimeIndex, period: Period, contest: Contest, samples: int
-) -> Callable[[int], BacktestHour]:
+    steps: Hours | Days, period: Period, contest: Contest, samples: int, saved: Checkpoint
+) -> Callable[[int], Step]:
+    history, penalised = steps.history, crps in contest.designs.values()
     penalties = lru_cache(maxsize=1)(history.penalties)
-    penalised = crps in contest.designs.values()
 
-    def task_at(position: int) -> BacktestHour:
-        hour = int(period.hours[position])
-        happened = history.happened(hour)
-        facts = {
-            "time": instant[hour].isoformat(),
-            "day": history.clock[hour].date().isoformat(),
-            "forecast_wind": history.forecast_wind(hour),
-            "actual_wind": float(happened.wind.to_numpy().sum()),
-        }
-        raised = penalties(int(history.known[hour])) if penalised else None
-        return BacktestHour(history.market(hour, samples), happened, raised, contest, facts)
+    def task_at(position: int) -> Step:
+        first = int(period.starts[position])
+        raised = penalties(int(history.known[first])) if penalised else None
+        before = saved.record(position - 1) if steps.in_order and position else None
+        return steps.step(first, samples, raised, contest, before)
 
     return task_at
 
@@ -148,7 +156,7 @@ def _inputs(
         wind=[placed.wind_forecast, placed.wind_actual],
         demand=[placed.demand_forecast, placed.demand_actual, placed.shares],
         times=[index.as_unit("s").astype("int64").to_numpy() for index in (instant, history.clock)],
-        period=period.hours,
+        period=period.starts,
         gate_closure=history.gate_closure.isoformat(),
         samples=samples,
         designs=contest.designs,
@@ -156,12 +164,20 @@ def _inputs(
     )
 
 
-def _notes(case: Case, history: History, period: Period) -> list[str]:
-    notes = ["Hours are cleared independently: nothing ramps, starts up or is stored between them."]
+def _notes(case: Case, steps: Hours | Days, period: Period) -> list[str]:
+    history = steps.history
+    notes = [_IN_ORDER if steps.in_order else _BY_DAY if isinstance(steps, Days) else _BY_HOUR]
+    if (case.hours < 1).any():
+        notes.append("The series is hourly, so the periods within an hour have the same wind.")
+    if own := [*case.scenarios.demand.columns, *case.scenarios.availability.columns]:
+        notes.append(f"The case's own scenarios for {listed(own)} are not used.")
     if replaced := case.wind.index.difference(history.placed.case.wind.index, sort=False).tolist():
         notes.append(f"The series' farms take the place of {listed(replaced)}.")
     if period.warm_up:
         notes.append(f"Early hours that only supply forecast errors: {period.warm_up:,}.")
     if period.gaps:
-        notes.append(f"Hours that lack a forecast or an outcome were left out: {period.gaps:,}.")
+        lacking = "are in a day that lacks" if isinstance(steps, Days) else "lack"
+        notes.append(
+            f"Hours that {lacking} a forecast or an outcome were left out: {period.gaps:,}."
+        )
     return notes

@@ -105,6 +105,12 @@ class Checkpoint:
         with self._database() as database:
             database.execute("INSERT OR IGNORE INTO points VALUES (?, ?, ?)", row)
 
+    def record(self, position: int) -> Record:
+        with self._database() as database:
+            query = "SELECT record FROM points WHERE position = ?"
+            record: Record = json.loads(database.execute(query, [position]).fetchone()[0])
+        return record
+
     def batches(self) -> Iterator[list[Record]]:
         """The saved records in order, a few at a time, holding no lock between batches."""
         query = "SELECT position, record FROM points WHERE position > ? ORDER BY position LIMIT ?"

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from formulations.studies.errors import StudyError
@@ -29,8 +29,12 @@ def run(
     task_at: Callable[[int], Task],
     workers: Workers,
     progress: Callable[[StudyProgress], None] | None,
+    in_order: bool = False,
 ) -> None:
-    """Compute and save `task_at(position)` for each position that is not yet saved."""
+    """Compute and save `task_at(position)` for each position that is not yet saved.
+
+    If they are `in_order`, a task is asked for only once the one before it has been saved.
+    """
     started, total, finished = time.perf_counter(), checkpoint.header.total, checkpoint.finished()
 
     def report(done: int) -> None:
@@ -42,7 +46,8 @@ def run(
     if done == total:
         return
     missing = (position for position in range(total) if position not in finished)
-    with workers.start(total - done) as pool:
+    with workers.start(1 if in_order else total - done) as started_pool:
+        pool = replace(started_pool, capacity=lambda: 1) if in_order else started_pool
         try:
             for saved in _save_as_finished(checkpoint, pool, task_at, missing):
                 done += saved

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from networks.periods import title_of
 
 from formulations import tolerances
 from formulations.errors import DesignError, unknown
@@ -57,7 +58,7 @@ def place_series(
     case: Case,
     series: Series,
     *,
-    farms: pd.DataFrame | None,
+    farms: Source | None,
     place: Mapping[str, str],
     wind_capacity: float | None,
     demand_scale: float,
@@ -69,18 +70,19 @@ def place_series(
     if farms is None:
         sites = _own_sites(case, series, columns, targets)
     else:
-        sites = _listed_sites(case, columns, targets, farms)
+        sites = _listed_sites(case, columns, targets, read_farms(farms))
     if unused := [name for name in columns if name not in {site.column for site in sites}]:
         warn(Fault(f"has series that were not used: {listed(unused)}.", series.source))
     if shares.empty and demand_scale != 1:
-        case = case.replace(demand=case.loads["demand"] * demand_scale)
-    demand = list(shares.index)
+        demand = case.by_period("loads", "demand") * demand_scale
+        case = case.replace(demand=demand if len(case.periods) else demand[0])
+    named = list(shares.index)
     return Placed(
         _with_sites(case, sites, wind_capacity),
         _per_unit(series, series.forecast, "forecast", sites),
         _per_unit(series, series.actual, "outcome", sites),
-        series.forecast[demand].to_numpy(float) * demand_scale,
-        series.actual[demand].to_numpy(float) * demand_scale,
+        series.forecast[named].to_numpy(float) * demand_scale,
+        series.actual[named].to_numpy(float) * demand_scale,
         shares,
     )
 
@@ -187,8 +189,21 @@ def _with_sites(case: Case, sites: list[Site], wind_capacity: float | None) -> C
         raise DesignError(f"The farm {quoted(farm)} has no capacity to scale a series to.")
     if wind_capacity is not None:
         wind["capacity"] *= wind_capacity / wind["capacity"].sum()
-    calm = Scenarios.from_arrays(wind.index, np.zeros((1, len(wind))))
-    return case.replace(wind=wind, scenarios=calm)
+    if not len(case.periods):
+        return case.replace(
+            wind=wind, scenarios=Scenarios.from_arrays(wind.index, [[0] * len(wind)])
+        )
+    # The series says what the farms can give in each period. Only their offers stay.
+    superseded = {
+        title_of("wind", farm, column)
+        for farm in case.wind.index
+        for column in case.wind.columns
+        if column != "cost" or farm not in wind.index
+    }
+    periods = case.periods.drop(columns=list(superseded), errors="ignore")
+    calm = np.zeros((1, len(periods), len(wind)))
+    scenarios = Scenarios.from_arrays(wind.index, calm, periods=periods.index)
+    return case.replace(wind=wind, periods=periods, scenarios=scenarios)
 
 
 def _per_unit(series: Series, table: pd.DataFrame, what: str, sites: list[Site]) -> Floats:
