@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from formulations.clearing import clear
-from formulations.comparison import compare
 from formulations.closed_form import dispatch_rule
+from formulations.comparison import compare
 from formulations.papers.records import Curves, Number, Paper
 from networks import Case, load_case
 

@@ -66,6 +66,10 @@ def causes(outcome: Outcome) -> Record:
     return parts | {"shed": outcome.shed_energy, "spill": outcome.spilled_energy}
 
 
+def load_payments(outcome: Outcome) -> float:
+    return -float(outcome.settlement.expected["payment"][outcome.case.loads.index].sum())
+
+
 def failed(error: NoSolution) -> Record:
     """The columns of a market that has no solution."""
     if error.interrupted:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -27,6 +28,8 @@ class Findings(ABC):
     profits: pd.DataFrame
     complete: bool
     notes: tuple[str, ...]
+    inputs: Mapping[str, str]
+    """What the study was run on, in words. One that was begun by release 1.0.0 does not say."""
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the tables to a folder of CSV files, or to an .xlsx workbook."""
@@ -73,6 +76,7 @@ def common_fields(checkpoint: Checkpoint, table: pd.DataFrame, *notes: str) -> d
         "baseline": about["baseline"],
         "confidence": about["confidence"],
         "table": table,
+        "inputs": about.get("inputs", {}),
         "complete": len(table) == checkpoint.header.total * len(about["designs"]),
         "notes": (*about["notes"], *notes),
     }

@@ -30,7 +30,7 @@ _COLUMNS = {
     "message": "str",
     "warning": "str",
     "hours": "int64",
-    **floats(*CAUSES),
+    **floats(*CAUSES, "load_payments"),
 }
 # With fewer blocks than this, the bootstrap has seen too little weather to be relied on.
 _FEW_BLOCKS = 10

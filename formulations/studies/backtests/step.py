@@ -7,7 +7,7 @@ from formulations import designs
 from formulations.errors import NoSolution
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
-from formulations.studies.contest import Contest, causes, cleared, failed
+from formulations.studies.contest import Contest, causes, cleared, failed, load_payments
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.warned import keeping_warnings
 from networks import Case, CaseError, Scenarios
@@ -72,6 +72,7 @@ def _settled(realised: Outcome) -> Record:
     return {
         "realised_cost": realised.expected_cost,
         **causes(realised),
+        "load_payments": load_payments(realised),
         "operator_surplus": float(settlement.operator_surplus.iloc[0]),
         "revenue_adequacy": settlement.revenue_adequacy.in_every_scenario,
         "units_at_loss": int(lost.sum()),

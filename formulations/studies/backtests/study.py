@@ -19,6 +19,7 @@ from formulations.studies.backtests.period import Moment, Period, closing_time
 from formulations.studies.backtests.result import Backtest, read_backtest
 from formulations.studies.backtests.step import Step
 from formulations.studies.contest import Contest
+from formulations.studies.provenance import describe
 from formulations.studies.running.checkpoint import Checkpoint, Header
 from formulations.studies.running.digests import digests
 from formulations.studies.running.runner import StudyProgress, run
@@ -123,6 +124,7 @@ def backtest(
         "timezone": timezone or (instant.tz and "UTC"),
         "skipped": {"warm_up": period.warm_up, "gaps": period.gaps},
         "notes": _notes(case, steps, period),
+        "inputs": describe(placed.case, scenarios=False) | {"series": read.source},
         "by_day": isinstance(steps, Days),
     }
     inputs = _inputs(history, instant, period, contest, samples)

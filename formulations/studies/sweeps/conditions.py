@@ -1,60 +1,37 @@
 """A case under the conditions of one point of a sweep, and the scenarios that it is tested in."""
 
-import itertools
-import math
-import warnings
-from collections.abc import Iterable, Mapping
-from numbers import Real
-from typing import TypeAlias
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from formulations import assumptions
 from formulations.errors import DesignError
-from formulations.forecasts.reports import biases
-from networks import Case, CaseWarning, Scenarios, draw_scenarios, sampling, scale_wind
-from networks.scenarios import check_size
-from networks.settings import Settings
+from networks import Case, Scenarios, draw_scenarios, scale_wind
+from networks.scenarios import PARTS, check_size, numbered, row_index
 
-Values: TypeAlias = float | Iterable[float] | None
-Point: TypeAlias = Mapping[str, float]
+Point: TypeAlias = Mapping[str, Any]
 
+SCALES = {
+    "spread": assumptions.scale_spread,
+    "demand_scale": assumptions.scale_demand,
+    "shed_cost_scale": assumptions.scale_shed_cost,
+    "premium_scale": assumptions.scale_premiums,
+    "regulation_scale": assumptions.scale_regulation,
+    "build_cost_scale": assumptions.scale_build_cost,
+}
 # Scenarios whose correlation is this many standard errors from the case's do not stand for it.
 _STANDARD_ERRORS = 3.0
-# Wind of this many times the demand was probably meant as a percentage.
-_LIKELY_PERCENT = 5.0
-
-
-def points(case: Case, **asked: Values) -> list[Point]:
-    """Every combination of the values. One that makes no sense is refused before any is solved."""
-    axes = {name: _axis(name, values) for name, values in asked.items() if values is not None}
-    if not axes:
-        raise DesignError(f"There is nothing to sweep. Give values for any of {', '.join(asked)}.")
-    for name, values in axes.items():
-        for value in values:
-            biases(vary(case, {name: value}), value if name == "forecast_bias" else None)
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def _axis(name: str, values: float | Iterable[float]) -> list[float]:
-    given = list(values) if isinstance(values, Iterable) else [values]
-    if not given or not all(isinstance(v, Real) and math.isfinite(v) for v in given):
-        raise DesignError(f"{name} must be a number or a list of numbers, not {values!r}.")
-    if name == "samples" and any(value < 1 or value % 1 for value in given):
-        raise DesignError(f"samples must be whole numbers, 1 or more, not {values!r}.")
-    if name == "demand_scale" and min(given) <= 0:
-        raise DesignError(f"demand_scale is a factor on every load, above 0, not {values!r}.")
-    if name == "penetration" and max(given) >= _LIKELY_PERCENT:
-        slip = f"A penetration of {max(given):g} is {max(given):,.0%} of demand. 38% is 0.38."
-        warnings.warn(slip, CaseWarning, stacklevel=2)
-    return list(dict.fromkeys(map(int if name == "samples" else float, given)))
 
 
 def can_draw(case: Case) -> bool:
-    """Whether the farms' distributions describe all that is uncertain in the case."""
-    described = bool(case.wind[["mean", "std"]].notna().to_numpy().all())
-    return described and not case.wind.empty and not case.scenarios.demand.shape[1]
+    """Whether the farms' distributions and the units' outage rates describe all that is uncertain."""
+    described = not np.isnan(case.by_period("wind", "mean") + case.by_period("wind", "std")).any()
+    outages = (case.units["outage_rate"][case.scenarios.availability.columns] > 0).all()
+    return bool(described and outages and len(case.wind) and not case.scenarios.demand.shape[1])
 
 
 def equally_likely(scenarios: Scenarios) -> bool:
@@ -68,17 +45,12 @@ def vary(case: Case, point: Point) -> Case:
         case = _correlated(case, point["correlation"])
     if "samples" in point:
         case = _resampled(case, int(point["samples"]))
-    if "demand_scale" in point:
-        case = scale_demand(case, point["demand_scale"])
+    for name, scale in SCALES.items():
+        if name in point:
+            case = scale(case, point[name])
     if "penetration" in point:
         case = scale_wind(case, penetration=point["penetration"])
     return case
-
-
-def scale_demand(case: Case, factor: float) -> Case:
-    """The case with every load, in every scenario, multiplied."""
-    loads = case.loads.assign(demand=case.loads["demand"] * factor)
-    return case.replace(loads=loads, scenarios=_scaled(case.scenarios, 1, factor))
 
 
 def trial_scenarios(
@@ -93,23 +65,25 @@ def trial_scenarios(
         if "samples" not in point:
             return None
         asked = vary(case, {k: v for k, v in point.items() if k == "correlation"}).scenarios
-    growth = (varied.wind["capacity"] / case.wind["capacity"]).fillna(0.0)
-    scaled = _scaled(asked, growth, point.get("demand_scale", 1.0))
-    within = scaled.wind.clip(upper=varied.wind["capacity"], axis="columns")
-    return Scenarios(scaled.probability, within, scaled.demand)
-
-
-def _scaled(scenarios: Scenarios, wind: "float | pd.Series[float]", demand: float) -> Scenarios:
-    return Scenarios(scenarios.probability, scenarios.wind * wind, scenarios.demand * demand)
+    if "spread" in point:
+        asked = assumptions.widened(case, asked, point["spread"])
+    growth = (varied.wind["capacity"] / case.wind["capacity"]).fillna(0.0).to_numpy()
+    scaled = assumptions.with_wind(varied, asked, asked.paths() * growth)
+    return dataclasses.replace(scaled, demand=asked.demand * point.get("demand_scale", 1.0))
 
 
 def _resampled(case: Case, count: int) -> Case:
     if can_draw(case):
         return case.replace(samples=count)
-    given = case.scenarios.to_frame()
-    check_size(count, given.shape[1], "samples")
-    chosen = np.random.default_rng(case.seed).choice(len(given), count, p=given["probability"])
-    return case.replace(scenarios=given.iloc[chosen, 1:].reset_index(drop=True))
+    given = case.scenarios
+    check_size(count, given.to_frame().size // len(given), "samples")
+    chosen = np.random.default_rng(case.seed).choice(len(given), count, p=given.probability)
+    rows = row_index(numbered(count), given.periods)
+    tables = (
+        pd.DataFrame(np.concatenate(given.paths(part)[chosen]), rows, getattr(given, part).columns)
+        for part in PARTS
+    )
+    return case.replace(scenarios=Scenarios(pd.Series(1 / count, numbered(count)), *tables))
 
 
 def _correlated(case: Case, correlation: float) -> Case:
@@ -124,22 +98,31 @@ def _correlated(case: Case, correlation: float) -> Case:
         )
     if not -1 <= correlation <= 1:
         raise DesignError(f"A correlation must be from -1 to 1, not {correlation:g}.")
-    if case.drawn or (can_draw(case) and not equally_likely(given)):
+    if len(case.correlations):
+        raise DesignError(f"{case.name} has a table of correlations, which one number cannot vary.")
+    pairable = equally_likely(given) and not len(case.periods)
+    if case.drawn or (can_draw(case) and not pairable):
         return case.replace(correlation=correlation)
-    if not equally_likely(given):
+    if not pairable:
         raise DesignError(
-            "Correlation can be varied only among equally likely scenarios, or with a mean and "
-            "a std for each farm."
+            "Correlation can be varied only among equally likely scenarios of one period, or with "
+            "a mean and a std for each farm."
         )
     if correlation == case.correlation and _could_have(given.wind, correlation):
         return case
     any_distribution = case.wind.assign(capacity=1.0, mean=0.5, std=0.2)
-    settings = Settings(correlation=correlation, samples=len(given), seed=case.seed)
-    ranks = _ranks(sampling.draw(any_distribution, settings).wind)
+    drawn = Case.from_tables(
+        units=case.units.iloc[:0],
+        loads=case.loads.iloc[:0],
+        wind=any_distribution.assign(bus="any"),
+        correlation=correlation,
+        samples=len(given),
+        seed=case.seed,
+    )
+    ranks = _ranks(drawn.scenarios.wind)
     paired = np.take_along_axis(np.sort(given.wind.to_numpy(), axis=0), ranks, axis=0)
     wind = pd.DataFrame(paired, given.wind.index, given.wind.columns)
-    scenarios = Scenarios(given.probability, wind, given.demand)
-    return case.replace(correlation=correlation, scenarios=scenarios)
+    return case.replace(correlation=correlation, scenarios=dataclasses.replace(given, wind=wind))
 
 
 def _could_have(wind: pd.DataFrame, correlation: float) -> bool:

@@ -1,6 +1,8 @@
 """One point of a sweep: every design cleared, settled, and tested in the same new scenarios."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,13 @@ from formulations.errors import NoSolution
 from formulations.offers import Floats
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
-from formulations.studies.contest import Contest, cleared, failed
+from formulations.studies.contest import Contest, causes, cleared, failed, load_payments
 from formulations.studies.intervals import Estimate, sample_mean
 from formulations.studies.running.checkpoint import Record
-from formulations.studies.sweeps import conditions
+from formulations.studies.sweeps import axes, conditions
 from formulations.studies.warned import keeping_warnings
 from networks import Case, Scenarios
+from networks.scenarios import PARTS
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class SweepPoint:
 
     case: Case
     point: conditions.Point
+    options: Mapping[str, Mapping[str, Any]]
     contest: Contest
     test: int | Scenarios
     confidence: float
@@ -42,28 +46,31 @@ class SweepPoint:
             ours, theirs = costs[name], costs[baseline]
             if trial is not None and ours is not None and theirs is not None:
                 row |= self._tested(theirs - ours, trial).columns("out_of_sample_saving")
-        return {"point": dict(self.point), "designs": plain(rows)}
+        return {"point": axes.labels(self.point), "designs": plain(rows)}
 
     def _study(self, case: Case, name: str, trial: Scenarios | None, row: Record) -> Floats | None:
         """Fill in a design's `row` as far as it has solutions, and return its trial costs."""
         design, bias = self.contest.designs[name], self.point.get("forecast_bias")
         try:
-            outcome = self.contest.clear(case, design, forecast_bias=bias)
+            outcome = self.contest.clear(case, design, forecast_bias=bias, **self.options[name])
         except NoSolution as error:
             row |= failed(error)
             return None
         in_sample = self._mean(np.asarray(outcome.costs, np.float64), outcome.case.scenarios)
         row |= in_sample.columns("expected_cost") | cleared(outcome)
-        row["balancing_cost"] = outcome.balancing_cost
+        row |= {"balancing_cost": outcome.balancing_cost, "objective": outcome.objective}
+        row["cvar"] = outcome.to_dict().get("cvar")
         try:
             row |= _settled(outcome.ex_post)
             if trial is None:
                 return None
-            costs = np.asarray(outcome.evaluate(trial).costs, np.float64)
+            tested = outcome.evaluate(trial)
         except NoSolution as error:
             row["message"] = f"Out of sample: {failed(error)['message']}"
             return None
+        costs = np.asarray(tested.costs, np.float64)
         row |= self._tested(costs, trial).columns("out_of_sample_cost")
+        row |= {f"out_of_sample_{name}": value for name, value in causes(tested).items()}
         return costs
 
     def _tested(self, values: Floats, trial: Scenarios) -> Estimate:
@@ -72,7 +79,7 @@ class SweepPoint:
 
     def _mean(self, values: Floats, scenarios: Scenarios) -> Estimate:
         """Equally likely scenarios are taken for a sample, and others for a whole distribution."""
-        uncertain = scenarios.wind.shape[1] + scenarios.demand.shape[1]
+        uncertain = any(scenarios.paths(part).size for part in PARTS)
         if uncertain and conditions.equally_likely(scenarios):
             return sample_mean(values, self.confidence)
         return _exact(values, scenarios)
@@ -87,6 +94,8 @@ def _settled(outcome: Outcome) -> Record:
     audit = outcome.audit
     return {
         "ex_post_cost": outcome.expected_cost,
+        **causes(outcome),
+        "load_payments": load_payments(outcome),
         "merit_order": audit.merit_order,
         "cost_recovery": audit.cost_recovery.in_every_scenario,
         "cost_recovery_in_expectation": audit.cost_recovery.in_expectation,

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from formulations.errors import DesignError
 from formulations.studies.findings import Findings, common_fields
 from formulations.studies.running.checkpoint import Checkpoint
-from formulations.studies.tables import SOLVE_COLUMNS, floats, json_rows, typed_table
+from formulations.studies.tables import CAUSES, SOLVE_COLUMNS, floats, json_rows, typed_table
 from formulations.studies.warned import warning_notes
 
 _GUARANTEES = ("cost_recovery", "revenue_adequacy")
@@ -24,6 +26,8 @@ _COLUMNS = {
     **{name + end: "boolean" for name in _GUARANTEES for end in ("", "_in_expectation")},
     "message": "str",
     "warning": "str",
+    **floats("objective", "cvar", "load_payments", *CAUSES, "shed", "spill"),
+    **floats(*(f"out_of_sample_{name}" for name in (*CAUSES, "shed", "spill"))),
 }
 _PROFIT_COLUMNS = {
     **dict.fromkeys(("design", "participant", "kind", "measure"), "str"),
@@ -40,6 +44,8 @@ class Sweep(Findings):
     """
 
     parameters: tuple[str, ...]
+    hours: float
+    """The length of the case's horizon, over which costs are totals."""
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values for strict JSON. A table is a list of its rows."""
@@ -60,6 +66,17 @@ class Sweep(Findings):
         return self.table.set_index([*self.parameters, "design"])[shown]
 
 
+def check_parameters(names: Iterable[str]) -> None:
+    for name in {*names} & {*_COLUMNS, *_PROFIT_COLUMNS}:
+        raise DesignError(f"A sweep's table has a column {name!r} already. Rename that option.")
+
+
+def _kind(parameter: str, records: list[Record]) -> str:
+    if any(isinstance(record["point"][parameter], str) for record in records):
+        return "str"
+    return "int64" if parameter == "samples" else "float"
+
+
 def read_sweep(checkpoint: Checkpoint) -> Sweep:
     about = checkpoint.header.description
     records = [record for batch in checkpoint.batches() for record in batch]
@@ -69,10 +86,11 @@ def read_sweep(checkpoint: Checkpoint) -> Sweep:
             key = {**record["point"], "design": design}
             rows.append(key | row)
             profits += [key | account for account in row.get("profits", ())]
-    parameters = {name: "int64" if name == "samples" else "float" for name in about["parameters"]}
+    parameters = {name: _kind(name, records) for name in about["parameters"]}
     table = typed_table(rows, parameters | _COLUMNS)
     return Sweep(
         **common_fields(checkpoint, table, *warning_notes(table, about["parameters"])),
         parameters=tuple(parameters),
+        hours=about.get("hours", 1.0),
         profits=typed_table(profits, parameters | _PROFIT_COLUMNS),
     )
