@@ -5,8 +5,8 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,13 +15,14 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from bilevel_cli.content import Block, Table, Words, printable
+from bilevel_cli.report import designs
 from formulations import DesignError
 from networks.tables import staged_file
 
 METHOD = (
     "No answer is taken on a solver's word. Each was checked apart from the method that found it: "
-    "every market was solved afresh at the reported decision, and the constraints and costs were "
-    "computed again from the case. “Optimal” means that a proved bound lies within the gap that "
+    "every market, in every scenario, was held against the case's own constraints, and shown by "
+    "its prices to be cleared at least cost. “Optimal” means that a proved bound lies within the gap that "
     "was asked for. “Feasible” means verified, but not proved best."
 )
 
@@ -57,7 +58,10 @@ class Tile:
 
 @dataclass(frozen=True)
 class Page:
-    """`finding` is in sentences, of which the first is the headline."""
+    """`finding` is in sentences, of which the first is the headline.
+
+    The page defines its `designs` for the reader, and records its `inputs` at the foot.
+    """
 
     kind: str
     subject: str
@@ -65,15 +69,17 @@ class Page:
     tiles: Sequence[Tile]
     caveats: Sequence[Words]
     sections: Sequence[Section]
+    designs: Sequence[str] = ()
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
 
-def write(page: Page, path: Path, overwrite: bool) -> None:
-    text = render(page)
+def write(page: Page, path: Path, overwrite: bool, command: str) -> None:
+    text = render(page, command)
     with staged_file(path, overwrite=overwrite) as staged:
         staged.write_text(text, encoding="utf-8")
 
 
-def render(page: Page) -> str:
+def render(page: Page, command: str) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -88,7 +94,13 @@ def render(page: Page) -> str:
         "folded": lambda part: isinstance(part, Folded),
     }
     template = templates.get_template("page.html")
-    return template.render(page=page, version=version("bilevel-clearing"))
+    made = {"made by": f"bilevel-clearing {version('bilevel-clearing')}", "command": command}
+    return template.render(
+        page=page,
+        setting=designs.SETTING,
+        definitions={name: designs.definition(name) for name in page.designs},
+        record={**page.inputs, **made},
+    )
 
 
 def _drawn(plot: Plot) -> str | Words:

@@ -11,7 +11,23 @@ CENT = 0.005
 def amount(value: float | None, digits: int = 2) -> str:
     if value is None or math.isnan(value):
         return MISSING
-    return f"{value:z,.{digits}f}"
+    return f"{round(value, digits) if digits < 0 else value:z,.{max(digits, 0)}f}"
+
+
+def digits_for(reach: float) -> int:
+    """The decimals worth showing of a figure known to within `reach`: -2 rounds to hundreds."""
+    return min(1 - math.floor(math.log10(reach)), 2) if CENT <= reach < math.inf else 2
+
+
+def estimate(value: float, reach: float) -> str:
+    """A figure and half the width of its interval, which sets the digits of both."""
+    digits = digits_for(reach)
+    return f"{amount(value, digits)} ± {amount(reach, digits)}" if reach >= CENT else amount(value)
+
+
+def per(hours: float) -> str:
+    """The time over which a cost is a total."""
+    return {1.0: "an hour", 24.0: "a day"}.get(round(hours, 9), f"in {hours:,g} hours")
 
 
 def megawatts(value: float | None) -> str:
@@ -43,7 +59,8 @@ def gap(value: float | None) -> str:
 def interval(low: float, high: float) -> str:
     if math.isnan(low) or math.isnan(high):
         return MISSING
-    return f"{amount(low, 0)} to {amount(high, 0)}"
+    digits = min(digits_for((high - low) / 2), 0)
+    return f"{amount(low, digits)} to {amount(high, digits)}"
 
 
 def clock(seconds: float) -> str:

@@ -1,0 +1,107 @@
+"""Where a saving comes from, and how far it rests on what was assumed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+
+from bilevel_cli.content import Table
+from bilevel_cli.views import numerals
+from bilevel_cli.views.numerals import CENT, amount, percent
+from formulations.studies.sensitivity import SHED_COST, Trial, repriced
+
+_CAUSES = {
+    "shedding": "load that is shed",
+    "regulation": "regulation premiums",
+    "production": "production",
+    "other": "other costs",
+}
+_LESS = {
+    "shedding": "shedding less load",
+    "regulation": "paying less for regulation",
+    "production": "cheaper production",
+    "other": "lower other costs",
+}
+
+
+@dataclass(frozen=True)
+class Causes:
+    """A `baseline` design's cost and another `design`'s, each by cause, in the same scenarios."""
+
+    baseline: str
+    design: str
+    before: Mapping[str, float]
+    after: Mapping[str, float]
+
+    @property
+    def saved(self) -> dict[str, float]:
+        return {cause: self.before[cause] - self.after[cause] for cause in _CAUSES}
+
+    @property
+    def total(self) -> float:
+        return sum(self.saved.values())
+
+    @property
+    def rests_on_shedding(self) -> bool:
+        return self.total >= CENT and self.saved["shedding"] > self.total / 2
+
+    def repriced(self) -> list[Trial]:
+        return list(repriced(self.before, self.after))
+
+
+def explanation(causes: Causes, digits: int) -> Iterator[str]:
+    """The largest cause of a saving, and the largest cost that stands against it."""
+    if not causes.total >= CENT:
+        return
+    saved = causes.saved
+    main, against = max(saved, key=saved.__getitem__), min(saved, key=saved.__getitem__)
+    share = saved[main] / causes.total
+    part = "All" if share > 0.995 else percent(share, 0)
+    sentence = f"{part} of that saving comes from {_LESS[main]}"
+    if saved[against] < -0.05 * causes.total:
+        worth, dearer = (amount(abs(saved[cause]), digits) for cause in (main, against))
+        sentence += f", which is worth {worth}, against {dearer} more for {_CAUSES[against]}"
+    yield f"{sentence}."
+
+
+def shedding_caveat(causes: Causes, price: str, trials: Iterable[Trial] = ()) -> Iterator[str]:
+    """The saving at a fifth of the price, by `trials` that cleared it again if there are any."""
+    if not causes.rests_on_shedding:
+        return
+    again = [t for t in trials if t.assumption == SHED_COST and math.isfinite(t.share)]
+    cheaper = next(t for t in [*again, *causes.repriced()] if t.assumption == SHED_COST)
+    subject = "it would" if again else "the same schedule would"
+    did = "save" if cheaper.share >= 0 else "cost"
+    yield (
+        f"The saving rests on the cost of shedding{f', {price}' if price else ''}. At "
+        f"{cheaper.setting.removeprefix('× ')} times that, {subject} {did} "
+        f"{percent(abs(cheaper.share))}{'' if cheaper.share >= 0 else ' more'}."
+    )
+
+
+def by_cause(compared: Iterable[Causes], digits: int, note: str = "") -> Table:
+    """The baseline's cost, and what each design saves of it."""
+    each = list(compared)
+    before = each[0].before
+    shown = [c for c in _CAUSES if c != "other" or any(abs(x.after[c]) + abs(before[c]) >= CENT for x in each)]
+    rows = [[_CAUSES[c], *(amount(v, digits) for v in (before[c], *(x.saved[c] for x in each)))] for c in shown]
+    rows.append(["in all", *(amount(v, digits) for v in (sum(before.values()), *(x.total for x in each)))])
+    header = ["cost of", f"{each[0].baseline} costs", *(f"{x.design} saves" for x in each)]
+    return Table("", header, rows, note=f"A negative saving is an extra cost. {note}".strip())
+
+
+def sensitivity(trials: Iterable[Trial], share: float, design: str, note: str) -> Table:
+    rows = []
+    for assumption, own in groupby(trials, lambda trial: trial.assumption):
+        low, high = [*([t.setting, percent(t.share)] for t in own), [numerals.MISSING] * 2][:2]
+        rows.append([assumption, *low, *high])
+    title = f"What {design} dispatch saves with one number changed. As given, it saves {percent(share)}"
+    if any(numerals.MISSING in row for row in rows):
+        note += " A dash is a setting that the case cannot take, or at which a market cannot clear."
+    return Table(title, ("assumption", "setting", "saving", "setting", "saving"), rows, note=note)
+
+
+HELD = "Only the price is changed here: every schedule and every MWh of balancing is held as it is."
+RECLEARED = "Both markets were cleared again for each figure."

@@ -1,0 +1,63 @@
+"""Who gains from a change of design, and who pays for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from bilevel_cli.content import Table
+from bilevel_cli.views import numerals
+from bilevel_cli.views.numerals import CENT, amount, percent
+from formulations import Outcome
+
+LOADS_PAY = "loads pay"
+_PROFITS = {"units": "units", "farms": "wind", "stores": "storage", "links": "links"}
+
+
+def by_group(outcome: Outcome) -> pd.Series[float]:
+    """Expected money: what the loads pay and lose, and what everyone else is left with."""
+    case, accounts = outcome.case, outcome.settlement
+    loads = accounts.expected.loc[case.loads.index]
+    money = {LOADS_PAY: -loads["payment"].sum()}
+    money["loads' own costs"] = (loads["payment"] - loads["profit"]).sum()
+    for group, table in _PROFITS.items():
+        if len(names := getattr(case, table).index):
+            money[f"{group}' profit"] = accounts.expected["profit"][names].sum()
+    money["operator keeps"] = case.scenarios.probability @ accounts.operator_surplus
+    return pd.Series(money)
+
+
+def table(outcomes: Mapping[str, Outcome], digits: int = 2) -> Table:
+    money = pd.DataFrame({design: by_group(outcome) for design, outcome in outcomes.items()}).T
+    rows = [[str(name), *(amount(v, digits) for v in row)] for name, row in money.iterrows()]
+    note = (
+        "Loads' own costs are those of being shed or moved, less the value of elastic demand. The "
+        "two columns of the loads, less the others, are the expected cost."
+    )
+    return Table("Who pays and who gains, in expectation", ["design", *money], rows, note=note)
+
+
+def changes(before: Outcome, after: Outcome, digits: int) -> Iterator[str]:
+    """What the loads pay under one design and another, and where the difference goes."""
+    old, new = by_group(before), by_group(after)
+    moved, paid = new - old, old[LOADS_PAY]
+    more = "more" if moved[LOADS_PAY] > 0 else "less"
+    size = percent(abs(moved[LOADS_PAY] / paid), 0) if paid >= CENT else amount(abs(moved[LOADS_PAY]), digits)
+    loads = f"{size} {more}" if abs(moved[LOADS_PAY]) >= CENT else "the same"
+    others = [
+        f"the {group} {'gain' if change > 0 else 'lose'} {amount(abs(change), digits)}"
+        for group in _PROFITS
+        if float(amount(abs(change := moved.get(f"{group}' profit", 0.0)), digits).replace(",", ""))
+    ]
+    rest = f"; {numerals.series(others)}" if others else ""
+    yield f"Under {after.design} dispatch the loads pay {loads}{rest}."
+
+
+def farm_losses(outcomes: Mapping[str, Outcome], digits: int, per: str) -> Iterator[str]:
+    """The audit's cost recovery is that of the units. A farm pays for its own shortfalls."""
+    for design, outcome in outcomes.items():
+        profit = outcome.profit[outcome.case.wind.index]
+        if (lost := -profit[profit <= -CENT]).size:
+            who = "The farms lose" if lost.size == profit.size > 1 else f"{numerals.series(lost.index.tolist())} lose{'s' * (lost.size == 1)}"
+            yield f"{who} {amount(lost.sum(), digits)} {per} on average under {design} dispatch."
