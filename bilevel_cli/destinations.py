@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,9 @@ from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
+
+COMMAND: ContextVar[str] = ContextVar("command")
+"""The command that is running, as it was typed, for a report to record."""
 
 
 def check(path: Path | None, overwrite: bool, *, folder: bool) -> None:
@@ -72,6 +76,6 @@ def reporting(
     def write(target: Path) -> None:
         from bilevel_cli.report import page
 
-        page.write(make(), target, overwrite)
+        page.write(make(), target, overwrite, COMMAND.get())
 
     return saving(path, write)

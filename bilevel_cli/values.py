@@ -1,6 +1,7 @@
 """Lists, ranges and NAME=VALUE pairs, as they are typed in options."""
 
 import math
+import re
 from fractions import Fraction
 
 from bilevel_cli.content import UsageError
@@ -67,6 +68,15 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
     if not found:
         raise UsageError(f"{flag} needs at least one value.")
     return [float(value) for value in found]
+
+
+def lists(given: list[str] | None, flag: str) -> dict[str, list[float] | list[str]]:
+    """NAME=VALUES, several times, as up=100,200,down=50. Values that start with a letter are text."""
+    parts = [part for text in given or [] for part in re.split(r",(?=[^,=]+=)", text)]
+    return {
+        name: items(text) if text[0].isalpha() else numbers(text, f"{flag} {name}") or []
+        for name, text in assignments(parts, flag, "NAME=VALUES").items()
+    }
 
 
 def _fraction(text: str, flag: str) -> Fraction:

@@ -37,6 +37,72 @@ def _swept(flag: str, text: str) -> Any:
 
 
 @dataclass(frozen=True)
+class Scales:
+    """Factors on the numbers that a case most often assumes."""
+
+    spread: Annotated[str | None, _swept("--spread", "A factor on the forecast's errors.")] = None
+    shed_cost_scale: Annotated[
+        str | None, _swept("--shed-cost-scale", "A factor on the cost of shedding.")
+    ] = None
+    premium_scale: Annotated[
+        str | None, _swept("--premium-scale", "A factor on the premiums for regulation.")
+    ] = None
+    regulation_scale: Annotated[
+        str | None, _swept("--regulation-scale", "A factor on the limits of regulation.")
+    ] = None
+    build_cost_scale: Annotated[
+        str | None, _swept("--build-cost-scale", "A factor on the cost of building wind.")
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return _listed(vars(self))
+
+
+@dataclass(frozen=True)
+class Levers:
+    """Options of the designs. Each goes to those that take it."""
+
+    risk_aversion: Annotated[
+        str | None, _swept("--risk-aversion", "The weight of CVaR, from 0 to 1.")
+    ] = None
+    risk_level: Annotated[str | None, _swept("--risk-level", "The level of CVaR.")] = None
+    transfer_share: Annotated[
+        str | None, _swept("--transfer-share", "For zonal: the share of the lines that may trade.")
+    ] = None
+    reserves: Annotated[
+        list[str] | None,
+        option("--reserves", "up=VALUES,down=VALUES", "The reserve requirements in MW.", SWEPT),
+    ] = None
+    vary: Annotated[
+        list[str] | None,
+        option(
+            "--vary", "OPTION=VALUES", "Any other option of a design, as caps.W5=0:400:50.", SWEPT
+        ),
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        named = {name: text for name, text in vars(self).items() if isinstance(text, str)}
+        found = _listed(named)
+        ways = {
+            f"reserves.{way}": given
+            for way, given in values.lists(self.reserves, "--reserves").items()
+        }
+        for axis, given in (ways | values.lists(self.vary, "--vary")).items():
+            name, dot, key = axis.partition(".")
+            name = name.replace("-", "_")
+            found[name] = found.get(name, {}) | {key: given} if dot else given
+        return found
+
+
+def _listed(texts: dict[str, str | None]) -> dict[str, Any]:
+    return {
+        name: values.numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
+    }
+
+
+@dataclass(frozen=True)
 class Running:
     workers: Annotated[
         int | None, option("--workers", "N", "Local processes. By default, one a core.", RUNNING)
@@ -124,6 +190,8 @@ def sweep(
     ] = None,
     demand_scale: Annotated[str | None, _swept("--demand-scale", "A factor on every load.")] = None,
     samples: Annotated[str | None, _swept("--samples", "How many scenarios to draw.")] = None,
+    scales: Scales,
+    levers: Levers,
     scenarios: options.ScenarioFile = None,
     test_scenarios: Annotated[
         str,
@@ -140,13 +208,8 @@ def sweep(
     from bilevel_cli.views import sweep as view
 
     results.check(running.checkpoint)
-    swept: dict[str, Any] = {
-        "penetration": values.numbers(penetration, "--penetration"),
-        "correlation": values.numbers(correlation, "--correlation"),
-        "forecast_bias": values.numbers(forecast_bias, "--forecast-bias"),
-        "demand_scale": values.numbers(demand_scale, "--demand-scale"),
-        "samples": values.numbers(samples, "--samples"),
-    }
+    texts = {"penetration": penetration, "correlation": correlation, "samples": samples}
+    swept = _listed(texts | {"forecast_bias": forecast_bias, "demand_scale": demand_scale})
     case = reading.load(source, options.Drawing(scenarios, seed=seed))
     with _studying("sweep", running.checkpoint) as ticker:
         study = formulations.sweep(
@@ -156,6 +219,8 @@ def sweep(
             progress=ticker.studying,
             **vars(running),
             **swept,
+            **scales.keywords,
+            **levers.keywords,
             **solving.keywords,
         )
     return results.reply(study, view.blocks)
@@ -258,14 +323,24 @@ def papers(
             help="pineda, bjorndal, morales, papakonstantinou or cory-wright. By default, all.",
         ),
     ] = None,
+    report: options.Report = None,
+    overwrite: options.Overwrite = False,
 ) -> Reply:
     """Compute each paper's figures afresh, and print them beside the published ones."""
     import formulations
     from bilevel_cli.views import papers as view
 
+    destinations.check_report(report, overwrite)
     with ticking("papers"):
         figures = formulations.paper_figures(values.items(names) or None)
-    return Reply(lambda: view.document(figures), lambda: view.blocks(figures))
+
+    def page() -> Page:
+        from bilevel_cli.report import papers
+
+        return papers.page(figures)
+
+    saves = destinations.reporting(report, overwrite, page)
+    return Reply(lambda: view.document(figures), lambda: view.blocks(figures), save=saves)
 
 
 @contextlib.contextmanager

@@ -3,83 +3,89 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator
 
 from bilevel_cli.content import Block, Tone, Words
-from bilevel_cli.report.page import METHOD, Folded, Page, Plot, Section, Tile
-from bilevel_cli.views import accounts, cases, comparison, information, proof
+from bilevel_cli.report.markets import decision_section, market_sections
+from bilevel_cli.report.page import METHOD, Page, Section, Tile
+from bilevel_cli.views import accounts, cases, comparison, information, proof, savings, winners
+from bilevel_cli.views.costs import CONFIDENCE, Costs
+from bilevel_cli.views.dependence import Dependence
 from bilevel_cli.views.numerals import amount, percent
-from formulations import Comparison, InformationValue, Outcome, plots
-from networks import Case
+from formulations import Comparison, InformationValue
+from formulations.studies.provenance import describe
+
+_SAMPLED = (
+    f"± gives a {CONFIDENCE:.0%} interval for the luck of the draw of scenarios, and money is "
+    "rounded to match it. Each schedule is judged in the scenarios that it was chosen for, which "
+    "flatters those that adapt to them. `bilevel sweep` tests schedules in new ones."
+)
 
 
-def page(case: Case, compared: Comparison, value: InformationValue | None) -> Page:
-    costs = comparison.Costs.of(compared)
-    sections = [Section("Costs", [comparison.table(case, compared)])]
-    if value is not None:
-        sections.append(Section(information.TITLE, [information.table(value, title="")]))
+def page(
+    compared: Comparison, dependence: Dependence | None, value: InformationValue | None = None
+) -> Page:
+    case, costs = compared._case, Costs(compared)
+    sections = [Section("Costs", list(_costs(compared, costs, value)))]
     if compared:
-        sections += market_sections(compared, comparison.featured(costs.by_design, costs.baseline))
+        sections += [*_explained(costs, dependence), *decision_section(costs.balanced)]
+        sections += market_sections(compared, costs.main)
     sections.append(
         Section("How it was verified", [Words(METHOD), *proof.in_full(compared.results)])
     )
+    trials = dependence.trials if dependence and dependence.cleared else []
     doubts = [words for words in proof.in_brief(compared) if words.tone is not Tone.GOOD]
     failures = [Words(reason, Tone.BAD) for reason in comparison.reasons(compared)]
     return Page(
         kind="Comparison of designs",
         subject=cases.heading(case),
-        finding=[*comparison.finding(compared), *accounts.verdicts(compared)],
+        finding=[*comparison.finding(compared), *_who_pays(costs)],
         tiles=[_tile(design, costs) for design in compared],
-        caveats=[*failures, *doubts, *comparison.caveats(compared), *accounts.caveats(compared)],
+        caveats=[
+            *failures,
+            *comparison.main_caveat(costs, trials),
+            *doubts,
+            *comparison.caveats(compared),
+            *accounts.caveats(compared),
+        ],
         sections=sections,
+        designs=list(compared.results),
+        inputs=describe(case),
     )
 
 
-def _tile(design: str, costs: comparison.Costs) -> Tile:
-    detail = f"{'ex post' if costs.biased else 'expected'} cost an hour"
+def _costs(compared: Comparison, costs: Costs, value: InformationValue | None) -> Iterator[Block]:
+    yield comparison.table(compared, costs.digits if compared else 2)
+    if compared and costs.reach(costs.main):
+        yield Words(_SAMPLED, Tone.QUIET)
+    if value is not None:
+        yield information.table(value)
+
+
+def _who_pays(costs: Costs) -> Iterator[str]:
+    if costs.outcomes and costs.is_comparable(costs.main) and costs.saving(costs.main):
+        pair = (costs.balanced[name] for name in (costs.baseline, costs.main))
+        yield from winners.changes(*pair, digits=costs.digits)
+    if costs.balanced:
+        yield from winners.farm_losses(costs.balanced, costs.digits, costs.per)
+
+
+def _explained(costs: Costs, dependence: Dependence | None) -> Iterator[Section]:
+    measure = f"Money {costs.per}, in expectation{' in the true wind' * costs.biased}."
+    if causes := [costs.causes(name) for name in costs.outcomes if costs.is_comparable(name)]:
+        table = savings.by_cause(causes, costs.digits, measure)
+        yield Section("Where the savings come from", [table])
+    if dependence is not None and dependence.trials:
+        yield Section("How far that depends on what was assumed", [dependence.table()])
+    if costs.balanced:
+        verdicts = Words(" ".join(accounts.verdicts(costs.balanced)))
+        table = winners.table(costs.balanced, costs.digits, title="")
+        yield Section("Who gains and who pays", [table, verdicts])
+
+
+def _tile(design: str, costs: Costs) -> Tile:
+    detail = f"{'ex post' if costs.biased else 'expected'} cost {costs.per}"
     if design != costs.baseline and math.isfinite(share := costs.share(design)):
         change = f"{percent(abs(share))} {'less' if share > 0 else 'more'} than"
         detail = f"{change if share else 'the same as'} {costs.baseline}"
-    return Tile(comparison.title(design), amount(costs.by_design[design]), detail)
-
-
-def market_sections(outcomes: Mapping[str, Outcome], featured: str) -> Iterator[Section]:
-    """The plots and the audit of cleared markets. `featured` is the one shown unfolded."""
-    merit = (
-        "Each bar is an offer, as wide as its capacity and as tall as its price. It is filled as "
-        "far as it is scheduled a day ahead."
-    )
-    yield Section("The merit order", [Plot(partial(plots.merit_order, outcomes), merit)])
-    if len(outcomes[featured].case.lines):
-        rest = [name for name in outcomes if name != featured]
-        folded = [Folded(f"Under {name} dispatch", [_network(outcomes[name])]) for name in rest]
-        yield Section("The network", [_network(outcomes[featured]), *folded])
-    if len(outcomes[featured].case.scenarios) > 1:
-        risk = (
-            "The farms and units whose profit varies most. Losses are shaded. Where rare price "
-            "spikes dwarf the usual profit, the axis is logarithmic away from zero."
-        )
-        yield Section(
-            "Profit and risk", [Plot(partial(plots.profit_distributions, outcomes), risk)]
-        )
-    yield Section("Settlement audit", list(_audit(outcomes)))
-
-
-def _network(outcome: Outcome) -> Plot:
-    caption = (
-        f"Prices and congestion under {outcome.design} dispatch. Buses are placed by their links, "
-        "not by geography."
-    )
-    return Plot(partial(plots.network, outcome), caption)
-
-
-def _audit(outcomes: Mapping[str, Outcome]) -> Iterator[Block | Folded]:
-    yield accounts.audit(outcomes)
-    yield accounts.money_by_group(outcomes)
-    for design, outcome in outcomes.items():
-        tables = [
-            *accounts.overruled(outcome, everything=True),
-            accounts.settlement(outcome, outcome.settlement, everything=True),
-        ]
-        yield Folded(f"Every account under {design} dispatch", tables)
+    return Tile(comparison.title(design), amount(costs.by_design[design], costs.digits), detail)

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
-from bilevel_cli.views import numerals, proof
-from bilevel_cli.views.comparison import featured, title
+from bilevel_cli.views import numerals, proof, savings, study_causes
+from bilevel_cli.views.comparison import title
+from bilevel_cli.views.costs import featured
 from bilevel_cli.views.numerals import amount, counted, percent
 from formulations import Backtest
 
@@ -30,7 +31,7 @@ def heading(backtest: Backtest) -> str:
     first, last = backtest.table["day"].iloc[[0, -1]]
     days = f"on {first}" if first == last else f"from {first} to {last}"
     hours, scenarios = counted(backtest.hours, "hour"), counted(backtest.samples, "scenario")
-    return f"{backtest.case}: {hours} {days}, {scenarios} each"
+    return f"{backtest.case}: {hours} {days}, {scenarios} {'a day' if backtest.by_day else 'each'}"
 
 
 def finding(backtest: Backtest) -> list[str]:
@@ -38,7 +39,7 @@ def finding(backtest: Backtest) -> list[str]:
     summary = backtest.summary
     if not summary["hours"].any():
         return ["No design has a solution in any hour."]
-    main = featured((-summary["saving"].dropna()).to_dict(), backtest.baseline)
+    main = main_design(backtest)
     if main == backtest.baseline:
         totals = summary[summary["hours"] > 0].to_dict("index")
         return [
@@ -50,12 +51,33 @@ def finding(backtest: Backtest) -> list[str]:
         name for name in summary["saving"].dropna().index if name not in (main, backtest.baseline)
     ]
     sentences = [_saving(backtest, main, first=True), *_certainty(backtest, main)]
-    return sentences + [_saving(backtest, design, first=False) for design in rest]
+    for own in causes(backtest, main):
+        sentences += savings.explanation(own, digits(backtest))
+    sentences += [_saving(backtest, design, first=False) for design in rest]
+    paid = study_causes.load_payments(backtest.table, ["time"], backtest.baseline, main)
+    return [*sentences, *study_causes.who_pays(paid, main)]
+
+
+def main_design(backtest: Backtest) -> str:
+    return featured((-backtest.summary["saving"].dropna()).to_dict(), backtest.baseline)
+
+
+def causes(backtest: Backtest, design: str | None = None) -> list[savings.Causes]:
+    found = study_causes.summed(backtest.table, ["time"], backtest.baseline)
+    return [own for own in found if design in (None, own.design)]
+
+
+def digits(backtest: Backtest) -> int:
+    """The decimals that the main saving is worth showing to."""
+    low, high = (
+        backtest.summary[f"saving_{end}"][main_design(backtest)] for end in ("low", "high")
+    )
+    return min(numerals.digits_for((high - low) / 2), 0)
 
 
 def _saving(backtest: Backtest, design: str, first: bool) -> str:
     row, baseline = backtest.summary.to_dict("index")[design], f"{backtest.baseline} dispatch"
-    size = f"{amount(abs(row['saving']), 0)} ({percent(abs(row['saving_share']))})"
+    size = f"{amount(abs(row['saving']), digits(backtest))} ({percent(abs(row['saving_share']))})"
     did = f"saved {size}" if row["saving"] > 0 else f"cost {size} more"
     if round(row["saving"]) == 0:
         did = f"cost the same as {baseline}"
@@ -75,11 +97,11 @@ def _certainty(backtest: Backtest, design: str) -> list[str]:
     return [f"{stated}, so the difference may be chance." if low < 0 < high else f"{stated}."]
 
 
-def costs(backtest: Backtest) -> Table:
+def costs(backtest: Backtest, digits: int = 0) -> Table:
     rows = []
     for design, row in backtest.summary.to_dict("index").items():
         saved = [
-            amount(row["saving"], 0),
+            amount(row["saving"], digits),
             percent(row["saving_share"]),
             numerals.interval(row["saving_low"], row["saving_high"]),
         ]
@@ -101,7 +123,9 @@ def audit(backtest: Backtest) -> Table:
         for design, part in backtest.table.groupby("design", sort=False)
     ]
     header = ("design", "merit order", "no unit at a loss", "no deficit", "operator kept")
-    return Table("Hours in which each promise held", header, rows)
+    return Table(
+        f"{'Days' if backtest.by_day else 'Hours'} in which each promise held", header, rows
+    )
 
 
 def profits(backtest: Backtest) -> Table:
@@ -112,6 +136,9 @@ def profits(backtest: Backtest) -> Table:
 
 def caveats(backtest: Backtest) -> Iterator[Words]:
     yield from proof.failures(backtest.table, _hour)
+    price = backtest.inputs.get("cost of shedding", "")
+    for own in causes(backtest, main_design(backtest)):
+        yield from (Words(text, Tone.DOUBTFUL) for text in savings.shedding_caveat(own, price))
     if backtest.notes:
         yield Words(" ".join(backtest.notes), Tone.DOUBTFUL)
 

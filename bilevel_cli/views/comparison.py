@@ -3,60 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
-from bilevel_cli.views import cases, numerals, proof
+from bilevel_cli.views import cases, numerals, proof, savings
+from bilevel_cli.views.costs import Costs
 from bilevel_cli.views.numerals import CENT, amount, percent
 from formulations import Comparison, NoSolution, Outcome
+from formulations.outcomes.wind import scheduled_wind
+from formulations.studies.provenance import shed_cost
+from formulations.studies.sensitivity import Trial
 from networks import Case
 
 
-@dataclass(frozen=True)
-class Costs:
-    """Each solved design's expected cost under the true wind: infinite if it cannot be balanced."""
-
-    by_design: Mapping[str, float]
-    baseline: str
-    biased: bool
-
-    @classmethod
-    def of(cls, outcomes: Mapping[str, Outcome]) -> Costs:
-        costs = {name: true_cost(outcome) for name, outcome in outcomes.items()}
-        baseline = "conventional" if "conventional" in costs else next(iter(costs), "")
-        return cls(costs, baseline, any(o.true_scenarios is not None for o in outcomes.values()))
-
-    def saving(self, design: str) -> float:
-        saved = self.by_design[self.baseline] - self.by_design[design]
-        return 0.0 if abs(saved) < CENT else saved
-
-    def share(self, design: str) -> float:
-        base = abs(self.by_design[self.baseline])
-        return self.saving(design) / base if base >= CENT else math.nan
-
-
-def featured(costs: Mapping[Any, float], baseline: str) -> str:
-    """The design that a finding is about: improved, or else the cheapest but the baseline."""
-    others = [name for name in costs if name != baseline]
-    return (
-        "improved" if "improved" in others else min(others, key=costs.__getitem__, default=baseline)
-    )
-
-
-def true_cost(outcome: Outcome) -> float:
-    try:
-        return outcome.ex_post.expected_cost
-    except NoSolution:
-        return math.inf
-
-
-def blocks(case: Case, comparison: Comparison) -> Iterator[Block]:
+def blocks(comparison: Comparison) -> Iterator[Block]:
+    case = comparison._case
     yield Words(cases.heading(case), Tone.QUIET)
-    yield table(case, comparison)
+    yield table(comparison)
     yield Words(" ".join(finding(comparison)), Tone.LEAD)
     yield from cases.certainty(case)
+    yield from main_caveat(Costs(comparison))
     yield from caveats(comparison)
     yield from proof.in_brief(comparison)
 
@@ -65,10 +31,12 @@ def finding(comparison: Comparison) -> list[str]:
     """The result in sentences, the main one first."""
     if not comparison:
         return ["No design has a solution."]
-    costs = Costs.of(comparison)
-    main = featured(costs.by_design, costs.baseline)
+    costs = Costs(comparison)
+    main = costs.main
     others = [name for name in comparison if name not in (costs.baseline, main)]
     sentences = [_against_baseline(costs, main, first=True)]
+    if costs.is_comparable(main):
+        sentences += savings.explanation(costs.causes(main), costs.digits)
     sentences += [_against_baseline(costs, name, first=False) for name in others]
     if failed := list(comparison.failures):
         sentences.append(f"No schedule was found for {numerals.series(failed)} dispatch.")
@@ -82,45 +50,53 @@ def _against_baseline(costs: Costs, design: str, first: bool) -> str:
     if math.isinf(cost):
         return f"{subject} cannot be balanced in the true wind."
     if design == costs.baseline or math.isinf(costs.saving(design)):
-        return f"{subject} has an expected cost of {amount(cost)} an hour."
+        return f"{subject} has an expected cost of {amount(cost)} {costs.per}."
     saving, baseline = costs.saving(design), f"{costs.baseline} dispatch"
     if not saving:
         return f"{subject} costs the same as {baseline}."
     share = "" if math.isnan(costs.share(design)) else f" ({percent(abs(costs.share(design)))})"
-    size = f"{amount(abs(saving))} an hour{share}" if first else f"{amount(abs(saving))}{share}"
+    size = numerals.estimate(abs(saving), costs.reach(design)) + f" {costs.per}" * first + share
     if saving > 0:
         return f"{subject} saves {size}{f' on {baseline}' if first else ''}."
     return f"{subject} costs {size} more{f' than {baseline}' if first else ''}."
+
+
+def main_caveat(costs: Costs, trials: Iterable[Trial] = ()) -> Iterator[Words]:
+    """What the headline saving rests on. `trials` are any that cleared the markets again."""
+    if not costs.outcomes or not costs.is_comparable(main := costs.main):
+        return
+    price = shed_cost(costs.outcomes[main].case)
+    sentences = list(savings.shedding_caveat(costs.causes(main), price, trials))
+    if costs.reach(main) > abs(costs.saving(main)) > 0:
+        sentences.append("With so few scenarios, the difference may be chance.")
+    if sentences:
+        yield Words(" ".join(sentences), Tone.DOUBTFUL)
 
 
 def title(design: str) -> str:
     return "CRPS" if design == "crps" else design.capitalize()
 
 
-def table(case: Case, comparison: Comparison) -> Table:
-    costs = Costs.of(comparison)
+def table(comparison: Comparison, digits: int = 2) -> Table:
+    case, costs = comparison._case, Costs(comparison)
     middle = ["ex post cost", "saving"] if costs.biased else ["saving", "day-ahead", "balancing"]
     header = ["design", "ex ante cost" if costs.biased else "expected cost", *middle]
-    header += ["wind MW", "status"]
+    header += ["wind MWh" if len(case.periods) else "wind MW", "status"]
     rows: list[list[Cell]] = []
     for name, result in comparison.results.items():
         figures = [numerals.MISSING] * (len(header) - 2)
         if isinstance(result, Outcome):
-            figures = _figures(result, name, costs)
+            figures = _figures(result, name, costs, digits)
         rows.append([name, *figures, proof.status(result.status)])
     return Table("", header, rows, left=(0, len(header) - 1), note=surplus_note(case))
 
 
-def _figures(outcome: Outcome, name: str, costs: Costs) -> list[str]:
+def _figures(outcome: Outcome, name: str, costs: Costs, digits: int) -> list[str]:
     saving = "" if name == costs.baseline else percent(costs.share(name))
-    middle = [saving, amount(outcome.day_ahead_cost), amount(outcome.balancing_cost)]
-    if costs.biased:
-        middle = [amount(costs.by_design[name]), saving]
-    return [amount(outcome.expected_cost), *middle, numerals.megawatts(scheduled_wind(outcome))]
-
-
-def scheduled_wind(outcome: Outcome) -> float:
-    return float(outcome.schedule[outcome.case.wind.index].sum())
+    stages = (amount(cost, digits) for cost in (outcome.day_ahead_cost, outcome.balancing_cost))
+    middle = [amount(costs.by_design[name], digits), saving] if costs.biased else [saving, *stages]
+    wind = numerals.megawatts(scheduled_wind(outcome))
+    return [amount(outcome.expected_cost, digits), *middle, wind]
 
 
 def surplus_note(case: Case) -> str:

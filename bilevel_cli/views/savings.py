@@ -44,6 +44,16 @@ class Causes:
         return sum(self.saved.values())
 
     @property
+    def share(self) -> float:
+        return Trial("", "", sum(self.before.values()), sum(self.after.values())).share
+
+    def divided(self, count: int) -> Causes:
+        before, after = (
+            {k: v / count for k, v in each.items()} for each in (self.before, self.after)
+        )
+        return Causes(self.baseline, self.design, before, after)
+
+    @property
     def rests_on_shedding(self) -> bool:
         return self.total >= CENT and self.saved["shedding"] > self.total / 2
 
@@ -51,16 +61,18 @@ class Causes:
         return list(repriced(self.before, self.after))
 
 
-def explanation(causes: Causes, digits: int) -> Iterator[str]:
-    """The largest cause of a saving, and the largest cost that stands against it."""
+def explanation(
+    causes: Causes, digits: int | None, subject: str = "{} of that saving"
+) -> Iterator[str]:
+    """The largest cause of a saving, and the largest cost that stands against it, if `digits`."""
     if not causes.total >= CENT:
         return
     saved = causes.saved
     main, against = max(saved, key=saved.__getitem__), min(saved, key=saved.__getitem__)
     share = saved[main] / causes.total
-    part = "All" if share > 0.995 else percent(share, 0)
-    sentence = f"{part} of that saving comes from {_LESS[main]}"
-    if saved[against] < -0.05 * causes.total:
+    part = subject.format("all" if share > 0.995 else percent(share, 0))
+    sentence = f"{part[0].upper()}{part[1:]} comes from {_LESS[main]}"
+    if digits is not None and saved[against] < -0.05 * causes.total:
         worth, dearer = (amount(abs(saved[cause]), digits) for cause in (main, against))
         sentence += f", which is worth {worth}, against {dearer} more for {_CAUSES[against]}"
     yield f"{sentence}."
@@ -85,9 +97,18 @@ def by_cause(compared: Iterable[Causes], digits: int, note: str = "") -> Table:
     """The baseline's cost, and what each design saves of it."""
     each = list(compared)
     before = each[0].before
-    shown = [c for c in _CAUSES if c != "other" or any(abs(x.after[c]) + abs(before[c]) >= CENT for x in each)]
-    rows = [[_CAUSES[c], *(amount(v, digits) for v in (before[c], *(x.saved[c] for x in each)))] for c in shown]
-    rows.append(["in all", *(amount(v, digits) for v in (sum(before.values()), *(x.total for x in each)))])
+    shown = [
+        c
+        for c in _CAUSES
+        if c != "other" or any(abs(x.after[c]) + abs(before[c]) >= CENT for x in each)
+    ]
+    rows = [
+        [_CAUSES[c], *(amount(v, digits) for v in (before[c], *(x.saved[c] for x in each)))]
+        for c in shown
+    ]
+    rows.append(
+        ["in all", *(amount(v, digits) for v in (sum(before.values()), *(x.total for x in each)))]
+    )
     header = ["cost of", f"{each[0].baseline} costs", *(f"{x.design} saves" for x in each)]
     return Table("", header, rows, note=f"A negative saving is an extra cost. {note}".strip())
 
@@ -97,7 +118,9 @@ def sensitivity(trials: Iterable[Trial], share: float, design: str, note: str) -
     for assumption, own in groupby(trials, lambda trial: trial.assumption):
         low, high = [*([t.setting, percent(t.share)] for t in own), [numerals.MISSING] * 2][:2]
         rows.append([assumption, *low, *high])
-    title = f"What {design} dispatch saves with one number changed. As given, it saves {percent(share)}"
+    title = (
+        f"What {design} dispatch saves with one number changed. As given, it saves {percent(share)}"
+    )
     if any(numerals.MISSING in row for row in rows):
         note += " A dash is a setting that the case cannot take, or at which a market cannot clear."
     return Table(title, ("assumption", "setting", "saving", "setting", "saving"), rows, note=note)

@@ -10,10 +10,14 @@ from typing import Any
 import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
-from bilevel_cli.views import numerals, proof
-from bilevel_cli.views.comparison import featured, title
+from bilevel_cli.views import numerals, proof, study_causes
+from bilevel_cli.views.comparison import title
+from bilevel_cli.views.costs import featured
 from bilevel_cli.views.numerals import CENT, amount, counted, percent
+from bilevel_cli.views.savings import Causes, explanation, shedding_caveat
 from formulations import Sweep
+from formulations.studies.sweeps.axes import shown
+from formulations.studies.sweeps.result import is_tested, varied
 
 Row = dict[Any, Any]
 
@@ -26,19 +30,20 @@ def blocks(sweep: Sweep, with_settlement: bool, with_audit: bool) -> Iterator[Bl
     if with_audit:
         yield audit(sweep)
     yield Words(" ".join(finding(sweep)), Tone.LEAD)
+    yield from main_caveat(sweep)
     yield from proof.failures(sweep.table, lambda row: point(sweep, row))
     yield proof.of_study(sweep.table)
 
 
 def heading(sweep: Sweep) -> str:
-    held = [name for name in sweep.parameters if name not in _varied(sweep)]
+    held = [name for name in sweep.parameters if name not in varied(sweep)]
     first = sweep.table.to_dict("records")[0]
     parts = [counted(len(sweep.table) / len(sweep.designs), "point")]
     return f"{sweep.case}: {', '.join(parts + [_setting(name, first) for name in held])}"
 
 
 def point(sweep: Sweep, row: Row) -> str:
-    return ", ".join(_setting(name, row) for name in _varied(sweep))
+    return ", ".join(_setting(name, row) for name in varied(sweep))
 
 
 def finding(sweep: Sweep) -> list[str]:
@@ -46,20 +51,52 @@ def finding(sweep: Sweep) -> list[str]:
     solved = sweep.table.dropna(subset="expected_cost")
     if solved.empty:
         return ["No design has a solution at any point."]
-    tested = solved["out_of_sample_cost"].notna().any()
-    measure = "out_of_sample_cost" if tested else "ex_post_cost"
-    cost = sweep.table.pivot(index=_varied(sweep), columns="design", values=measure)
-    main = featured(cost.mean().dropna().to_dict(), sweep.baseline)
+    tested, cost, main = is_tested(sweep), _measured(sweep), main_design(sweep)
     rest = [design for design in sweep.designs if design not in (main, sweep.baseline)]
-    sentences = [_saving(sweep, cost, design, design == main) for design in (main, *rest)]
-    if len(sweep.designs) > 1:
-        sentences.append(f"Savings are {'out of' if tested else 'in'} sample.")
+    sentences = [_saving(sweep, cost, main, first=True)]
+    for own in causes(sweep, main):
+        sentences += explanation(own, None, subject="Over all points, {} of the saving")
+    sentences += [_saving(sweep, cost, design, first=False) for design in rest]
     if tested and main != sweep.baseline:
         sentences += _chance(sweep, main)
-    trend = _trend(sweep, "expected_cost")
-    if tested and (outside := _trend(sweep, measure)) != trend and trend and outside:
-        return [*sentences, f"In sample, more wind {trend}.", f"Out of sample, it {outside}."]
-    return [*sentences, f"More wind {trend}."] if trend else sentences
+    if trend := _trend(sweep, _measure(sweep)):
+        sentences.append(f"More wind {trend}.")
+    if tested:
+        return [
+            *sentences,
+            "All of this is out of sample: in scenarios that no market was told of.",
+        ]
+    return [*sentences, "All of this is in sample: in the scenarios that the case has."]
+
+
+def main_design(sweep: Sweep) -> str:
+    return featured(_measured(sweep).mean().dropna().to_dict(), sweep.baseline)
+
+
+def causes(sweep: Sweep, design: str | None = None) -> list[Causes]:
+    """Added over the points, in the measure of the finding."""
+    found = study_causes.summed(sweep.table, varied(sweep), sweep.baseline, prefix(sweep))
+    return [own for own in found if design in (None, own.design)]
+
+
+def main_caveat(sweep: Sweep) -> Iterator[Words]:
+    price = (
+        "" if "shed_cost_scale" in sweep.parameters else sweep.inputs.get("cost of shedding", "")
+    )
+    for own in causes(sweep, main_design(sweep)):
+        yield from (Words(text, Tone.DOUBTFUL) for text in shedding_caveat(own, price))
+
+
+def prefix(sweep: Sweep) -> str:
+    return "out_of_sample_" if is_tested(sweep) else ""
+
+
+def _measure(sweep: Sweep) -> str:
+    return "out_of_sample_cost" if is_tested(sweep) else "ex_post_cost"
+
+
+def _measured(sweep: Sweep) -> pd.DataFrame:
+    return sweep.table.pivot(index=varied(sweep), columns="design", values=_measure(sweep))
 
 
 def _saving(sweep: Sweep, cost: pd.DataFrame, design: str, first: bool) -> str:
@@ -69,7 +106,7 @@ def _saving(sweep: Sweep, cost: pd.DataFrame, design: str, first: bool) -> str:
         known = cost[design].dropna()
         if known.empty:
             return f"{subject} has no cost to compare at any point."
-        return f"{subject} costs {_span(amount(known.min()), amount(known.max()))} an hour."
+        return f"{subject} costs {_span(amount(known.min()), amount(known.max()))} {numerals.per(sweep.hours)}."
     least, most = shares.min(), shares.max()
     baseline = f"{sweep.baseline} dispatch"
     if percent(least) == percent(most) == percent(0.0):
@@ -117,61 +154,58 @@ def _trend(sweep: Sweep, cost: str) -> str:
 
 
 def costs(sweep: Sweep) -> list[Table]:
-    biased = "forecast_bias" in sweep.parameters
-    name = "Expected cost ex ante, on the biased forecast" if biased else "Expected cost, in sample"
-    tables = [_by_design(sweep, name, _in_sample)]
-    if biased:
+    """The table in the measure of the finding, and then those in the others."""
+    tables, tested = [], is_tested(sweep)
+    if tested:
+        cell = partial(_estimate, "out_of_sample_cost")
+        tables.append(_by_design(sweep, "Expected cost, out of sample", cell))
+    if biased := "forecast_bias" in sweep.parameters:
         name = "Expected cost ex post, in the true wind"
         tables.append(_by_design(sweep, name, lambda row: amount(row["ex_post_cost"])))
-    if sweep.table["out_of_sample_cost"].notna().any():
-        name = "Expected cost, out of sample"
-        tables.append(_by_design(sweep, name, partial(_out_of_sample, "out_of_sample_cost")))
+    name = "Expected cost ex ante, on the biased forecast" if biased else "Expected cost, in sample"
+    tables.append(_by_design(sweep, name, partial(_in_sample, not tables)))
+    if sweep.table["cvar"].notna().any():
+        tables.append(_by_design(sweep, "CVaR, in sample", lambda row: amount(row["cvar"])))
     notes = list(sweep.notes)
-    if any("±" in str(cell) for table in tables for row in table.rows for cell in row):
+    if any("±" in str(cell) for row in tables[0].rows for cell in row):
         notes.append(f"Intervals are at {sweep.confidence:.0%} confidence.")
-    return [*tables[:-1], replace(tables[-1], note=" ".join(notes))]
+    return [replace(tables[0], note=" ".join(notes)), *tables[1:]]
 
 
 def savings(sweep: Sweep) -> Iterator[Table]:
     if len(sweep.designs) > 1 and sweep.table["out_of_sample_saving"].notna().any():
         name = f"Saving on {sweep.baseline} dispatch out of sample, in the same scenarios"
-        cell = partial(_out_of_sample, "out_of_sample_saving")
+        cell = partial(_estimate, "out_of_sample_saving")
         yield _by_design(sweep, name, cell, without=sweep.baseline)
 
 
-def _in_sample(row: Row) -> Cell:
+def _in_sample(as_estimate: bool, row: Row) -> Cell:
     if pd.isna(row["expected_cost"]):
         return proof.status(row["status"])
-    cost = _estimate(row, "expected_cost", digits=2)
+    cost = _estimate("expected_cost", row) if as_estimate else amount(row["expected_cost"])
     return cost if row["status"] == "optimal" else Words(f"(not proved) {cost}", Tone.DOUBTFUL)
 
 
-def _out_of_sample(column: str, row: Row) -> str:
-    return _estimate(row, column, digits=0 if abs(row["out_of_sample_cost"]) >= 1000 else 2)
-
-
-def _estimate(row: Row, column: str, digits: int) -> str:
-    """A figure, and half the width of its interval if it has one."""
-    value, reach = amount(row[column], digits), (row[f"{column}_high"] - row[f"{column}_low"]) / 2
-    return f"{value} ± {amount(reach, 0 if reach >= 10 else 2)}" if reach >= CENT else value
+def _estimate(column: str, row: Row) -> str:
+    return numerals.estimate(row[column], (row[f"{column}_high"] - row[f"{column}_low"]) / 2)
 
 
 def _by_design(sweep: Sweep, name: str, cell: Callable[[Row], Cell], without: str = "") -> Table:
-    varied, designs = _varied(sweep), [design for design in sweep.designs if design != without]
+    keys, designs = varied(sweep), [design for design in sweep.designs if design != without]
     rows = []
-    for _, part in sweep.table.groupby(varied, sort=False):
+    for _, part in sweep.table.groupby(keys, sort=False):
         found = {row["design"]: row for row in part.to_dict("records")}
-        labels = [_value(parameter, found[sweep.baseline]) for parameter in varied]
+        labels = [shown(parameter, found[sweep.baseline][parameter]) for parameter in keys]
         rows.append([*labels, *(cell(found[design]) for design in designs)])
-    header = [*(parameter.replace("_", " ") for parameter in varied), *designs]
-    return Table(name, header, rows, left=range(len(varied)))
+    header = [*(parameter.replace("_", " ") for parameter in keys), *designs]
+    return Table(name, header, rows, left=range(len(keys)))
 
 
 def margins(sweep: Sweep) -> Iterator[Table]:
     """A table for each point: what the flexible units and the farms earn, and risk."""
     accounts = sweep.profits[sweep.profits["measure"] == "margin"]
     header = ("name", "design", "expected margin", "chance of loss", "mean loss")
-    for _, part in accounts.groupby(_varied(sweep), sort=False):
+    for _, part in accounts.groupby(varied(sweep), sort=False):
         rows = [
             [
                 str(name) if i == 0 else "",
@@ -203,17 +237,7 @@ def audit(sweep: Sweep) -> Table:
     return Table("Points at which each promise holds", ("design", *promises), rows, note=note)
 
 
-def _varied(sweep: Sweep) -> list[str]:
-    varied = [name for name in sweep.parameters if sweep.table[name].nunique() > 1]
-    return varied or list(sweep.parameters[:1])
-
-
 def _setting(parameter: str, row: Row) -> str:
     if parameter == "samples":
         return counted(row[parameter], "scenario")
-    return f"{parameter.replace('_', ' ')} {_value(parameter, row)}"
-
-
-def _value(parameter: str, row: Row) -> str:
-    value = row[parameter]
-    return f"{100 * value:g}%" if parameter == "penetration" else f"{value:,.10g}"
+    return f"{parameter.replace('_', ' ')} {shown(parameter, row[parameter])}"

@@ -12,6 +12,7 @@ from bilevel_cli.views.numerals import CENT, amount, percent
 from formulations import Outcome
 
 LOADS_PAY = "loads pay"
+_TITLE = "Who pays and who gains, in expectation"
 _PROFITS = {"units": "units", "farms": "wind", "stores": "storage", "links": "links"}
 
 
@@ -28,14 +29,14 @@ def by_group(outcome: Outcome) -> pd.Series[float]:
     return pd.Series(money)
 
 
-def table(outcomes: Mapping[str, Outcome], digits: int = 2) -> Table:
+def table(outcomes: Mapping[str, Outcome], digits: int = 2, title: str = _TITLE) -> Table:
     money = pd.DataFrame({design: by_group(outcome) for design, outcome in outcomes.items()}).T
     rows = [[str(name), *(amount(v, digits) for v in row)] for name, row in money.iterrows()]
     note = (
         "Loads' own costs are those of being shed or moved, less the value of elastic demand. The "
         "two columns of the loads, less the others, are the expected cost."
     )
-    return Table("Who pays and who gains, in expectation", ["design", *money], rows, note=note)
+    return Table(title, ["design", *money], rows, note=note)
 
 
 def changes(before: Outcome, after: Outcome, digits: int) -> Iterator[str]:
@@ -43,7 +44,11 @@ def changes(before: Outcome, after: Outcome, digits: int) -> Iterator[str]:
     old, new = by_group(before), by_group(after)
     moved, paid = new - old, old[LOADS_PAY]
     more = "more" if moved[LOADS_PAY] > 0 else "less"
-    size = percent(abs(moved[LOADS_PAY] / paid), 0) if paid >= CENT else amount(abs(moved[LOADS_PAY]), digits)
+    size = (
+        percent(abs(moved[LOADS_PAY] / paid), 0)
+        if paid >= CENT
+        else amount(abs(moved[LOADS_PAY]), digits)
+    )
     loads = f"{size} {more}" if abs(moved[LOADS_PAY]) >= CENT else "the same"
     others = [
         f"the {group} {'gain' if change > 0 else 'lose'} {amount(abs(change), digits)}"
@@ -59,5 +64,9 @@ def farm_losses(outcomes: Mapping[str, Outcome], digits: int, per: str) -> Itera
     for design, outcome in outcomes.items():
         profit = outcome.profit[outcome.case.wind.index]
         if (lost := -profit[profit <= -CENT]).size:
-            who = "The farms lose" if lost.size == profit.size > 1 else f"{numerals.series(lost.index.tolist())} lose{'s' * (lost.size == 1)}"
+            who = (
+                "The farms lose"
+                if lost.size == profit.size > 1
+                else f"{numerals.series(lost.index.tolist())} lose{'s' * (lost.size == 1)}"
+            )
             yield f"{who} {amount(lost.sum(), digits)} {per} on average under {design} dispatch."

@@ -3,18 +3,31 @@
 Importing this package loads matplotlib, which importing `formulations` does not.
 """
 
+from formulations.plots.day import (
+    caps_and_forecast,
+    dispatch_by_period,
+    prices_by_period,
+    storage_levels,
+)
 from formulations.plots.grid import network
 from formulations.plots.merit import merit_order
+from formulations.plots.nodes import supply_and_demand
 from formulations.plots.profits import profit_distributions
 from formulations.plots.strategy import profit_curve
-from formulations.plots.studies import bias_costs, cumulative_savings, sweep_costs
+from formulations.plots.studies import bias_costs, cumulative_savings, risk_frontier, sweep_costs
 
 __all__ = [
     "bias_costs",
+    "caps_and_forecast",
     "cumulative_savings",
+    "dispatch_by_period",
     "merit_order",
     "network",
+    "prices_by_period",
     "profit_curve",
     "profit_distributions",
+    "risk_frontier",
+    "storage_levels",
+    "supply_and_demand",
     "sweep_costs",
 ]

@@ -15,6 +15,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from formulations.errors import DesignError
 from formulations.outcomes.outcome import Outcome
+from networks import Case
 
 WIDTH = 9.0
 """Inches. At this width the text is as large as a page's."""
@@ -122,13 +123,22 @@ def design_keys(designs: Sequence[str], **style: Any) -> dict[str, Artist]:
     return {literal(name): key(**own | style) for name, own in styles(designs).items()}
 
 
-def literal(name: object) -> str:
+def literal(name: object, longest: int = _LONGEST_NAME) -> str:
     """A user's name as a label: short, on one line, and never read as mathematics."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
-    if len(text) > _LONGEST_NAME:
+    if len(text) > longest:
         # Names of one family often differ only at the end.
-        text = f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}"
+        text = f"{text[: longest - 9]}…{text[-8:]}"
     return text.replace("$", r"\$")
+
+
+def per(hours: float) -> str:
+    return {1.0: "per hour", 24.0: "per day"}.get(round(hours, 9), f"over {hours:,g} hours")
+
+
+def peak(case: Case) -> str:
+    """The period of the highest demand, which stands for a day where only one can be drawn."""
+    return str(case.periods.index[case.by_period("loads", "demand").sum(axis=1).argmax()])
 
 
 def by_design(outcomes: Outcomes) -> dict[str, Outcome]:

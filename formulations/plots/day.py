@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from formulations.errors import DesignError, unknown
 from formulations.offers import Floats
 from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.wind import caps_or_schedule, is_capped
 from formulations.plots import canvas
 from networks import Case
 
@@ -63,12 +64,16 @@ def caps_and_forecast(outcomes: canvas.Outcomes, farms: Sequence[str] | None = N
         at = case.wind.index.get_indexer(members)
         _fan(axes, case, case.scenarios.paths()[:, :, at].sum(axis=2), canvas.GREEN)
         for design, outcome in chosen.items():
-            table = outcome.wind_caps if _is_capped(outcome) else outcome.schedule
-            _steps(axes, case, table[members].sum(axis=1), color=styles[design]["color"])
+            _steps(
+                axes,
+                case,
+                caps_or_schedule(outcome)[:, at].sum(axis=1),
+                color=styles[design]["color"],
+            )
         axes.set_ylim(bottom=0)
         canvas.title(axes, title)
     keys: dict[str, Artist] = {
-        f"{canvas.literal(design)}: {'cap' if _is_capped(outcome) else 'schedule'}": canvas.key(
+        f"{canvas.literal(design)}: {'cap' if is_capped(outcome) else 'schedule'}": canvas.key(
             color=styles[design]["color"], linewidth=1.8
         )
         for design, outcome in chosen.items()
@@ -108,7 +113,11 @@ def storage_levels(outcomes: canvas.Outcomes, stores: Sequence[str] | None = Non
     edges = _edges(case)
     for axes, (title, members) in zip(grid, panels.items(), strict=True):
         for (_, outcome), style in zip(chosen.items(), canvas.styles(chosen).values(), strict=True):
-            paths = outcome.balancing_levels[members].to_numpy().reshape(-1, len(edges) - 1, len(members))
+            paths = (
+                outcome.balancing_levels[members]
+                .to_numpy()
+                .reshape(-1, len(edges) - 1, len(members))
+            )
             ends = [_from_start(case, members, level) for level in (paths.min(0), paths.max(0))]
             axes.fill_between(edges, *ends, color=style["color"], alpha=0.12, linewidth=0)
             levels = _from_start(case, members, outcome.levels[members].to_numpy())
@@ -165,10 +174,6 @@ def _demand_shares(case: Case) -> Floats:
     by_bus = demand.groupby(level=0).sum().reindex(case.grid.buses, fill_value=0.0).to_numpy().T
     by_bus = by_bus + (by_bus.sum(axis=1, keepdims=True) == 0)
     return np.asarray(by_bus / by_bus.sum(axis=1, keepdims=True))
-
-
-def _is_capped(outcome: Outcome) -> bool:
-    return not np.allclose(outcome.wind_caps, outcome.case.by_period("wind", "capacity"))
 
 
 def _from_start(case: Case, stores: list[str], levels: Floats) -> Floats:

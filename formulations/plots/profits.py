@@ -43,8 +43,9 @@ def profit_distributions(
         _fit(axes, profits)
         canvas.title(axes, canvas.literal(name))
     grid[0].set_xlim(-2, 102)
+    per = canvas.per(next(iter(chosen.values())).case.hours.sum())
     canvas.label(
-        figure, "scenarios, from the worst to the best (% of probability)", "profit per hour"
+        figure, "scenarios, from the worst to the best (% of probability)", f"profit {per}"
     )
     canvas.legend(figure, canvas.design_keys(list(chosen), marker="", linewidth=2.4))
     return figure

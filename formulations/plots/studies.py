@@ -13,6 +13,8 @@ from matplotlib.patches import Patch
 
 from formulations.errors import DesignError, unknown
 from formulations.plots import canvas
+from formulations.studies.sweeps.axes import shown
+from formulations.studies.sweeps.result import is_tested
 
 if TYPE_CHECKING:
     from formulations import Backtest, Sweep
@@ -23,6 +25,11 @@ _AXES = {
     "forecast_bias": "forecast bias (reported mean over true mean)",
     "demand_scale": "demand (times the case's own)",
     "samples": "scenarios",
+    "spread": "forecast errors (times the case's own)",
+    "shed_cost_scale": "cost of shedding (times the case's own)",
+    "premium_scale": "regulation premiums (times the case's own)",
+    "regulation_scale": "regulation limits (times the case's own)",
+    "build_cost_scale": "cost of building (times the case's own)",
 }
 _MOST_PANELS = 12
 _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.2}
@@ -31,24 +38,45 @@ _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.2}
 def sweep_costs(sweep: Sweep, against: str | None = None) -> Figure:
     """Each design's cost against one swept parameter, with a panel for each value of the others.
 
-    `against` is by default the parameter with the most values. Solid lines are in sample. Dashed
-    lines are out of sample, in their confidence band.
+    `against` is by default the parameter with the most values. If the sweep was tested out of
+    sample, solid lines are those costs, in their confidence band, and dashed lines are in sample.
     """
     against = _checked(sweep, against)
     figure, panels = _panels(sweep, against)
-    tested = sweep.table["out_of_sample_cost"].notna().any()
+    tested = is_tested(sweep)
     for axes, rows, style in panels:
-        x = rows[against]
-        axes.plot(x, rows["expected_cost"], **style, markersize=4.5, linewidth=1.8)
+        x, measure = rows[against], "out_of_sample_cost" if tested else "ex_post_cost"
+        axes.plot(x, rows[measure], **style, markersize=4.5, linewidth=1.8)
         if tested:
-            axes.plot(x, rows["out_of_sample_cost"], color=style["color"], **_DASHED)
+            axes.plot(x, rows["ex_post_cost"], color=style["color"], **_DASHED)
             low, high = rows["out_of_sample_cost_low"], rows["out_of_sample_cost_high"]
             axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
     keys = canvas.design_keys(sweep.designs, markersize=4.5)
     if tested:
-        keys["out of sample"] = canvas.key(color=canvas.INK, **_DASHED)
+        keys["out of sample"] = canvas.key(color=canvas.INK, linewidth=1.8)
         keys[f"its {sweep.confidence:.0%} interval"] = Patch(color=canvas.INK, alpha=0.13, lw=0)
-    canvas.legend(figure, keys, columns=5)
+        keys["in sample"] = canvas.key(color=canvas.INK, **_DASHED)
+    canvas.legend(figure, keys)
+    return figure
+
+
+def risk_frontier(sweep: Sweep) -> Figure:
+    """Expected cost against CVaR, in sample, as a sweep raises `risk_aversion`."""
+    against = _checked(sweep, "risk_aversion")
+    figure, panels = _panels(sweep, against)
+    for axes, rows, style in panels:
+        known = rows.dropna(subset="cvar")
+        axes.plot(known["cvar"], known["expected_cost"], **style, markersize=4.5, linewidth=1.8)
+        for _, row in known.round({"cvar": 2}).drop_duplicates("cvar").iterrows():
+            place, text = (row["cvar"], row["expected_cost"]), f"{row[against]:g}"
+            axes.annotate(
+                text, place, (4, 4), textcoords="offset points", size=8, color=style["color"]
+            )
+    canvas.label(
+        figure, f"CVaR {canvas.per(sweep.hours)}", f"expected cost {canvas.per(sweep.hours)}"
+    )
+    averse = sweep.table.dropna(subset="cvar")["design"].unique().tolist()
+    canvas.legend(figure, canvas.design_keys(averse or sweep.designs, markersize=4.5))
     return figure
 
 
@@ -120,20 +148,19 @@ def _panels(
     figure, grid = canvas.panels(len(groups), columns, height, sharex=True, sharey=True)
     curves = []
     for axes, rows in zip(grid, groups, strict=True):
-        canvas.title(axes, "\n".join(_setting(name, rows[name].iloc[0]) for name in others))
+        settings = (f"{n.replace('_', ' ')} {shown(n, rows[n].iloc[0])}" for n in others)
+        canvas.title(axes, "\n".join(canvas.literal(setting, 40) for setting in settings))
         for design, style in canvas.styles(sweep.designs).items():
             curves.append((axes, rows[rows["design"] == design], style))
     _mark(grid[0], against, sorted(table[against].unique()))
-    canvas.label(figure, _AXES[against], "expected cost per hour")
+    x = _AXES.get(against, against.replace("_", " "))
+    canvas.label(figure, canvas.literal(x, 80), f"expected cost {canvas.per(sweep.hours)}")
     return figure, curves
 
 
-def _setting(parameter: str, value: float) -> str:
-    shown = f"{100 * value:g}%" if parameter == "penetration" else f"{value:,g}"
-    return f"{parameter.replace('_', ' ')} {shown}"
-
-
 def _mark(axes: Axes, parameter: str, values: Sequence[float]) -> None:
+    if isinstance(values[0], str):
+        return
     axes.locator_params(axis="x", nbins=6)
     if parameter == "penetration":
         axes.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from formulations.clearing import clear, find_all
 from formulations.designs import Design
 from formulations.errors import NoSolution
 from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.wind import scheduled_wind
 from formulations.studies.running.checkpoint import Record
 from networks import Case
 
@@ -52,12 +51,6 @@ def cleared(outcome: Outcome) -> Record:
         "day_ahead_cost": outcome.day_ahead_cost,
         "scheduled_wind": scheduled_wind(outcome),
     }
-
-
-def scheduled_wind(outcome: Outcome) -> float:
-    """MWh of all farms over the horizon, which for one hour is their MW."""
-    by_period = np.atleast_2d(outcome.schedule[outcome.case.wind.index].to_numpy())
-    return float(outcome.case.hours @ by_period.sum(axis=1))
 
 
 def causes(outcome: Outcome) -> Record:

@@ -24,10 +24,14 @@ def describe(case: Case, *, scenarios: bool = True) -> dict[str, str]:
     found = {
         "case": f"{case.name} ({size})",
         "digest of its content": digests(case=case)["case"][:_DIGEST_LENGTH],
-        "cost of shedding": _span(case.by_period("loads", "shed_cost"), " per MWh"),
+        "cost of shedding": shed_cost(case),
         "regulation": _regulation(case),
     }
     return found | _uncertainty(case) if scenarios else found
+
+
+def shed_cost(case: Case) -> str:
+    return _span(case.by_period("loads", "shed_cost"), " per MWh")
 
 
 def _regulation(case: Case) -> str:

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from formulations.comparison import Comparison, compare
+from formulations.comparison import Comparison
 from formulations.errors import DesignError, NoSolution
 from formulations.studies.sweeps.conditions import can_draw, vary
 from networks import Case, CaseError, wind_penetration
@@ -41,7 +41,9 @@ def repriced(baseline: Mapping[str, float], design: Mapping[str, float]) -> Iter
     """
     for assumption, cause in _CAUSES.items():
         for factor in FACTORS[assumption] if baseline[cause] or design[cause] else ():
-            totals = (sum(each.values()) + (factor - 1) * each[cause] for each in (baseline, design))
+            totals = (
+                sum(each.values()) + (factor - 1) * each[cause] for each in (baseline, design)
+            )
             yield Trial(assumption, f"× {factor:g}", *totals)
 
 

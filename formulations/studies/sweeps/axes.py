@@ -52,6 +52,12 @@ def labels(point: Point) -> dict[str, float | str]:
     return {name: value if _is_number(value) else str(value) for name, value in point.items()}
 
 
+def shown(parameter: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{100 * value:g}%" if parameter == "penetration" else f"{value:,.10g}"
+
+
 def _axis(name: str, values: float | Iterable[float]) -> list[Any]:
     given = list(values) if isinstance(values, Iterable) else [values]
     if not given or not all(map(_is_number, given)):

@@ -66,6 +66,17 @@ class Sweep(Findings):
         return self.table.set_index([*self.parameters, "design"])[shown]
 
 
+def is_tested(sweep: Sweep) -> bool:
+    """Whether it has costs out of sample, which are then the measure of every finding."""
+    return bool(sweep.table["out_of_sample_cost"].notna().any())
+
+
+def varied(sweep: Sweep) -> list[str]:
+    """The parameters that tell the points apart."""
+    several = [name for name in sweep.parameters if sweep.table[name].nunique() > 1]
+    return several or list(sweep.parameters[:1])
+
+
 def check_parameters(names: Iterable[str]) -> None:
     for name in {*names} & {*_COLUMNS, *_PROFIT_COLUMNS}:
         raise DesignError(f"A sweep's table has a column {name!r} already. Rename that option.")
