@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from networks.periods import title_of
 
 from formulations.offers import Floats
 from networks import Case, Scenarios, doubts
+from networks.periods import title_of
 
 Column: TypeAlias = Callable[[str], Floats]
 Rule: TypeAlias = Callable[[Column], Floats]

@@ -20,21 +20,25 @@ def document(figures: pd.DataFrame) -> dict[str, Any]:
 
 
 def blocks(figures: pd.DataFrame) -> Iterator[Block]:
-    for paper, part in figures.groupby("paper", sort=False):
-        notes = dict.fromkeys(filter(None, part["note"]))
-        marks = {note: f"[{number}]" for number, note in enumerate(notes, start=1)}
-        rows = [
-            [
-                row["figure"],
-                _published(row["published"]),
-                amount(row["ours"]),
-                marks.get(row["note"], ""),
-            ]
-            for row in part.to_dict("records")
+    return (table(part) for _, part in figures.groupby("paper", sort=False))
+
+
+def table(part: pd.DataFrame) -> Table:
+    """The rows of one paper."""
+    notes = dict.fromkeys(filter(None, part["note"]))
+    marks = {note: f"[{number}]" for number, note in enumerate(notes, start=1)}
+    rows = [
+        [
+            row["figure"],
+            _published(row["published"]),
+            amount(row["ours"]),
+            marks.get(row["note"], ""),
         ]
-        footnotes = "\n".join(f"{mark} {note}" for note, mark in marks.items())
-        header = ("figure", "published", "ours", "")
-        yield Table(str(paper).title(), header, rows, left=(0, 3), note=footnotes)
+        for row in part.to_dict("records")
+    ]
+    footnotes = "\n".join(f"{mark} {note}" for note, mark in marks.items())
+    header = ("figure", "published", "ours", "")
+    return Table(part["paper"].iloc[0].title(), header, rows, left=(0, 3), note=footnotes)
 
 
 def _published(value: float) -> str:

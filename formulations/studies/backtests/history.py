@@ -12,7 +12,7 @@ from formulations.forecasts.penalties import wind_penalties
 from formulations.offers import Floats
 from formulations.studies.series.placing import Placed
 from formulations.studies.series.reading import HOUR
-from networks import Case, Scenarios, analogue_paths
+from networks import Case, Scenarios, analogue_paths, doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ class History:
     def market(self, hour: int, samples: int) -> Case:
         """The case of an hour by itself, as it looked a day ahead."""
         paths = self.paths(np.array([hour]), self.complete[: self.known[hour], None], samples)
-        case = self.placed.case.replace(scenarios=self.scenarios(paths[:, 0]))
+        with doubts.suppressed():
+            case = self.placed.case.replace(scenarios=self.scenarios(paths[:, 0]))
         return self.bidding(case, self.forecast[hour])
 
     def happened(self, hour: int) -> Scenarios:

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from networks.periods import title_of
 
 from formulations import tolerances
 from formulations.errors import DesignError, unknown
@@ -16,6 +15,7 @@ from formulations.studies.series.columns import DEMAND
 from formulations.studies.series.reading import Series, Source, as_table
 from networks import Case, Scenarios
 from networks.errors import CaseError, Fault, Faults, listed, quoted, stray_decimal, warn
+from networks.periods import title_of
 from networks.tables import header_key
 
 _FARM_HEADERS = {

@@ -1,0 +1,86 @@
+"""The report of `bilevel papers`: each figure that the texts describe, from our own results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+import formulations
+from bilevel_cli.content import Tone, Words
+from bilevel_cli.report.page import Folded, Page, Plot, Section
+from bilevel_cli.views import papers as view
+from bilevel_cli.views.numerals import counted
+from formulations import plots
+from formulations.papers import PAPERS, bjorndal, cory_wright, morales, papakonstantinou, pineda
+from formulations.papers.records import Curves
+from formulations.plots.curves import draw_curves
+from networks import load_case
+
+
+def page(figures: pd.DataFrame) -> Page:
+    sections = []
+    for name, rows in figures.groupby("paper", sort=False):
+        cited = Words(PAPERS[str(name)].citation, Tone.QUIET)
+        numbers = Folded("Their numbers beside ours", [replace(view.table(rows), title="")])
+        sections.append(Section(str(name).title(), [cited, *_FIGURES[str(name)](), numbers]))
+    published = figures.dropna(subset="published")
+    explained = int((published["note"] != "").sum())
+    return Page(
+        kind="The papers",
+        subject=counted(len(sections), "paper"),
+        finding=[
+            "The papers' figures, drawn from our own results.",
+            f"They print {len(published):,} numbers that we compute, and {explained:,} of those have "
+            "a note on why ours may differ. Where a paper leaves out its data, the bundled case "
+            "supplies ours, so compare the shapes of those curves and not their heights.",
+        ],
+        tiles=[],
+        caveats=[],
+        sections=sections,
+        designs=("conventional", "stochastic", "improved", "crps", "virtual", "setpoint"),
+        inputs={"cases": "those that are bundled; `bilevel cases` gives the source of each"},
+    )
+
+
+def _drawn(*figures: Curves) -> Iterator[Plot]:
+    return (Plot(partial(draw_curves, curves), curves.caption) for curves in figures)
+
+
+def _pineda() -> Iterator[Plot]:
+    caption = "The two-bus example. Only stochastic dispatch takes G1 before the cheaper G2."
+    yield Plot(partial(plots.merit_order, formulations.compare(load_case("two_bus"))), caption)
+    yield from _drawn(pineda.cost_against_penetration())
+
+
+def _bjorndal() -> Iterator[Plot]:
+    for (market, outcome), numbers in zip(
+        bjorndal.markets().items(), ("5 and 7", "6 and 8"), strict=True
+    ):
+        caption = f"Figures {numbers}. Each node in each wind scenario, under {market} clearing."
+        yield Plot(partial(plots.supply_and_demand, outcome), caption)
+
+
+def _morales() -> Iterator[Plot]:
+    yield from _drawn(morales.dispatch_against_load(), morales.loss_against_penetration())
+    yield from _drawn(morales.loss_against_spread())
+
+
+def _papakonstantinou() -> Iterator[Plot]:
+    yield from _drawn(papakonstantinou.distributions(), papakonstantinou.penalty_against_bias())
+    yield from _drawn(*papakonstantinou.outcomes_against_bias())
+
+
+def _cory_wright() -> Iterator[Plot]:
+    yield from _drawn(cory_wright.who_bears_the_risk())
+
+
+_FIGURES: dict[str, Callable[[], Iterator[Plot]]] = {
+    "pineda": _pineda,
+    "bjorndal": _bjorndal,
+    "morales": _morales,
+    "papakonstantinou": _papakonstantinou,
+    "cory-wright": _cory_wright,
+}
