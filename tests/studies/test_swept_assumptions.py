@@ -74,7 +74,7 @@ def test_an_option_that_no_design_takes_is_refused(two_bus):
 
 
 def test_a_day_is_swept_and_tested_in_new_paths():
-    day = networks.load_case("rts24_day", periods="1..3")
+    day = networks.load_case("rts24_day", periods="00:00..02:00")
     table = formulations.sweep(
         day, "conventional", samples=4, spread=[0, 1], test_scenarios=10, workers=1
     ).table

@@ -96,7 +96,7 @@ class Calendar:
         if times.hasnans or times.tz or not np.allclose(elapsed, self._ends[:-1]):
             raise DesignError(
                 f"A backtest clears whole days, and the periods of {self.case.name} last "
-                f"{self._ends[-1]:g} hours. Give it 24 hours from midnight, or periods without gaps "
-                "that are named by their starts, as 2024-03-31 14:00."
+                f"{self._ends[-1]:g} hours. Give it 24 hours from midnight, or periods with no "
+                "gaps that are named by their starts, as 2024-03-31 14:00."
             )
         return pd.Timestamp(times[0])

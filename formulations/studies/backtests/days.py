@@ -16,6 +16,7 @@ from formulations.studies.backtests.step import State, Step, at_rest
 from formulations.studies.contest import Contest
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.series.reading import HOUR
+from networks import doubts
 
 Rows = NDArray[np.intp]
 
@@ -70,12 +71,13 @@ class Days:
         paths = day.shares @ history.paths(rows, past, samples)
         names, case = day.periods.index, history.placed.case
         units = case.units if before is None else case.units.assign(initial=np.nan)
-        market = case.replace(
-            periods=day.periods,
-            units=units,
-            quotas=self._quotas(len(rows)),
-            scenarios=history.scenarios(paths, names),
-        )
+        with doubts.suppressed():
+            market = case.replace(
+                periods=day.periods,
+                units=units,
+                quotas=self._quotas(len(rows)),
+                scenarios=history.scenarios(paths, names),
+            )
         hours = day.periods["hours"].to_numpy()
         facts = {
             "time": self.instant[first].isoformat(),

@@ -61,7 +61,7 @@ class History:
         return self.scenarios(self.actual[[hour]])
 
     def paths(self, hours: NDArray[np.intp], past: NDArray[np.intp], samples: int) -> Floats:
-        """What `hours` may bring, by the errors of the rows of `past` that looked most like them."""
+        """What `hours` may bring, by the errors of the rows of `past` that looked most alike."""
         p = self.placed
         return analogue_paths(
             self.forecast[hours],

@@ -10,7 +10,7 @@ from formulations.outcomes.summary import plain
 from formulations.studies.contest import Contest, causes, cleared, failed, load_payments
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.warned import keeping_warnings
-from networks import Case, CaseError, Scenarios
+from networks import Case, CaseError, Scenarios, doubts
 
 State = Mapping[str, float]
 """Units' MW and stores' MWh, at the end of one day and so at the start of the next."""
@@ -24,7 +24,7 @@ class Step:
     """
 
     market: Case
-    happened: Scenarios
+    happened: Scenarios, doubts
     penalties: Mapping[str, float] | None
     contest: Contest
     facts: Record
@@ -33,7 +33,7 @@ class Step:
     def __call__(self) -> Record:
         rows: dict[str, Record] = {name: {} for name in self.contest.designs}
         for name, row in rows.items():
-            with keeping_warnings(row):
+            with keeping_warnings(row), doubts.suppressed():
                 row |= self._study(self.contest.designs[name], self.states.get(name, {}))
         return {**self.facts, "designs": plain(rows)}
 

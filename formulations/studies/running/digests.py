@@ -5,6 +5,7 @@ import inspect
 import json
 from collections.abc import Mapping
 from functools import partial
+from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
@@ -46,6 +47,8 @@ def _content(value: Any, within: tuple[FunctionType, ...] = ()) -> Any:
             return [[str(key), _content(item, within)] for key, item in value.items()]
         case list() | tuple() | np.ndarray() | pd.Index():
             return [_content(item, within) for item in value]
+        case PurePath():
+            return str(value)
         case set() | frozenset():
             return sorted(map(repr, value))
         case partial():

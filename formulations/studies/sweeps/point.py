@@ -16,7 +16,7 @@ from formulations.studies.intervals import Estimate, sample_mean
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.sweeps import axes, conditions
 from formulations.studies.warned import keeping_warnings
-from networks import Case, Scenarios
+from networks import Case, Scenarios, doubts
 from networks.scenarios import PARTS
 
 
@@ -32,7 +32,8 @@ class SweepPoint:
     confidence: float
 
     def __call__(self) -> Record:
-        case = conditions.vary(self.case, self.point)
+        with doubts.suppressed():
+            case = conditions.vary(self.case, self.point)
         trial = conditions.trial_scenarios(self.case, self.point, case, self.test)
         rows: dict[str, Record] = {name: {} for name in self.contest.designs}
         costs = {}
