@@ -1,8 +1,10 @@
 """The `bilevel` command: its options, terminal tables and HTML reports."""
 
 from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
 
-__all__ = ["main"]
+__all__ = ["main", "write_report"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,3 +16,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return run(arguments)
     except KeyboardInterrupt:
         return 130
+
+
+def write_report(
+    result: object,
+    path: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    sensitivity: bool = False,
+) -> Path:
+    """Write the page that `--report` would, of an outcome, a comparison or a study's result.
+
+    A comparison's report clears the markets again with each assumed number changed, if that is
+    quick. With `sensitivity`, it does so however long it takes.
+    """
+    from bilevel_cli.report import page, pages
+    from networks.tables import check_free
+
+    check_free(path, overwrite=overwrite)
+    page.write(pages.page_of(result, sensitivity), Path(path), overwrite, "none: made from Python")
+    return Path(path)

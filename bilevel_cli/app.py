@@ -1,12 +1,13 @@
 """The command line. Nothing heavy is imported until a command runs, so help comes at once."""
 
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from bilevel_cli import options, streams, usage
+from bilevel_cli import destinations, options, streams, usage
 from bilevel_cli.commands import cases, markets, problems, studies
 from bilevel_cli.content import Exit, Reply
 from bilevel_cli.replying import refuse, replying
@@ -51,6 +52,7 @@ def bilevel(
 def run(arguments: Sequence[str] | None) -> int:
     streams.prepare()
     given = list(sys.argv[1:] if arguments is None else arguments)
+    destinations.COMMAND.set(shlex.join(["bilevel", *given]))
     try:
         return int(app(given or ["--help"], prog_name="bilevel", standalone_mode=False))
     except typer.TyperException as error:

@@ -172,6 +172,9 @@ class Rules:
     record: Annotated[
         Path | None, option("--record", "FILE", "For crps: past forecasts and outcomes.", DESIGN)
     ] = None
+    score: Annotated[
+        str | None, option("--score", "NAME", "For crps: score by crps (default) or log.", DESIGN)
+    ] = None
     buses: Annotated[
         list[str] | None, option("--buses", "A,B,...", "For virtual: where bidders trade.", DESIGN)
     ] = None

@@ -71,7 +71,7 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 
 
 def lists(given: list[str] | None, flag: str) -> dict[str, list[float] | list[str]]:
-    """NAME=VALUES, several times, as up=100,200,down=50. Values that start with a letter are text."""
+    """NAME=VALUES, several times, as up=100,200,down=50. A leading letter makes them text."""
     parts = [part for text in given or [] for part in re.split(r",(?=[^,=]+=)", text)]
     return {
         name: items(text) if text[0].isalpha() else numbers(text, f"{flag} {name}") or []

@@ -1,13 +1,14 @@
 """Electricity market designs under uncertain wind, with their settlement."""
 
 from formulations.clearing import clear
+from formulations.closed_form import DispatchRule, dispatch_rule
 from formulations.comparison import Comparison, InformationValue, compare, value_of_information
 from formulations.designs import Design, conventional, crps, improved, setpoint, stochastic
 from formulations.designs.registry import DESIGNS
 from formulations.errors import DesignError, Imbalance, NoSolution
 from formulations.evaluation import evaluate
 from formulations.forecasts.penalties import wind_penalties
-from formulations.forecasts.scoring import crps_beta, crps_empirical
+from formulations.forecasts.scoring import crps_beta, crps_empirical, log_score_beta
 from formulations.games import BestReport, Misreport, Strategy, best_report, misreport, strategic
 from formulations.markets import balancing_market, day_ahead_market
 from formulations.outcomes.audit import Audit
@@ -34,6 +35,7 @@ __all__ = [
     "Comparison",
     "Design",
     "DesignError",
+    "DispatchRule",
     "Guarantee",
     "Imbalance",
     "InformationValue",
@@ -56,10 +58,12 @@ __all__ = [
     "crps_beta",
     "crps_empirical",
     "day_ahead_market",
+    "dispatch_rule",
     "evaluate",
     "improved",
     "load_outcome",
     "load_study",
+    "log_score_beta",
     "misreport",
     "paper_figures",
     "setpoint",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -30,7 +31,8 @@ class Comparison(Mapping[str, Outcome]):
     results: Mapping[str, Outcome | NoSolution]
     """Every design, in the order asked for."""
     _case: Case
-    _options: Mapping[str, Any]
+    _clearings: Mapping[str, Callable[[Case], Outcome]]
+    """What clears another case under each design, with the same options."""
 
     @property
     def failures(self) -> dict[str, NoSolution]:
@@ -60,6 +62,10 @@ class Comparison(Mapping[str, Outcome]):
 
     def __len__(self) -> int:
         return len(self.results) - len(self.failures)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's design need not be picklable."""
+        return {**vars(self), "_clearings": {}}
 
     def __repr__(self) -> str:
         return self.table.to_string()
@@ -94,7 +100,11 @@ def compare(
             results[name] = clear(case, function, **given[name])
         except NoSolution as error:
             results[name] = error
-    return Comparison(results, case, {k: v for k, v in options.items() if k != "progress"})
+    again = {
+        name: partial(clear, design=function, **given[name] | {"progress": None})
+        for name, function in chosen.items()
+    }
+    return Comparison(results, case, again)
 
 
 @dataclass(frozen=True)

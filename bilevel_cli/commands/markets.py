@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from enum import StrEnum
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,6 +67,10 @@ def compare(
     settlement: Settlement = False,
     audit: Audit = False,
     information: Information = False,
+    sensitivity: Annotated[
+        bool,
+        option("--sensitivity", "", "Clear again with each assumed number changed.", OUTPUT),
+    ] = False,
     everything: options.Everything = False,
     report: options.Report = None,
     overwrite: options.Overwrite = False,
@@ -74,12 +78,15 @@ def compare(
     """Clear a case under several designs, side by side."""
     import formulations
     from bilevel_cli.views import comparison as view
+    from bilevel_cli.views.dependence import Dependence
     from bilevel_cli.views.extras import Extras
     from bilevel_cli.views.information import table
 
     destinations.check_report(report, overwrite)
     if information and "stochastic" not in values.items(designs):
         raise UsageError("--information is measured from stochastic dispatch. Add it to --designs.")
+    if sensitivity and len({*values.items(designs)}) < 2:
+        raise UsageError("--sensitivity is that of a saving. Give two designs or more.")
     asked = rules.keywords | solving.keywords
     case = reading.load(source, drawing)
     with ticking("compare") as ticker:
@@ -93,14 +100,22 @@ def compare(
     extras = Extras(settlement, audit, everything=everything)
     value = _information(case, compared, solving.time_limit) if information else None
 
+    @cache
+    def dependence() -> Dependence | None:
+        return Dependence.of(compared, whatever_it_takes=sensitivity)
+
     def document() -> dict[str, Any]:
         keys = compared.to_dict() | {name: extras.document(o) for name, o in compared.items()}
         if information:
             keys["stochastic"]["information"] = None if value is None else value.to_dict()
+        if sensitivity and (found := dependence()):
+            keys[found.costs.main]["sensitivity"] = found.document()
         return keys
 
     def blocks() -> Iterator[Block]:
-        yield from view.blocks(case, compared)
+        yield from view.blocks(compared)
+        if sensitivity and (found := dependence()):
+            yield found.table()
         if value is not None:
             yield table(value)
         yield from extras.blocks(compared)
@@ -108,7 +123,7 @@ def compare(
     def page() -> Page:
         from bilevel_cli.report import comparison
 
-        return comparison.page(case, compared, value)
+        return comparison.page(compared, dependence(), value)
 
     return Reply(
         document,

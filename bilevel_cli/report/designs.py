@@ -16,13 +16,13 @@ _LINES = {
     "even against their offers. No schedule does better.",
     "improved": "Today's market, but the operator caps what each farm may sell a day ahead, so "
     "that the expected cost of both markets is least.",
-    "crps": "Improved dispatch, with the offer of a farm that forecasts poorly raised by a penalty.",
+    "crps": "Improved dispatch, with a penalty on the offer of a farm that forecasts poorly.",
     "virtual": "Today's market, with traders who buy or sell a day ahead and close their position "
     "in real time.",
     "setpoint": "Units get setpoints in place of a day-ahead market, and are paid in real time.",
     "reserves": "Reserves are bought before the day-ahead market, in the amounts that make the "
     "expected cost least.",
-    "zonal": "The day-ahead market sees zones and not lines. Balancing mends what overloads a line.",
+    "zonal": "The day-ahead market sees zones and not lines. Balancing mends any overload.",
     "transfers": "A zonal market, in which the operator picks how much the zones may trade.",
 }
 

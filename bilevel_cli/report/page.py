@@ -22,8 +22,8 @@ from networks.tables import staged_file
 METHOD = (
     "No answer is taken on a solver's word. Each was checked apart from the method that found it: "
     "every market, in every scenario, was held against the case's own constraints, and shown by "
-    "its prices to be cleared at least cost. “Optimal” means that a proved bound lies within the gap that "
-    "was asked for. “Feasible” means verified, but not proved best."
+    "its prices to be cleared at least cost. “Optimal” means that a proved bound lies within the "
+    "gap that was asked for. “Feasible” means verified, but not proved best."
 )
 
 

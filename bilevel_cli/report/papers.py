@@ -33,9 +33,9 @@ def page(figures: pd.DataFrame) -> Page:
         subject=counted(len(sections), "paper"),
         finding=[
             "The papers' figures, drawn from our own results.",
-            f"They print {len(published):,} numbers that we compute, and {explained:,} of those have "
-            "a note on why ours may differ. Where a paper leaves out its data, the bundled case "
-            "supplies ours, so compare the shapes of those curves and not their heights.",
+            f"They print {len(published):,} numbers that we compute, and {explained:,} have a note "
+            "on why ours may differ. Where a paper leaves out its data, the bundled case supplies "
+            "ours, so compare the shapes of those curves and not their heights.",
         ],
         tiles=[],
         caveats=[],

@@ -5,12 +5,13 @@ from __future__ import annotations
 from functools import partial
 
 from bilevel_cli.content import Words
-from bilevel_cli.report.comparison import market_sections
+from bilevel_cli.report.markets import market_sections
 from bilevel_cli.report.page import Page, Plot, Section, Tile
 from bilevel_cli.views import cases
 from bilevel_cli.views import strategy as view
 from bilevel_cli.views.numerals import amount, megawatts
 from formulations import Strategy, plots
+from formulations.studies.provenance import describe
 from networks import Case
 
 _METHOD = (
@@ -44,6 +45,8 @@ def page(case: Case, strategy: Strategy) -> Page:
             *market_sections({strategy.market: strategy.outcome}, strategy.market),
             Section("How it was verified", [Words(_METHOD), proof] if proved else [proof]),
         ],
+        designs=[strategy.market],
+        inputs=describe(case),
     )
 
 

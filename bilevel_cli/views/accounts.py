@@ -119,22 +119,6 @@ def _loss(table: pd.DataFrame, name: str) -> tuple[str, str]:
     return percent(chance), amount(table["mean_loss"][name]) if chance else ""
 
 
-def money_by_group(outcomes: Mapping[str, Outcome]) -> Table:
-    rows = []
-    for design, outcome in outcomes.items():
-        expected = outcome.settlement.expected
-        kinds = expected["kind"]
-        sums = [
-            -expected["payment"][kinds.isin(["load", "elastic load"])].sum(),
-            expected["profit"][kinds == "unit"].sum(),
-            expected["profit"][kinds == "wind"].sum(),
-            _operator_surplus(outcome, outcome.settlement),
-        ]
-        rows.append([design, *map(amount, sums)])
-    header = ("design", "loads pay", "units' profit", "farms' profit", "operator keeps")
-    return Table("Who pays and who gains, in expectation", header, rows)
-
-
 def settlement_document(outcome: Outcome, accounts: Settlement) -> dict[str, Any]:
     return {
         "participants": _by_participant(accounts).to_dict("index"),

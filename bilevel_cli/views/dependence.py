@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from bilevel_cli.content import Table
 from bilevel_cli.views import savings
 from bilevel_cli.views.costs import Costs
 from formulations import Comparison
+from formulations.outcomes.summary import plain
 from formulations.studies.sensitivity import Trial, recleared, variations
 
 _SPARE_SECONDS = 20.0
@@ -30,10 +32,13 @@ class Dependence:
             return None
         pair = [compared[name] for name in (costs.baseline, costs.main)]
         seconds = sum(o.seconds for o in pair) * len(list(variations(pair[0].case)))
-        stopped = any(outcome.interrupted for outcome in pair)
+        stopped = not compared._clearings or any(outcome.interrupted for outcome in pair)
         if stopped or not (whatever_it_takes or seconds <= _SPARE_SECONDS):
             return cls(costs, costs.causes(costs.main).repriced(), cleared=False)
         return cls(costs, list(recleared(compared, costs.baseline, costs.main)), cleared=True)
+
+    def document(self) -> list[dict[str, Any]]:
+        return [plain(asdict(trial)) for trial in self.trials]
 
     def table(self) -> Table:
         more = (

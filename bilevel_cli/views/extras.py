@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bilevel_cli.content import Block
-from bilevel_cli.views import accounts
+from bilevel_cli.views import accounts, winners
 from formulations import Outcome, Settlement
 from formulations.outcomes.settlement import Payment
 from formulations.outcomes.summary import plain
@@ -25,7 +25,7 @@ class Extras:
         if self.settlement or self.audit:
             yield from accounts.caveats(outcomes)
         if self.settlement and len(outcomes) > 1:
-            yield accounts.money_by_group(outcomes)
+            yield winners.table(outcomes)
         for outcome in outcomes.values():
             if self.settlement:
                 yield accounts.settlement(outcome, self._settled(outcome), self.everything)

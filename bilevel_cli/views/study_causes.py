@@ -42,7 +42,7 @@ def who_pays(share: float, design: str) -> Iterator[str]:
 
 
 def energy(rows: pd.DataFrame, prefix: str, title: str, how: str) -> Table:
-    """Wind scheduled, and energy lost, by design. `how` names what gathers the rows: sum or mean."""
+    """Wind scheduled, and energy lost, by design. `how` gathers the rows: sum or mean."""
     columns = ["scheduled_wind", f"{prefix}shed", f"{prefix}spill", "load_payments"]
     gathered = rows.groupby("design", sort=False)[columns].agg(how)
     cells = [

@@ -16,11 +16,11 @@ def crps(
     *,
     forecast_bias: float | ByName | None = None,
     record: Record | None = None,
+    score: str = "crps",
 ) -> pyo.ConcreteModel:
     """The improved design, with each farm's offer raised by a penalty for poor forecasts.
 
-    `case` holds the reported scenarios. See `wind_penalties` for the two ways to score a farm.
+    `case` holds the reported scenarios. See `wind_penalties` for the ways to score a farm.
     """
-    return improved(
-        case, penalties=wind_penalties(case, forecast_bias=forecast_bias, record=record)
-    )
+    penalties = wind_penalties(case, forecast_bias=forecast_bias, record=record, score=score)
+    return improved(case, penalties=penalties)

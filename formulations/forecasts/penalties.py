@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import tolerances
-from formulations.errors import DesignError
+from formulations.errors import DesignError, unknown
 from formulations.forecasts import scoring
 from formulations.forecasts.records import FarmRecord, Record, read_record
 from formulations.forecasts.reports import beta_farms, biases
@@ -16,12 +16,15 @@ from networks import Case
 SCALE = np.linspace(0.3, 1.7, 15)
 """The biases that set the scale: the worst of them is penalised by the dearest unit's offer."""
 
+_DIVERGENCES = {"crps": scoring.beta_divergence, "log": scoring.beta_log_divergence}
+
 
 def wind_penalties(
     case: Case,
     *,
     forecast_bias: float | ByName | None = None,
     record: Record | None = None,
+    score: str = "crps",
 ) -> pd.Series[float]:
     """Each farm's penalty per MWh, for how far its expected CRPS exceeds the least possible.
 
@@ -31,13 +34,20 @@ def wind_penalties(
     distribution, or the members of an ensemble in columns whose names start with `forecast`.
     Farms without rows go unpenalised. Over several periods, a farm has one penalty, for its mean
     score.
+
+    `score` is "crps", or "log" for the logarithmic score, whose expected excess is the
+    Kullback-Leibler divergence. That needs the true densities, so it takes no record.
     """
+    if score not in _DIVERGENCES:
+        raise unknown("score", score, _DIVERGENCES)
+    if record is not None and score != "crps":
+        raise DesignError("A record is scored by CRPS: the log score needs the true distribution.")
     if not len(case.wind):
         raise DesignError("CRPS has nothing to score: this case has no wind farm.")
     if not len(case.units):
         raise DesignError("The CRPS penalty is scaled by the dearest unit, and this case has none.")
     if record is None:
-        shares = _shares_from_truth(case, forecast_bias)
+        shares = _shares_from_truth(case, forecast_bias, score)
     else:
         histories = read_record(record, dict(case.wind["capacity"]))
         shares = {farm: _share_from_history(history) for farm, history in histories.items()}
@@ -47,7 +57,9 @@ def wind_penalties(
     return pd.Series(penalties, case.wind.index, name="penalty")
 
 
-def _shares_from_truth(case: Case, forecast_bias: float | ByName | None) -> dict[str, float]:
+def _shares_from_truth(
+    case: Case, forecast_bias: float | ByName | None, score: str
+) -> dict[str, float]:
     distributions = beta_farms(case)
     if not distributions:
         raise DesignError(
@@ -59,7 +71,7 @@ def _shares_from_truth(case: Case, forecast_bias: float | ByName | None) -> dict
         means, stds = distributions[farm]
         scale = SCALE[scoring.possible(means * SCALE[:, None], stds).all(axis=1)]
         reported, *others = case.hours @ [
-            scoring.beta_divergence(mean * np.append(bias, scale), mean, std)
+            _DIVERGENCES[score](mean * np.append(bias, scale), mean, std)
             for mean, std in zip(means, stds, strict=True)
         ]
         shares[farm] = _ratio(reported, max(others))

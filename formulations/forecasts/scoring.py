@@ -1,4 +1,8 @@
-"""The continuous ranked probability score, ∫(F(u) − 1{u ≥ outcome})² du. Lower is better."""
+"""Strictly proper scores of a forecast with distribution F and density f. Lower is better.
+
+The continuous ranked probability score is ∫(F(u) − 1{u ≥ outcome})² du, and the logarithmic score
+is −log f(outcome).
+"""
 
 from __future__ import annotations
 
@@ -83,6 +87,30 @@ def beta_divergence(reported: ArrayLike, true: float, std: float) -> Floats:
     # A narrow distribution rises so steeply at its mean that the quadrature could step over it.
     steps = np.unique(np.append(np.asarray(reported, float), true))
     return np.asarray(integrate.quad_vec(squared_difference, 0, 1, points=steps.tolist())[0])
+
+
+def log_score_beta(outcome: ArrayLike, *, mean: ArrayLike, std: ArrayLike) -> Floats:
+    """The logarithmic score of Beta forecasts. All is per unit of capacity, and broadcasts.
+
+    An outcome that the forecast rules out scores infinity.
+    """
+    a, b = beta_shapes(mean, std)
+    y = _finite(outcome, "outcome")
+    within = np.clip(y, 0, 1)
+    density = special.xlogy(a - 1, within) + special.xlog1py(b - 1, -within) - special.betaln(a, b)
+    return np.where(y == within, -density, np.inf)
+
+
+def beta_log_divergence(reported: ArrayLike, true: float, std: float) -> Floats:
+    """As `beta_divergence`, for the logarithmic score: the mean of log(g/f) under the truth g."""
+    if std == 0:
+        if true:
+            raise DesignError("The log score needs a density, and a farm with a std of 0 has none.")
+        return np.zeros(np.shape(reported))
+    (a, b), (p, q) = beta_shapes(reported, std), beta_shapes(true, std)
+    logs = special.digamma([p, q]) - special.digamma(p + q)
+    shapes = (p - a) * logs[0] + (q - b) * logs[1]
+    return np.asarray(special.betaln(a, b) - special.betaln(p, q) + shapes)
 
 
 def empirical_divergence(sample: Floats, shift: float) -> float:

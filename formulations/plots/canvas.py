@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
-from formulations.errors import DesignError
+from formulations.errors import DesignError, unknown
 from formulations.outcomes.outcome import Outcome
 from networks import Case
 
@@ -139,6 +140,21 @@ def per(hours: float) -> str:
 def peak(case: Case) -> str:
     """The period of the highest demand, which stands for a day where only one can be drawn."""
     return str(case.periods.index[case.by_period("loads", "demand").sum(axis=1).argmax()])
+
+
+def position_of(case: Case, period: str | None) -> int:
+    """Where the period to draw stands: the one that is named, or else the peak."""
+    names = case.periods.index.tolist()
+    if period is None:
+        return names.index(peak(case)) if names else 0
+    if str(period) not in names:
+        raise unknown("period", period, names)
+    return names.index(str(period))
+
+
+def in_period(table: pd.Series[float] | pd.DataFrame, position: int) -> pd.Series[float]:
+    """A row of a day's table, or the whole of an hour's."""
+    return table.iloc[position] if isinstance(table, pd.DataFrame) else table
 
 
 def by_design(outcomes: Outcomes) -> dict[str, Outcome]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
@@ -27,11 +28,19 @@ _EXTREME = 2
 """The percentage of buses at each end that a large grid's colour scale leaves out."""
 
 
-def network(outcome: Outcome, positions: Mapping[str, tuple[float, float]] | None = None) -> Figure:
+def network(
+    outcome: Outcome,
+    positions: Mapping[str, tuple[float, float]] | None = None,
+    period: str | None = None,
+) -> Figure:
     """Buses coloured by day-ahead price, with the lines that are at their limit.
 
     `positions` gives an x and y for every bus. Without it, the buses are placed by their links.
+    Of a day, the `period` is drawn: by default that of the highest demand.
     """
+    at, lines = canvas.position_of(outcome.case, period), len(outcome.case.lines)
+    prices = canvas.in_period(outcome.prices, at)
+    congestion = outcome.congestion.iloc[at * lines : (at + 1) * lines]
     count = len(outcome.case.grid.buses)
     points = _points(outcome, positions)
     figure, (axes,) = canvas.panels(1, 1, 1.3 if count < 3 else 3.2 if count < 8 else 5.2)
@@ -39,14 +48,14 @@ def network(outcome: Outcome, positions: Mapping[str, tuple[float, float]] | Non
     axes.margins(0.2 if count <= _MOST_PRICED else 0.04)
     if count > _MOST_LABELLED or positions is not None:
         axes.set_aspect("equal", adjustable="datalim")
-    keys = _draw_lines(axes, outcome, points) | _draw_farms(axes, outcome, points)
-    buses = _draw_buses(axes, outcome, points)
+    keys = _draw_lines(axes, outcome, congestion, points) | _draw_farms(axes, outcome, points)
+    buses = _draw_buses(axes, prices, points)
     stage = "expected balancing" if outcome.design == "setpoint" else "day-ahead"
-    if _uniform(outcome):
-        price = f"{stage} price {outcome.prices.iloc[0]:z,.2f} at every bus"
+    if _uniform(prices):
+        price = f"{stage} price {prices.iloc[0]:z,.2f} at every bus"
         keys[price] = canvas.key(marker="o", color=_PRICES(0.5), linestyle="", markersize=9)
     else:
-        _add_scale(figure, axes, buses, outcome, f"{stage} price per MWh")
+        _add_scale(figure, axes, buses, prices, f"{stage} price per MWh")
     if keys:
         canvas.legend(figure, keys, columns=3)
     return figure
@@ -63,8 +72,7 @@ def _points(outcome: Outcome, positions: Mapping[str, tuple[float, float]] | Non
     return layout.place(grid)
 
 
-def _uniform(outcome: Outcome) -> bool:
-    prices = outcome.prices
+def _uniform(prices: pd.Series[float]) -> bool:
     return bool(prices.max() - prices.min() <= tolerances.PRICE * max(prices.abs().max(), 1.0))
 
 
@@ -72,10 +80,12 @@ def _bus_area(count: int) -> float:
     return 330.0 if count <= _MOST_LABELLED else float(np.clip(11_000 / count, 5, 70))
 
 
-def _draw_lines(axes: Axes, outcome: Outcome, points: Floats) -> dict[str, Artist]:
+def _draw_lines(
+    axes: Axes, outcome: Outcome, congestion: pd.DataFrame, points: Floats
+) -> dict[str, Artist]:
     segments = points[layout.line_ends(outcome.case.grid)]
-    full = outcome.congestion["day_ahead"].to_numpy(bool)
-    often = ~full & (outcome.congestion["balancing"].to_numpy() >= _OFTEN)
+    full = congestion["day_ahead"].to_numpy(bool)
+    often = ~full & (congestion["balancing"].to_numpy() >= _OFTEN)
     thin = 1.4 if len(points) <= _MOST_LABELLED else 0.6
     axes.add_collection(LineCollection(list(segments), colors="#b4bcc6", linewidths=thin, zorder=1))
     marked = {
@@ -104,17 +114,16 @@ def _draw_farms(axes: Axes, outcome: Outcome, points: Floats) -> dict[str, Artis
     return {"wind farm": ring}
 
 
-def _draw_buses(axes: Axes, outcome: Outcome, points: Floats) -> PathCollection:
-    prices, scale = outcome.prices.to_numpy(), _scale(outcome)
+def _draw_buses(axes: Axes, prices: pd.Series[float], points: Floats) -> PathCollection:
     x, y = points.T
     area = _bus_area(len(points))
-    buses = axes.scatter(x, y, area, prices, cmap=_PRICES, norm=scale, zorder=3)
+    buses = axes.scatter(x, y, area, prices.to_numpy(), cmap=_PRICES, norm=_scale(prices), zorder=3)
     buses.set(edgecolor=canvas.MUTED, linewidth=0.5 if area > 30 else 0.2)
     if len(points) > _MOST_LABELLED:
         return buses
     low, high = buses.get_clim()
     dark = low + 0.6 * (high - low)
-    for bus, point, price in zip(outcome.prices.index, points, prices, strict=True):
+    for bus, point, price in zip(prices.index, points, prices, strict=True):
         inside = len(bus) <= 3
         colour = "white" if inside and price > dark else canvas.INK
         _write(axes, canvas.literal(bus), point, 0 if inside else 19, colour)
@@ -137,9 +146,9 @@ def _write(axes: Axes, text: str, point: Floats, rise: float, colour: str) -> No
     )
 
 
-def _scale(outcome: Outcome) -> Normalize:
-    prices = outcome.prices.to_numpy()
-    if _uniform(outcome):
+def _scale(by_bus: pd.Series[float]) -> Normalize:
+    prices = by_bus.to_numpy()
+    if _uniform(by_bus):
         reach = max(abs(prices[0]), 1.0)
         return Normalize(prices[0] - reach, prices[0] + reach)
     low, high = np.percentile(prices, [_EXTREME, 100 - _EXTREME])
@@ -150,10 +159,10 @@ def _scale(outcome: Outcome) -> Normalize:
 
 
 def _add_scale(
-    figure: Figure, axes: Axes, buses: PathCollection, outcome: Outcome, meaning: str
+    figure: Figure, axes: Axes, buses: PathCollection, prices: pd.Series[float], meaning: str
 ) -> None:
     low, high = buses.get_clim()
-    below, above = outcome.prices.min() < low, outcome.prices.max() > high
+    below, above = prices.min() < low, prices.max() > high
     extend = (("neither", "max"), ("min", "both"))[int(below)][int(above)]
     bar = figure.colorbar(buses, ax=axes, shrink=0.7, aspect=24, pad=0.01, extend=extend)
     bar.set_label(meaning, color=canvas.MUTED, size=canvas.TEXT_SIZE)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from matplotlib.artist import Artist
@@ -18,10 +18,12 @@ from formulations.outcomes.outcome import Outcome
 from formulations.plots import canvas
 
 _AGAINST = "scheduled against its offer"
+_HELD_BACK = "held back against its offer"
 _COLOURS = {
     "wind scheduled": canvas.GREEN,
     "unit scheduled": "#41658a",
     _AGAINST: canvas.RED,
+    _HELD_BACK: canvas.ORANGE,
     "not scheduled": "#dde2e8",
 }
 _CHARACTERS_ACROSS = 115
@@ -36,18 +38,22 @@ class Offer:
     maximum: float
     cost: float
     slope: float
+    scheduled: float
 
     def marginal_cost(self, output: float) -> float:
         return self.cost + self.slope * output
 
 
-def merit_order(outcomes: canvas.Outcomes) -> Figure:
+def merit_order(outcomes: canvas.Outcomes, period: str | None = None) -> Figure:
     """Supply from the cheapest offer to the dearest, filled where it is scheduled.
 
     `outcomes` is one outcome, or several by name as `compare` gives them, with a panel for each.
+    Every offer that the audit counts as overruled is marked, or counted in the title if it is not
+    supply. Of a day, the `period` is drawn: by default that of the highest demand.
     """
     chosen = canvas.by_design(outcomes)
-    stacks = {name: _stack(outcome) for name, outcome in chosen.items()}
+    at = canvas.position_of(next(iter(chosen.values())).case, period)
+    stacks = {name: _stack(outcome, at) for name, outcome in chosen.items()}
     asked = [o.marginal_cost(mw) for s in stacks.values() for o in s for mw in (0, o.maximum)]
     if not asked:
         raise DesignError("There is no merit order to plot: the case has no supply.")
@@ -59,8 +65,9 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
     keys: dict[str, Artist] = {}
     for axes, (name, outcome) in zip(grid, chosen.items(), strict=True):
         axes.set_ylim(floor, ceiling)
-        keys |= _draw_offers(axes, outcome, stacks[name], floor) | _draw_price(axes, outcome)
-        canvas.title(axes, canvas.literal(name))
+        wanted = _overruled(outcome, at)
+        keys |= _draw_offers(axes, stacks[name], wanted, floor) | _draw_price(axes, outcome, at)
+        canvas.title(axes, canvas.literal(name) + _count(wanted, stacks[name]))
     grid[0].set_xlim(0, max(sum(offer.maximum for offer in stack) for stack in stacks.values()))
     grid[0].set_yticks([tick for tick in grid[0].get_yticks() if low <= tick <= ceiling])
     canvas.label(figure, "capacity, from the cheapest offer to the dearest (MW)", "offer per MWh")
@@ -69,15 +76,15 @@ def merit_order(outcomes: canvas.Outcomes) -> Figure:
     return figure
 
 
-def _stack(outcome: Outcome) -> list[Offer]:
-    system = System.of(outcome.case)
+def _stack(outcome: Outcome, at: int) -> list[Offer]:
+    system, schedule = System.of(outcome.case), canvas.in_period(outcome.schedule, at)
     # A slack unit of a million MW would leave no room for the rest.
-    widest = max(2 * outcome.case.loads["demand"].sum(), *outcome.schedule, 1.0)
+    widest = max(2 * outcome.case.by_period("loads", "demand")[at].sum(), *schedule, 1.0)
     supply = [
-        Offer(name, kind, min(maximum, widest), cost, slope)
+        Offer(name, kind, min(maximum, widest), cost, slope, max(schedule[name], 0.0))
         for part in (system.units, system.farms)
         for name, kind, maximum, cost, slope in zip(
-            part.names, part.kinds, part.maximum[0], part.cost[0], part.slope[0], strict=True
+            part.names, part.kinds, part.maximum[at], part.cost[at], part.slope[at], strict=True
         )
         if maximum > 0
     ]
@@ -87,25 +94,43 @@ def _stack(outcome: Outcome) -> list[Offer]:
     )
 
 
+def _overruled(outcome: Outcome, at: int) -> dict[str, float]:
+    """The MW that each of those whom the audit counts would have chosen."""
+    wanted, periods = outcome.audit.against_offer["wanted"], outcome.case.periods.index
+    if len(periods):
+        wanted = wanted[wanted.index.get_level_values(1) == periods[at]].droplevel(1)
+    return dict(zip(wanted.index, wanted, strict=True))
+
+
+def _count(wanted: Mapping[str, float], stack: Sequence[Offer]) -> str:
+    hidden = len(wanted.keys() - {offer.name for offer in stack})
+    text = f": {len(wanted):,} offer{'s' * (len(wanted) != 1)} overruled" if wanted else ""
+    return f"{text}, {hidden:,} of them not supply" if hidden else text
+
+
 def _draw_offers(
-    axes: Axes, outcome: Outcome, stack: Sequence[Offer], floor: float
+    axes: Axes, stack: Sequence[Offer], wanted: Mapping[str, float], floor: float
 ) -> dict[str, Artist]:
-    against = outcome.audit.against_offer
-    unwilling = set(against.index[against["scheduled"] > against["wanted"]])
     shapes: dict[str, list[list[tuple[float, float]]]] = {meaning: [] for meaning in _COLOURS}
     start, total = 0.0, sum(offer.maximum for offer in stack)
     for offer in stack:
-        taken = max(outcome.schedule[offer.name], 0.0)
-        meaning = _AGAINST if offer.name in unwilling else ""
-        shapes["not scheduled"].append(_bar(offer, start, offer.maximum, floor))
-        shapes[meaning or f"{offer.kind} scheduled"].append(_bar(offer, start, taken, floor))
+        chosen = min(max(wanted.get(offer.name, offer.scheduled), 0.0), offer.maximum)
+        # Each bar is painted over the ones before it.
+        widths = {
+            "not scheduled": offer.maximum,
+            _HELD_BACK: chosen if chosen > offer.scheduled else 0.0,
+            _AGAINST: offer.scheduled if chosen < offer.scheduled else 0.0,
+            f"{offer.kind} scheduled": min(chosen, offer.scheduled),
+        }
+        for meaning, width in widths.items():
+            shapes[meaning] += [_bar(offer, start, width, floor)] if width else []
         _name(axes, offer, start, total)
         start += offer.maximum
     edge = 0.8 if len(stack) <= _MOST_OUTLINED else 0.15
     for meaning in reversed(_COLOURS):
         bars = PolyCollection(shapes[meaning], facecolors=_COLOURS[meaning], label=meaning)
         # Among many offers, a white edge would hide the sliver that is scheduled against one.
-        sliver = meaning == _AGAINST and len(stack) > _MOST_OUTLINED
+        sliver = meaning in (_AGAINST, _HELD_BACK) and len(stack) > _MOST_OUTLINED
         axes.add_collection(bars).set(edgecolor="face" if sliver else "white", linewidth=edge)
     return {meaning: Patch(color=_COLOURS[meaning]) for meaning in shapes if shapes[meaning]}
 
@@ -130,13 +155,14 @@ def _name(axes: Axes, offer: Offer, start: float, total: float) -> None:
         va="bottom",
         size=8,
         color=canvas.INK,
-        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.4, "alpha": 0.8},
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.4},
+        zorder=4,
     )
 
 
-def _draw_price(axes: Axes, outcome: Outcome) -> dict[str, Artist]:
+def _draw_price(axes: Axes, outcome: Outcome, at: int) -> dict[str, Artist]:
     if outcome.audit.merit_order is None:
         return {}
-    prices = outcome.prices
+    prices = canvas.in_period(outcome.prices, at)
     line = axes.axhline(prices.median(), color=canvas.INK, linewidth=0.9, linestyle=(0, (4, 3)))
     return {"price" if len(prices) == 1 else "median price": line}

@@ -11,8 +11,9 @@ import numpy as np
 
 from formulations.comparison import Comparison
 from formulations.errors import DesignError, NoSolution
+from formulations.outcomes.outcome import Outcome
 from formulations.studies.sweeps.conditions import can_draw, vary
-from networks import Case, CaseError, wind_penetration
+from networks import Case, CaseError, doubts, wind_penetration
 
 SHED_COST, PREMIUMS = "cost of shedding", "regulation premiums"
 FACTORS = {SHED_COST: (0.2, 2.0), PREMIUMS: (0.5, 2.0)}
@@ -51,13 +52,25 @@ def recleared(compared: Comparison, baseline: str, design: str) -> Iterator[Tria
     """Both markets cleared again, with one assumption changed at a time. Ctrl-C ends it early."""
     for assumption, setting, make in variations(compared._case):
         try:
-            again = compared._again(make(), (baseline, design))
-            if any(result.interrupted for result in again.results.values()):
-                return
-            costs = [again[name].ex_post.expected_cost for name in (baseline, design)]
-        except (CaseError, DesignError, NoSolution):
+            with doubts.suppressed():
+                case = make()
+                costs = [_cost(compared._clearings[name], case) for name in (baseline, design)]
+        except (CaseError, DesignError):
             costs = [math.nan, math.nan]
+        except KeyboardInterrupt:
+            return
         yield Trial(assumption, setting, *costs)
+
+
+def _cost(clear: Callable[[Case], Outcome], case: Case) -> float:
+    try:
+        outcome = clear(case)
+        cost, interrupted = outcome.ex_post.expected_cost, outcome.interrupted
+    except NoSolution as error:
+        cost, interrupted = math.nan, error.interrupted
+    if interrupted:
+        raise KeyboardInterrupt
+    return cost
 
 
 def variations(case: Case) -> Iterator[tuple[str, str, Callable[[], Case]]]:

@@ -24,7 +24,7 @@ class Step:
     """
 
     market: Case
-    happened: Scenarios, doubts
+    happened: Scenarios
     penalties: Mapping[str, float] | None
     contest: Contest
     facts: Record

@@ -28,7 +28,7 @@ _STANDARD_ERRORS = 3.0
 
 
 def can_draw(case: Case) -> bool:
-    """Whether the farms' distributions and the units' outage rates describe all that is uncertain."""
+    """Whether the farms' distributions and the outage rates describe all that is uncertain."""
     described = not np.isnan(case.by_period("wind", "mean") + case.by_period("wind", "std")).any()
     outages = (case.units["outage_rate"][case.scenarios.availability.columns] > 0).all()
     return bool(described and outages and len(case.wind) and not case.scenarios.demand.shape[1])

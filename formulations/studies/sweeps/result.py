@@ -10,7 +10,7 @@ import pandas as pd
 
 from formulations.errors import DesignError
 from formulations.studies.findings import Findings, common_fields
-from formulations.studies.running.checkpoint import Checkpoint
+from formulations.studies.running.checkpoint import Checkpoint, Record
 from formulations.studies.tables import CAUSES, SOLVE_COLUMNS, floats, json_rows, typed_table
 from formulations.studies.warned import warning_notes
 

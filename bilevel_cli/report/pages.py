@@ -1,0 +1,26 @@
+"""Which page each kind of result gets."""
+
+from __future__ import annotations
+
+from bilevel_cli.report import comparison, strategy, studies
+from bilevel_cli.report.page import Page
+from bilevel_cli.views.dependence import Dependence
+from formulations import Backtest, Comparison, DesignError, Outcome, Strategy, Sweep
+
+
+def page_of(result: object, sensitivity: bool) -> Page:
+    if isinstance(result, Outcome):
+        result = Comparison({result.design: result}, result.case, {})
+    if isinstance(result, Comparison):
+        return comparison.page(result, Dependence.of(result, whatever_it_takes=sensitivity))
+    if sensitivity:
+        raise DesignError("Only a comparison's report has a sensitivity to compute.")
+    match result:
+        case Sweep() | Backtest():
+            return studies.page(result)
+        case Strategy():
+            return strategy.page(result.outcome.case, result)
+    raise DesignError(
+        f"There is no report of a {type(result).__name__}. Give what compare, clear or a study "
+        "returned."
+    )
