@@ -39,7 +39,7 @@ def page(
     return Page(
         kind="Comparison of designs",
         subject=cases.heading(case),
-        finding=[*comparison.finding(compared), *_who_pays(costs)],
+        finding=[*comparison.finding(compared, rounded=True), *_who_pays(costs)],
         tiles=[_tile(design, costs) for design in compared],
         caveats=[
             *failures,

@@ -98,7 +98,7 @@ def _curves(sweep: Sweep) -> Iterator[Plot]:
 
 
 def _backtest_page(backtest: Backtest) -> Page:
-    step, digits = "day" if backtest.by_day else "hour", backtests.digits(backtest)
+    step = "day" if backtest.by_day else "hour"
     caption = (
         f"Each design's realised saving on {backtest.baseline} dispatch, added up by the {step}."
     )
@@ -126,8 +126,8 @@ def _backtest_page(backtest: Backtest) -> Page:
         ],
         caveats=[*_doubts(backtest.table), *backtests.caveats(backtest)],
         sections=[
-            Section("Savings", [*curve, backtests.costs(backtest, digits)]),
-            *_explained(causes, main, digits, "Realised, over the whole backtest."),
+            Section("Savings", [*curve, backtests.costs(backtest)]),
+            *_explained(causes, main, 0, "Realised, over the whole backtest."),
             Section("What was scheduled, lost and paid", [energy]),
             Section("Settlement audit", [backtests.audit(backtest), accounts]),
             _verification(backtest.table, Words(history)),

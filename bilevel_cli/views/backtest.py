@@ -52,7 +52,7 @@ def finding(backtest: Backtest) -> list[str]:
     ]
     sentences = [_saving(backtest, main, first=True), *_certainty(backtest, main)]
     for own in causes(backtest, main):
-        sentences += savings.explanation(own, digits(backtest))
+        sentences += savings.explanation(own, 0)
     sentences += [_saving(backtest, design, first=False) for design in rest]
     paid = study_causes.load_payments(backtest.table, ["time"], backtest.baseline, main)
     return [*sentences, *study_causes.who_pays(paid, main)]
@@ -67,17 +67,9 @@ def causes(backtest: Backtest, design: str | None = None) -> list[savings.Causes
     return [own for own in found if design in (None, own.design)]
 
 
-def digits(backtest: Backtest) -> int:
-    """The decimals that the main saving is worth showing to."""
-    low, high = (
-        backtest.summary[f"saving_{end}"][main_design(backtest)] for end in ("low", "high")
-    )
-    return min(numerals.digits_for((high - low) / 2), 0)
-
-
 def _saving(backtest: Backtest, design: str, first: bool) -> str:
     row, baseline = backtest.summary.to_dict("index")[design], f"{backtest.baseline} dispatch"
-    size = f"{amount(abs(row['saving']), digits(backtest))} ({percent(abs(row['saving_share']))})"
+    size = f"{amount(abs(row['saving']), 0)} ({percent(abs(row['saving_share']))})"
     did = f"saved {size}" if row["saving"] > 0 else f"cost {size} more"
     if round(row["saving"]) == 0:
         did = f"cost the same as {baseline}"
@@ -97,11 +89,11 @@ def _certainty(backtest: Backtest, design: str) -> list[str]:
     return [f"{stated}, so the difference may be chance." if low < 0 < high else f"{stated}."]
 
 
-def costs(backtest: Backtest, digits: int = 0) -> Table:
+def costs(backtest: Backtest) -> Table:
     rows = []
     for design, row in backtest.summary.to_dict("index").items():
         saved = [
-            amount(row["saving"], digits),
+            amount(row["saving"], 0),
             percent(row["saving_share"]),
             numerals.interval(row["saving_low"], row["saving_high"]),
         ]

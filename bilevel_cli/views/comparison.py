@@ -27,17 +27,17 @@ def blocks(comparison: Comparison) -> Iterator[Block]:
     yield from proof.in_brief(comparison)
 
 
-def finding(comparison: Comparison) -> list[str]:
-    """The result in sentences, the main one first."""
+def finding(comparison: Comparison, rounded: bool = False) -> list[str]:
+    """The result in sentences, the main one first. Savings may be `rounded` to their intervals."""
     if not comparison:
         return ["No design has a solution."]
     costs = Costs(comparison)
     main = costs.main
     others = [name for name in comparison if name not in (costs.baseline, main)]
-    sentences = [_against_baseline(costs, main, first=True)]
+    sentences = [_against_baseline(costs, main, rounded, first=True)]
     if costs.is_comparable(main):
-        sentences += savings.explanation(costs.causes(main), costs.digits)
-    sentences += [_against_baseline(costs, name, first=False) for name in others]
+        sentences += savings.explanation(costs.causes(main), costs.digits if rounded else 2)
+    sentences += [_against_baseline(costs, name, rounded, first=False) for name in others]
     if failed := list(comparison.failures):
         sentences.append(f"No schedule was found for {numerals.series(failed)} dispatch.")
     if costs.biased:
@@ -45,7 +45,7 @@ def finding(comparison: Comparison) -> list[str]:
     return sentences
 
 
-def _against_baseline(costs: Costs, design: str, first: bool) -> str:
+def _against_baseline(costs: Costs, design: str, rounded: bool, first: bool) -> str:
     subject, cost = f"{title(design)} dispatch", costs.by_design[design]
     if math.isinf(cost):
         return f"{subject} cannot be balanced in the true wind."
@@ -55,7 +55,11 @@ def _against_baseline(costs: Costs, design: str, first: bool) -> str:
     if not saving:
         return f"{subject} costs the same as {baseline}."
     share = "" if math.isnan(costs.share(design)) else f" ({percent(abs(costs.share(design)))})"
-    size = numerals.estimate(abs(saving), costs.reach(design)) + f" {costs.per}" * first + share
+    size = (
+        numerals.estimate(abs(saving), costs.reach(design) * rounded)
+        + f" {costs.per}" * first
+        + share
+    )
     if saving > 0:
         return f"{subject} saves {size}{f' on {baseline}' if first else ''}."
     return f"{subject} costs {size} more{f' than {baseline}' if first else ''}."
@@ -67,8 +71,9 @@ def main_caveat(costs: Costs, trials: Iterable[Trial] = ()) -> Iterator[Words]:
         return
     price = shed_cost(costs.outcomes[main].case)
     sentences = list(savings.shedding_caveat(costs.causes(main), price, trials))
-    if costs.reach(main) > abs(costs.saving(main)) > 0:
-        sentences.append("With so few scenarios, the difference may be chance.")
+    if (reach := costs.reach(main)) > abs(costs.saving(main)) > 0:
+        luck = f"Other scenarios could move the figure by {amount(reach, costs.digits)}"
+        sentences.append(f"{luck}, so the difference may be chance.")
     if sentences:
         yield Words(" ".join(sentences), Tone.DOUBTFUL)
 

@@ -106,7 +106,8 @@ def _saving(sweep: Sweep, cost: pd.DataFrame, design: str, first: bool) -> str:
         known = cost[design].dropna()
         if known.empty:
             return f"{subject} has no cost to compare at any point."
-        return f"{subject} costs {_span(amount(known.min()), amount(known.max()))} {numerals.per(sweep.hours)}."
+        span = _span(amount(known.min()), amount(known.max()))
+        return f"{subject} costs {span} {numerals.per(sweep.hours)}."
     least, most = shares.min(), shares.max()
     baseline = f"{sweep.baseline} dispatch"
     if percent(least) == percent(most) == percent(0.0):

@@ -101,7 +101,7 @@ def test_a_browser_shows_the_page_and_its_plots(bilevel, tmp_path):
         *(["--no-sandbox"] if as_root else []),
         f"--user-data-dir={tmp_path / 'profile'}",
         f"--screenshot={tmp_path / 'page.png'}",
-        "--window-size=1100,1800",
+        "--window-size=1100,4500",
         "--dump-dom",
         (tmp_path / "report.html").as_uri(),
     ]

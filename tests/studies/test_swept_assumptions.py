@@ -49,16 +49,16 @@ def test_a_number_that_varies_by_period_is_scaled_in_each():
 
 
 def test_any_keyword_of_a_users_design(two_bus, tmp_path):
-    def capped(case, *, cap, measure="MW"):
-        return formulations.conventional(case, caps={"WP": cap * (1 if measure == "MW" else 0.5)})
+    def capped(case, *, cap, given_in="MW"):
+        return formulations.conventional(case, caps={"WP": cap * (1 if given_in == "MW" else 0.5)})
 
-    swept = {"cap": [30, 20], "measure": ["MW", "percent"], "checkpoint": tmp_path / "study"}
+    swept = {"cap": [30, 20], "given_in": ["MW", "percent"], "checkpoint": tmp_path / "study"}
     table = costs(two_bus, ["conventional", capped], **swept).set_index(
-        ["design", "measure", "cap"]
+        ["design", "given_in", "cap"]
     )
     assert table.loc["capped", "scheduled_wind"].tolist() == approx([30, 15, 20, 10])
     assert table.loc["conventional", "expected_cost"].tolist() == approx([3720] * 4)
-    assert formulations.load_study(tmp_path / "study").parameters == ("cap", "measure")
+    assert formulations.load_study(tmp_path / "study").parameters == ("cap", "given_in")
 
 
 def test_each_entry_of_a_mapping_is_an_axis(two_bus):

@@ -66,7 +66,7 @@ def _axis(name: str, values: float | Iterable[float]) -> list[Any]:
         raise DesignError(f"samples must be whole numbers, 1 or more, not {values!r}.")
     if name == "demand_scale" and min(given) <= 0:
         raise DesignError(f"demand_scale is a factor on every load, above 0, not {values!r}.")
-    if name in SCALES and min(given) < 0:
+    if name in ("spread", *SCALES) and min(given) < 0:
         raise DesignError(f"{name} is a factor, 0 or more, not {values!r}.")
     if name == "penetration" and max(given) >= _LIKELY_PERCENT:
         slip = f"A penetration of {max(given):g} is {max(given):,.0%} of demand. 38% is 0.38."

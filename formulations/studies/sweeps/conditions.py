@@ -16,7 +16,6 @@ from networks.scenarios import PARTS, check_size, numbered, row_index
 Point: TypeAlias = Mapping[str, Any]
 
 SCALES = {
-    "spread": assumptions.scale_spread,
     "demand_scale": assumptions.scale_demand,
     "shed_cost_scale": assumptions.scale_shed_cost,
     "premium_scale": assumptions.scale_premiums,
@@ -41,6 +40,8 @@ def equally_likely(scenarios: Scenarios) -> bool:
 
 def vary(case: Case, point: Point) -> Case:
     """The case at a point, but for its forecast bias. Penetration is of the demand as scaled."""
+    if "spread" in point:
+        case = assumptions.scale_spread(case, point["spread"])
     if "correlation" in point:
         case = _correlated(case, point["correlation"])
     if "samples" in point:
