@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 import bilevel
 from formulations import tolerances
 from formulations.components import Market, Quantities, System
+from formulations.components.reserve import has_reserve_prices
 from formulations.components.system import merged, names, side_by_side, split
 from formulations.errors import DesignError, require_case
 from formulations.forecasts.reports import checked_caps
@@ -59,6 +60,8 @@ def evaluate(
     network = _power_flow(system, injected)
     outcome = balance(case, "given", position, position, Given(network, forward), real_time)
     notes = (*outcome.notes, *_unmet_demand(case, system, injected, network))
+    if has_reserve_prices(case):
+        notes += ("A given schedule buys no reserves, so balancing may use all regulation offers.",)
     return replace(outcome, notes=notes, seconds=time.perf_counter() - started)
 
 

@@ -11,7 +11,10 @@ from pyomo.common.gc_manager import PauseGC
 
 import bilevel
 from formulations.components import Market, Quantities, System
+from formulations.components.reserve import WAYS, is_reserve_market
 from formulations.components.system import side_by_side
+from formulations.components.zone import Zones
+from formulations.errors import DesignError
 from formulations.horizon import ByPeriod
 from networks import Case, Scenarios
 
@@ -26,6 +29,8 @@ def day_ahead_market(
     caps: ByPeriod | None = None,
     penalties: ByPeriod | None = None,
     injections: ByPeriod | None = None,
+    reserves: pyo.Block | None = None,
+    transfers: ByPeriod | None = None,
 ) -> None:
     """Write the day-ahead market on a block: a `bilevel.Follower` if it is to clear by itself.
 
@@ -33,13 +38,21 @@ def day_ahead_market(
     `injections` are further MW sold at buses, such as virtual bids. Each maps a name, or a pair
     (name, period), to a number or to an expression in a leader's variables.
 
+    `reserves` is a block from `reserve_market`: units keep what it bought free, and balancing can
+    use no more. With `transfers` the market is zonal. They map borders, such as "east to west", to
+    transfer capacities, and those left out have the capacity of their lines.
+
     The block gets `output` by unit and elastic load, `wind` and `cap` by farm, `flow` and
     `line_limit` by line, and `balance` by bus, whose dual is the price per MWh. Stores add
     `charge`, `discharge` and `level`, and links `sent` and `returned`. In a case with periods each
     index is (name, period). A follower minimises the sum of the expressions `cost` and `penalties`.
     """
-    system = system_of(market, case)
-    write_day_ahead(market, system.with_bids(injections), caps, penalties)
+    system = _holding(system_of(market, case).with_bids(injections), case, reserves)
+    if transfers is not None:
+        zones = Zones.of(case)
+        limits, given = system.horizon.spread(transfers, zones.names, "border", "transfer capacity")
+        system = system.with_zones(case, np.where(given, limits, zones.most))
+    write_day_ahead(market, system, caps, penalties)
 
 
 def balancing_market(
@@ -53,6 +66,7 @@ def balancing_market(
     perfect information. `shares` scale the wind of farms, and may be a leader's variables.
     """
     system = System.of(case) if day_ahead is None else system_of(day_ahead, case)
+    system = system.as_on(day_ahead, case, np.asarray)
     if shares is not None:
         built, given = system.horizon.spread(shares, system.farms.names, "wind farm", "share")
         system = replace(system, farms=replace(system.farms, built=np.where(given, built, 1)))
@@ -60,11 +74,11 @@ def balancing_market(
     return write_balancing(system, case.scenarios, plan)
 
 
-def setpoints(block: pyo.Block, case: Case) -> None:
+def setpoints(block: pyo.Block, case: Case, reserves: pyo.Block | None = None) -> None:
     """A schedule within everyone's own limits, with no balance and no network."""
-    system = system_of(block, case)
+    system = _holding(system_of(block, case), case, reserves)
     market = Market(block, system.horizon, system.buses)
-    for part in system.sellers:
+    for part in system.own_limits:
         part.day_ahead(market)
 
 
@@ -73,6 +87,17 @@ def system_of(day_ahead: pyo.Block, case: Case) -> System:
     if day_ahead not in _WRITTEN or _WRITTEN[day_ahead][0] is not case:
         _WRITTEN[day_ahead] = case, System.of(case)
     return _WRITTEN[day_ahead][1]
+
+
+def _holding(system: System, case: Case, reserves: pyo.Block | None) -> System:
+    if reserves is None:
+        return system
+    if not is_reserve_market(reserves):
+        raise DesignError("reserves= takes a block on which reserve_market has been written.")
+    held = [
+        system.horizon.members(reserves.component(f"_{w}_held"), system.units.names) for w in WAYS
+    ]
+    return system.with_reserves(case, np.array(held))
 
 
 def write_day_ahead(

@@ -51,13 +51,24 @@ class Outages:
     def plants_at_risk(self) -> Mask:
         return np.asarray(self.plants.total(self.uncertain) > 0)
 
+    @property
+    def lost(self) -> Floats:
+        """The MW of each plant that are out of reach, capacity − R, by scenario and period."""
+        capacity = self.plants.total(self.maximum)
+        return capacity - self._regained(self.plants.total(self._by_unit), capacity)
+
+    @property
+    def _by_unit(self) -> Floats:
+        by_unit = np.tile(self.maximum, (len(self.available), 1, 1))
+        by_unit[..., self.uncertain] = self.available
+        return by_unit
+
     def limit(self, market: Market, units: tuple[str, ...], down_limit: Floats) -> None:
         """Write the rows above, on the market's `output` and `down`."""
         if not self.uncertain.any():
             return
         plants, unsure, at_risk = self.plants, self.uncertain, self.plants_at_risk
-        by_unit = np.tile(self.maximum, (len(self.available), 1, 1))
-        by_unit[..., unsure] = self.available
+        by_unit = self._by_unit
         available, capacity = plants.total(by_unit), plants.total(self.maximum)
         reach = self._regained(available, capacity)
         least = np.minimum(np.minimum(self.minimum, by_unit), reach[..., plants.of_unit])

@@ -17,8 +17,10 @@ from formulations.components.link import Links
 from formulations.components.load import Loads
 from formulations.components.loss import Losses
 from formulations.components.quota import Quotas
+from formulations.components.reserve import WAYS, Reserves
 from formulations.components.store import Stores
 from formulations.components.unit import Units
+from formulations.components.zone import Zones
 from formulations.horizon import ByPeriod, Horizon, Table
 from networks import Case
 
@@ -40,6 +42,9 @@ class System:
     links: Links | None
     losses: Losses | None
     quotas: Quotas | None
+    reserves: Reserves | None = None
+    zones: Zones | None = None
+    """These two are a design's to add: `with_reserves` and `with_zones`."""
 
     @classmethod
     def of(cls, case: Case, bids: ByPeriod | None = None) -> System:
@@ -61,10 +66,34 @@ class System:
     def with_bids(self, sales: ByPeriod | None) -> System:
         return replace(self, bids=Bids.of(sales, self.buses, self.horizon))
 
+    def with_reserves(self, case: Case, held: Table) -> System:
+        """With this much held [way, period, unit]."""
+        return replace(self, reserves=replace(Reserves.of(case, self.units), held=held))
+
+    def with_zones(self, case: Case, capacity: Table) -> System:
+        """With a zonal day-ahead market, and these transfer capacities [period, border]."""
+        return replace(self, zones=replace(Zones.of(case), capacity=capacity))
+
+    def as_on(self, day_ahead: Any, case: Case, read: Callable[[Table], Table]) -> System:
+        """With the reserves and zones of a day-ahead block, whose tables pass through `read`."""
+        system, members = self, self.horizon.members
+        if hasattr(day_ahead, "_up_reserve"):
+            held = [members(day_ahead.component(f"_{w}_reserve"), self.units.names) for w in WAYS]
+            system = system.with_reserves(case, read(np.array(held)))
+        if hasattr(day_ahead, "_transfer"):
+            capacity = members(day_ahead._transfer, Zones.of(case).names)
+            system = system.with_zones(case, read(capacity))
+        return system
+
     @property
     def sellers(self) -> list[Sellers]:
         """Those with a day-ahead schedule."""
         return _present(self.units, self.farms, self.stores)
+
+    @property
+    def own_limits(self) -> list[Component]:
+        """What bounds the sellers' schedules, whatever the others do."""
+        return _present(*self.sellers, self.reserves)
 
     @property
     def regulated(self) -> list[Sellers]:
@@ -83,7 +112,8 @@ class System:
     @property
     def components(self) -> list[Component]:
         """In the order of writing: losses follow the flows, and quotas the outputs."""
-        return _present(*self.participants, self.lines, self.losses, self.quotas)
+        later = self.lines, self.losses, self.quotas, self.reserves, self.zones
+        return _present(*self.participants, *later)
 
     @property
     def line_results(self) -> tuple[str, ...]:

@@ -11,9 +11,21 @@ import pyomo.environ as pyo
 from formulations.designs.conventional import conventional
 from formulations.designs.crps import crps
 from formulations.designs.improved import improved
+from formulations.designs.reserves import reserves
 from formulations.designs.setpoint import setpoint
 from formulations.designs.stochastic import stochastic
+from formulations.designs.zonal import transfers, zonal
 
 Design: TypeAlias = Callable[..., pyo.ConcreteModel]
 
-__all__ = ["Design", "conventional", "crps", "improved", "setpoint", "stochastic"]
+__all__ = [
+    "Design",
+    "conventional",
+    "crps",
+    "improved",
+    "reserves",
+    "setpoint",
+    "stochastic",
+    "transfers",
+    "zonal",
+]

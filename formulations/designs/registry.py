@@ -6,11 +6,24 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from formulations.bidding import virtual
-from formulations.designs import Design, conventional, crps, improved, setpoint, stochastic
+from formulations.designs import (
+    Design,
+    conventional,
+    crps,
+    improved,
+    reserves,
+    setpoint,
+    stochastic,
+    transfers,
+    zonal,
+)
 
 DESIGNS: Mapping[str, Design] = MappingProxyType(
     {
         design.__name__: design
-        for design in (conventional, stochastic, improved, crps, virtual, setpoint)
+        for design in (
+            *(conventional, stochastic, improved, crps, virtual, setpoint),
+            *(reserves, zonal, transfers),
+        )
     }
 )

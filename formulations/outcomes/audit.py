@@ -116,7 +116,7 @@ def _self_schedule(position: Position, price: Floats) -> Floats:
     system, m = position.system, pyo.ConcreteModel()
     sellers, everywhere = system.sellers, np.ones(price.shape, bool)
     market = Market(m, system.horizon, system.buses)
-    for part in sellers:
+    for part in system.own_limits:
         part.day_ahead(market)
 
     def profit(plan: Quantities) -> Floats:

@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 import bilevel
 from formulations import tolerances
 from formulations.components import Quantities
+from formulations.components.reserve import reserve_block
 from formulations.errors import DesignError
 from formulations.offers import Floats
 from formulations.outcomes.position import Position, values
@@ -44,6 +45,8 @@ class Recorded:
     balancing_prices: Floats
     information: Floats | None
     """The price of information, by unit and store, where setpoints were optimised."""
+    reserve_prices: Floats | None = None
+    """[period, way], where reserves were bought."""
 
     @classmethod
     def of(cls, figures: Recorded | Solved) -> Recorded:
@@ -62,6 +65,7 @@ class Given:
 
     network: Quantities
     prices: Floats
+    reserve_prices: Floats | None = None
 
     def ranges(self, market: str) -> Ranges:
         return Ranges(self.prices, self.prices)
@@ -112,6 +116,15 @@ class Solved:
     @cached_property
     def balancing_prices(self) -> Floats:
         return self._by_period(self._balancing_duals[self.model.balancing.balance])
+
+    @cached_property
+    def reserve_prices(self) -> Floats | None:
+        if (system := self.position.system).reserves is None:
+            return None
+        if not isinstance(market := reserve_block(self.model), bilevel.Follower):
+            # Reserves that are bought jointly are paid for by the balancing prices.
+            return np.zeros((len(system.horizon), 2))
+        return self._by_period(self.result.least_duals(market.requirement)[market.requirement])
 
     @cached_property
     def information(self) -> Floats | None:
@@ -180,6 +193,10 @@ class Evaluated(Solved):
     @cached_property
     def balancing_prices(self) -> Floats:
         return super().balancing_prices if self.given_prices is None else self.given_prices
+
+    @cached_property
+    def reserve_prices(self) -> Floats | None:
+        return self.origin.reserve_prices
 
     @cached_property
     def information(self) -> None:

@@ -12,7 +12,10 @@ import numpy as np
 
 from bilevel import Status
 from formulations.components import Participants, Quantities, System
+from formulations.components.reserve import WAYS
 from formulations.components.system import merged, names, side_by_side, split
+from formulations.components.zone import Zones
+from formulations.errors import DesignError
 from formulations.horizon import Horizon
 from formulations.offers import Floats
 from formulations.outcomes import saving
@@ -21,6 +24,7 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.position import Position
 from formulations.outcomes.stored import Folder, Summary, by_scenario
 from formulations.outcomes.ties import Ties
+from formulations.risk import Risk
 from networks import Case
 
 
@@ -65,6 +69,7 @@ def _position(summary: Summary, case: Case) -> Position:
     system = System.of(
         case, {b: s if periods else s[0] for b, s in zip(bidders, sales, strict=True)}
     )
+    system = _with_levers(system, summary, case)
     sellers, farms, rules = system.sellers, system.farms.names, summary.part("rules")
 
     def detail(name: str, of: Iterable[str]) -> Floats:
@@ -89,7 +94,35 @@ def _position(summary: Summary, case: Case) -> Position:
         traded=rules.field("traded", bool),
         auctioned=rules.field("auctioned", bool),
         added_cost=summary.field("added_cost", float) if "added_cost" in summary.fields else 0.0,
+        risk=_risk(summary),
     )
+
+
+def _with_levers(system: System, summary: Summary, case: Case) -> System:
+    """With the reserves and the transfer capacities, if the market had any."""
+    periods, units = system.horizon.periods, case.units.index
+    if "reserves" in summary.fields:
+        held = np.zeros((len(WAYS), *system.units.cost.shape))
+        for way, table in zip(WAYS, held, strict=True):
+            table[:, : len(units)] = summary.part("reserves").numbers(way, units, periods)
+        system = system.with_reserves(case, held)
+    if "transfers" in summary.fields:
+        try:
+            borders = Zones.of(case).names
+        except DesignError:
+            raise summary.damaged("transfers") from None
+        limits = summary.numbers("transfers", borders, periods, optional=True)
+        system = system.with_zones(case, np.where(np.isnan(limits), np.inf, limits))
+    return system
+
+
+def _risk(summary: Summary) -> Risk | None:
+    if "risk_level" not in summary.fields:
+        return None
+    try:
+        return Risk.of(summary.field("risk_aversion", float), summary.field("risk_level", float))
+    except DesignError:
+        raise summary.damaged("risk_level") from None
 
 
 def _figures(place: Folder, summary: Summary, case: Case, system: System) -> Recorded:
@@ -117,6 +150,9 @@ def _figures(place: Folder, summary: Summary, case: Case, system: System) -> Rec
         prices=summary.numbers("prices", buses, periods, optional=True),
         balancing_prices=table("balancing_prices", buses),
         information=table(saving.INFORMATION_PRICES, names(system.regulated)) if informed else None,
+        reserve_prices=summary.numbers("reserve_prices", WAYS, periods)
+        if system.reserves
+        else None,
     )
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 import bilevel
 from bilevel import Status
 from formulations import diagnosis
+from formulations.components.reserve import WAYS
 from formulations.errors import DesignError, NoSolution
 from formulations.offers import Floats
 from formulations.outcomes import saving
@@ -34,6 +35,7 @@ _HEADLINES = (
     *("objective", "bound", "gap", "verified", "method", "solver", "seconds", "interrupted"),
     *("notes", "schedule", "wind_caps", "penalties", "virtual_bids", "prices", "flows", "profit"),
 )
+_OF_RESERVES = ("reserve_cost", "requirements", "reserve_prices")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,8 +43,9 @@ class Outcome(Tables):
     """A verified schedule, its balancing in every scenario, and its prices and accounts.
 
     `objective` is what the design minimised, and `bound` and `gap` refer to it. It equals
-    `expected_cost` unless the design adds a term that is not paid, as CRPS does. `case` has the
-    scenarios that the market was cleared on. Power is in MW, and loads count what they consume.
+    `expected_cost` unless the design adds a term that is not paid, as CRPS does, or weighs risk.
+    `case` has the scenarios that the market was cleared on. Power is in MW, and loads count
+    what they consume.
 
     A day-ahead figure is a Series by name, and a table by scenario has a row for each. With
     periods, the first is a DataFrame with a row for each period, and the second has a row for each
@@ -137,6 +140,17 @@ class Outcome(Tables):
             document["levels"] = self.levels
         if self.case.loss_pieces:
             document["losses"] = self.losses
+        if self._system.reserves:
+            document |= {key: getattr(self, key) for key in _OF_RESERVES}
+            document["reserves"] = {way: self.reserves[way] for way in WAYS}
+        if self._system.zones:
+            document["transfers"] = self.transfers
+        if risk := self._position.risk:
+            document |= {
+                "cvar": self.cvar,
+                "risk_aversion": risk.aversion,
+                "risk_level": risk.level,
+            }
         if self._system.horizon.periods:
             document["hours"] = self.case.periods["hours"]
         return dict(plain(document | self._tie_summary | {"ex_post": self._ex_post_summary()}))

@@ -13,10 +13,12 @@ import pyomo.environ as pyo
 import bilevel
 from formulations.components import Quantities, System
 from formulations.components.link import Links
+from formulations.components.reserve import WAYS, reserve_block
 from formulations.components.system import merged, names, side_by_side
 from formulations.horizon import ByPeriod, Labelled, Table
 from formulations.markets import system_of, write_balancing, write_day_ahead
 from formulations.offers import Floats
+from formulations.risk import Risk
 from networks import Case
 
 
@@ -26,7 +28,7 @@ class Position:
 
     Each is in arrays [period, name]. It is `traded` unless it is only a setpoint, and `auctioned`
     if the day-ahead market chose it on the offers alone. `added_cost` is what the design pays
-    besides the two markets.
+    besides the two markets, reserves included, and `risk` how it weighed the scenarios.
     """
 
     system: System
@@ -36,11 +38,14 @@ class Position:
     traded: bool
     auctioned: bool
     added_cost: float = 0.0
+    risk: Risk | None = None
 
     @classmethod
     def of(cls, day_ahead: pyo.Block, case: Case, bids: ByPeriod | None = None) -> Position:
         """Read a solved day-ahead block, in which virtual `bids` were sold."""
         system, traded = system_of(day_ahead, case).with_bids(bids), hasattr(day_ahead, "balance")
+        # A solver may leave a reserve or a transfer capacity just below zero.
+        system = system.as_on(day_ahead, case, lambda table: np.maximum(values(table), 0.0))
         horizon, farms = system.horizon, system.farms
         caps = values(horizon.members(day_ahead.cap, farms.names)) if traded else farms.maximum
         raised = {key: pyo.value(p) for key, p in day_ahead.penalty.items()} if traded else {}
@@ -69,13 +74,21 @@ class Position:
     @property
     def least(self) -> Floats:
         """The least output that each seller offered."""
-        return side_by_side(self.system.sellers, lambda part: part.minimum)
+        return side_by_side(self.system.sellers, lambda part: part.minimum) + self._held("down")
 
     @property
     def most(self) -> Floats:
         """The most, which for a farm is its cap."""
         farms = self.system.farms
-        return side_by_side(self.system.sellers, lambda p: self.caps if p is farms else p.maximum)
+        most = side_by_side(self.system.sellers, lambda p: self.caps if p is farms else p.maximum)
+        return most - self._held("up")
+
+    def _held(self, way: str) -> Floats:
+        """The MW of each seller that are kept free as reserve."""
+        held, reserves = np.zeros_like(self.output), self.system.reserves
+        if reserves is not None:
+            held[:, : len(reserves.names)] = reserves.held[WAYS.index(way)]
+        return held
 
     @property
     def asked(self) -> Floats:
@@ -151,6 +164,8 @@ class Replay:
         for row in list(_before_balancing(m, (pyo.Constraint, pyo.Objective))):
             if not within(row, kept):
                 row.deactivate()
+        if (reserves := reserve_block(m)) is not None:
+            reserves.deactivate()
         return m
 
 

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from formulations.components import Participants, System
+from formulations.components.reserve import WAYS
 from formulations.components.system import names, split
+from formulations.horizon import Labelled
 from formulations.outcomes.position import Position
 from formulations.outcomes.settlement import Settlement
 from formulations.outcomes.summary import plain
@@ -30,6 +32,7 @@ INFORMATION_PRICES = "information_prices"
 TRUE_SCENARIOS = "true_scenarios"
 _OPTIONAL = (
     *(INFORMATION_PRICES, TRUE_SCENARIOS, "levels", "losses", "wind_caps"),
+    *("up_reserves", "down_reserves", "reserve_prices", "transfers", "sizes", "offers"),
     *(f"balancing_{n}" for n in ("charge", "discharge", "level", "sent", "returned", "loss")),
 )
 """Tables that only some outcomes have, and that must not outlive an outcome that is replaced."""
@@ -54,7 +57,8 @@ class Saved:
         position, case = outcome._position, outcome.case
         rules = {"traded": position.traded, "auctioned": position.auctioned, "custom": custom}
         details = _details(position)
-        newer = details or case_format(case) > 1 or position.added_cost
+        levers = position.system.reserves or position.system.zones or position.risk
+        newer = details or case_format(case) > 1 or position.added_cost or levers
         document = {"format": 2 if newer else 1, **summary, "rules": rules}
         tables = dict(_day_ahead_tables(outcome)) | {"accounts": settlement.expected}
         for name, table in _scenario_tables(outcome, settlement):
@@ -103,9 +107,17 @@ def _day_ahead_tables(outcome: Tables) -> Iterator[tuple[str, pd.DataFrame]]:
     headings |= {"wind_caps": "cap"} if outcome._system.horizon.periods else {}
     headings |= {"levels": "level"} if outcome._system.stores else {}
     headings |= {"losses": "loss"} if outcome._system.losses else {}
+    headings |= {"reserve_prices": "price"} if outcome._system.reserves else {}
+    headings |= {"transfers": "capacity"} if outcome._system.zones else {}
     for name, heading in headings.items():
-        table = getattr(outcome, name)
-        yield name, table if isinstance(table, pd.DataFrame) else table.rename(heading).to_frame()
+        yield name, framed(getattr(outcome, name), heading)
+    for way in WAYS if outcome._system.reserves else ():
+        yield f"{way}_reserves", framed(outcome.reserves[way], "reserve")
+
+
+def framed(table: Labelled, heading: str) -> pd.DataFrame:
+    """A day-ahead figure as a table. Without periods it is one column, under this heading."""
+    return table if isinstance(table, pd.DataFrame) else table.rename(heading).to_frame()
 
 
 def _scenario_tables(outcome: Tables, settlement: Settlement) -> Iterator[tuple[str, pd.DataFrame]]:

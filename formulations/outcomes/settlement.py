@@ -51,7 +51,7 @@ class Settlement:
     margin: pd.DataFrame
     """Payments less the cost of production, or plus the value of an elastic load's consumption."""
     profit: pd.DataFrame
-    """Margin less the costs of flexibility and of shedding."""
+    """Margin less the costs of flexibility, of reserves and of shedding."""
     _day_ahead_profit: Floats
     _system: System
     _probability: Floats
@@ -144,6 +144,8 @@ def settle(
     if rule == "discriminatory" and figures.information is not None:
         uplifts = dict(split(system.regulated, figures.information))
 
+    for_reserves = _reserve_payments(position, figures.reserve_prices)
+
     def paid(part: Participants) -> Floats:
         hourly = part.revenue(real, figures.balancing_prices)
         if rule == "two-stage":
@@ -152,7 +154,7 @@ def settle(
             hourly += uplifts[part] * part.output(plan)
         if part is system.farms and not pay_unscheduled_wind:
             hourly[:, part.output(plan) < tolerances.POWER] = 0.0
-        return hourly
+        return hourly + for_reserves.get(part, 0.0)
 
     def total(hourly: Callable[[Participants], Floats]) -> Floats:
         return side_by_side(system.participants, lambda part: system.horizon.total(hourly(part)))
@@ -160,6 +162,8 @@ def settle(
     payments = total(paid)
     margin = payments - total(lambda part: part.production_cost(real))
     profit = margin - total(lambda part: part.flexibility_cost(plan, real, case.scenarios))
+    if system.reserves is not None:
+        profit[:, : len(system.units.names)] -= system.horizon.total(system.reserves.hourly_cost)
     day_ahead = total(lambda part: part.revenue(plan, figures.prices) - part.production_cost(plan))
     probability, columns = case.scenarios.probability, names(system.participants)
     received, kept, earned = (
@@ -167,6 +171,18 @@ def settle(
         for table in (payments, margin, profit)
     )
     return Settlement(received, kept, earned, day_ahead, system, np.asarray(probability, float))
+
+
+def _reserve_payments(position: Position, prices: Floats | None) -> dict[Participants, Floats]:
+    """An hour. Inelastic loads pay in proportion to their demand or, with none, the operator."""
+    system = position.system
+    if system.reserves is None or prices is None:
+        return {}
+    earned, demand = system.reserves.revenue(prices), -system.loads.output(position.plan)
+    demand = np.maximum(demand, 0.0)
+    total = demand.sum(axis=1, keepdims=True)
+    shares = np.divide(demand, total, out=np.zeros_like(demand), where=total > 0)
+    return {system.units: earned, system.loads: -shares * earned.sum(axis=1, keepdims=True)}
 
 
 def _checked(payment: Payment | None, position: Position, figures: Recorded | Solved) -> Payment:

@@ -15,6 +15,7 @@ from formulations.errors import DesignError
 from formulations.outcomes.figures import Solved
 from formulations.outcomes.outcome import Outcome, from_solved
 from formulations.outcomes.position import Position, Replay, within
+from formulations.risk import Risk
 from networks import Case
 
 
@@ -38,7 +39,8 @@ def solve_design(
     if not diagnosis.solved(result):
         raise diagnosis.explain(case, name, m, result, solve)
     added, notes = _added_cost(m), []
-    position = replace(Position.of(m.day_ahead, case), added_cost=added or 0.0)
+    risk = m.risk if isinstance(getattr(m, "risk", None), Risk) else None
+    position = replace(Position.of(m.day_ahead, case), added_cost=added or 0.0, risk=risk)
     if added is None and own is not None:
         notes.append(
             "The objective is not the expected cost plus other costs, so the costs reported are "
@@ -55,19 +57,18 @@ def _added_cost(m: pyo.ConcreteModel) -> float | None:
     """What a design pays besides the markets: its `added_cost`, or else the rest of its objective.
 
     The rest is all but the penalties, which are never paid, and the statistics of balancing. It is
-    a cost only if it is minimised together with the expected cost, one for one.
+    a cost only if it is minimised together with what the scenarios cost, one for one.
     """
     if m.component("added_cost") is not None:
         return float(pyo.value(m.added_cost))
     leader = next(m.component_data_objects(pyo.Objective, active=True, descend_into=False), None)
     if leader is None or not leader.is_minimizing():
         return None
-    unpaid = {id(v): 0.0 for v in identify_variables(leader.expr) if within(v, m.balancing)}
-    if hasattr(m.day_ahead, "penalties"):
-        unpaid[id(m.day_ahead.penalties)] = 0.0
+    statistics = [id(v) for v in identify_variables(leader.expr) if within(v, m.balancing)]
+    unpaid = {id(m.day_ahead.penalties): 0.0} if hasattr(m.day_ahead, "penalties") else {}
 
-    def rest(expected_cost: float) -> float:
-        given = unpaid | {id(m.balancing.expectation()): expected_cost}
+    def rest(sure_cost: float) -> float:
+        given = unpaid | dict.fromkeys(statistics, sure_cost)
         return float(pyo.value(replace_expressions(leader.expr, given)))
 
     added = rest(0.0)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from formulations import tolerances
 from formulations.components import Participants, Quantities, System
+from formulations.components.reserve import WAYS, Reserves
 from formulations.components.system import names, side_by_side, split
 from formulations.errors import DesignError
 from formulations.horizon import Labelled
@@ -48,9 +49,22 @@ class Tables:
         """What balancing adds to the day-ahead cost, in expectation."""
         return self.expected_cost - self.day_ahead_cost - self.added_cost
 
+    @property
+    def reserve_cost(self) -> float:
+        """The reserves, at their offers. It is part of `added_cost`."""
+        if (reserves := self._system.reserves) is None:
+            return 0.0
+        return float(self._system.horizon.total(reserves.hourly_cost).sum())
+
+    @property
+    def cvar(self) -> float | None:
+        """The mean cost over the worst 1 − `risk_level` of probability, if risk was asked about."""
+        risk = self._position.risk
+        return risk and risk.cvar(self._figures.costs, self._probability)
+
     @cached_property
     def cost_by_cause(self) -> pd.Series[float]:
-        """`expected_cost`, split into production, regulation, shedding and other costs."""
+        """`expected_cost`, by production, regulation, shedding, any reserves, and other costs."""
         system, real = self._system, self._figures.delivered
         plan, scenarios = self._position.plan, self.case.scenarios
         hourly = {
@@ -61,6 +75,7 @@ class Tables:
             "shedding": [system.loads.flexibility_cost(plan, real, scenarios)],
         }
         causes = {cause: sum(map(self._expected_total, hourly[cause])) for cause in hourly}
+        causes |= {"reserves": self.reserve_cost} if system.reserves else {}
         other = self.expected_cost - sum(causes.values())
         rounding = tolerances.SAME_COST * sum(map(abs, causes.values()))
         return pd.Series(causes | {"other": other if abs(other) > rounding else 0.0}, name="cost")
@@ -98,6 +113,31 @@ class Tables:
         """The MW that virtual bidders sell a day ahead, by bus. A purchase is negative."""
         buses = self._buses[self._system.bids.at]
         return self._planned(self._position.plan["sales"], buses, "virtual_bids")
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        """The MW that each unit holds, `["up"]` and `["down"]`, each laid out like `schedule`."""
+        units, held = self.case.units.index, self._reserves().held
+        tables = [self._planned(mw[:, : len(units)], units, "reserves") for mw in held]
+        return pd.DataFrame(pd.concat(tables, axis="columns", keys=WAYS))
+
+    @property
+    def requirements(self) -> Labelled:
+        """The MW of reserve that were bought "up" and "down"."""
+        return self._planned(self._reserves().held.sum(axis=-1).T, pd.Index(WAYS), "requirements")
+
+    @property
+    def reserve_prices(self) -> Labelled:
+        """Per MW and hour. They are zero if reserves were bought jointly with energy."""
+        self._reserves()
+        return self._planned(np.asarray(self._figures.reserve_prices), pd.Index(WAYS), "price")
+
+    @property
+    def transfers(self) -> Labelled:
+        """The transfer capacity of each border between zones, the same both ways."""
+        if (zones := self._system.zones) is None:
+            raise DesignError("Only the zonal and transfers designs have transfer capacities.")
+        return self._planned(zones.capacity, pd.Index(zones.names, name="border"), "transfers")
 
     @cached_property
     def prices(self) -> Labelled:
@@ -237,6 +277,11 @@ class Tables:
     @property
     def _probability(self) -> Floats:
         return np.asarray(self.case.scenarios.probability.to_numpy(), float)
+
+    def _reserves(self) -> Reserves:
+        if self._system.reserves is None:
+            raise DesignError("This market bought no reserves.")
+        return self._system.reserves
 
     def _expected_total(self, hourly: Floats) -> float:
         by_period = hourly.sum(axis=-1).reshape(len(self._scenarios), -1)
