@@ -54,8 +54,13 @@ def explain(
     case: Case, design: str, m: pyo.ConcreteModel, result: bilevel.Result, solve: Solve
 ) -> NoSolution:
     """The error for a design that was not solved. Its model is spoilt in finding the cause."""
-    if result.status == Status.INFEASIBLE and (found := _day_ahead_cause(case, m.day_ahead)):
-        return _infeasible(design, "day-ahead", *found)
+    if result.status == Status.INFEASIBLE:
+        system = System.of(case).as_on(m.day_ahead, case, np.asarray)
+        found = None if system.zones else _day_ahead_cause(case, m.day_ahead)
+        if found is None and (system.reserves or system.zones):
+            found = _restricted_cause(case, m, system)
+        if found is not None:
+            return _infeasible(design, "day-ahead", *found)
     return explain_balancing(case, design, m, result, solve)
 
 
@@ -83,6 +88,10 @@ def explain_balancing(
     advice = "Give units a greater down_limit or a lower minimum."
     if worst[0].shortfall > 0:
         advice = "Give loads a shed_cost, or units a greater up_limit."
+    if hasattr(m.balancing, "within_up_reserve"):
+        advice += " Units move only within the reserves that were bought."
+    if hasattr(m.component("day_ahead"), "zone_balance"):
+        advice += " A zonal schedule ignores the lines, so other transfer capacities may help."
     cause = f"in scenario {quoted(worst[0].scenario)}, {_describe(worst)}.{others} {advice}{ramps}"
     return _infeasible(design, "balancing", cause, tuple(chain.from_iterable(by_scenario)))
 
@@ -126,10 +135,33 @@ def _day_ahead_cause(case: Case, market: pyo.Block) -> tuple[str, tuple[Imbalanc
     return f"{where}. {advice}", imbalances
 
 
-def _least_imbalances(m: pyo.ConcreteModel, case: Case) -> tuple[Imbalance, ...] | None:
-    if not solved(bilevel.solve(m)):
+def _restricted_cause(
+    case: Case, m: pyo.ConcreteModel, system: System
+) -> tuple[str, tuple[Imbalance, ...]] | None:
+    """The same for the design's own day-ahead market, within its reserves and its zones."""
+    alone = m.clone()
+    alone.del_component(alone.balancing)
+    for block in (alone, alone.day_ahead):
+        for objective in block.component_data_objects(pyo.Objective, descend_into=False):
+            objective.deactivate()
+    _relax(alone.day_ahead, case)
+    if isinstance(alone.day_ahead, bilevel.Follower):
+        alone.least_imbalance = pyo.Objective(expr=alone.day_ahead.imbalance.expr)
+    if not solved(bilevel.solve(alone)):
+        return _day_ahead_cause(case, m.day_ahead)
+    if not (imbalances := _shortfalls(alone.day_ahead, case)):
         return None
-    shortfalls = np.array([pyo.value(mw) for mw in m.shortfall.values()], float)
+    remedies = {"raise the transfer capacities": system.zones, "hold less reserve": system.reserves}
+    advice = " or ".join(remedy for remedy, applies in remedies.items() if applies)
+    return f"{_describe(imbalances)}. Add capacity, or {advice}.", imbalances
+
+
+def _least_imbalances(m: pyo.ConcreteModel, case: Case) -> tuple[Imbalance, ...] | None:
+    return _shortfalls(m, case) if solved(bilevel.solve(m)) else None
+
+
+def _shortfalls(market: pyo.Block, case: Case) -> tuple[Imbalance, ...]:
+    shortfalls = np.array([pyo.value(mw) for mw in market.shortfall.values()], float)
     return _imbalances(case, Horizon.of(case).by_period(shortfalls), None)
 
 

@@ -125,4 +125,4 @@ def _wind_errors(case: Case) -> Floats:
         reach.append(
             np.take_along_axis(error, order, 0)[covered.argmax(axis=0), range(len(order.T))]
         )
-    return np.maximum(np.transpose(reach), 0.0)
+    return np.asarray(np.maximum(np.transpose(reach), 0.0))

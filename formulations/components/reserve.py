@@ -83,7 +83,8 @@ class Reserves(Component):
             units.plants.share(market, f"plant_{way}", bought[-1], whole.limit, limit > 0)
             market.add_cost(bought[-1], price * (limit > 0))
         room = units.maximum - units.minimum
-        market.rows("room", self.names, sum(bought), upper=room, where=self.limit.sum(0) > room)
+        both = bought[0] + bought[1]
+        market.rows("room", self.names, both, upper=room, where=self.limit.sum(0) > room)
         return np.array(bought)
 
     def day_ahead(self, market: Market) -> None:

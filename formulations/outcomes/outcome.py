@@ -134,7 +134,11 @@ class Outcome(Tables):
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures, as plain values for strict JSON: None for what is not finite."""
-        document = {"case": self.case.name, "design": self.design, "status": str(self.status)}
+        document: dict[str, Any] = {
+            "case": self.case.name,
+            "design": self.design,
+            "status": str(self.status),
+        }
         document |= {key: getattr(self, key) for key in _HEADLINES}
         if len(self.case.storage):
             document["levels"] = self.levels

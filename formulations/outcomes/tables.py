@@ -60,7 +60,7 @@ class Tables:
     def cvar(self) -> float | None:
         """The mean cost over the worst 1 − `risk_level` of probability, if risk was asked about."""
         risk = self._position.risk
-        return risk and risk.cvar(self._figures.costs, self._probability)
+        return None if risk is None else risk.cvar(self._figures.costs, self._probability)
 
     @cached_property
     def cost_by_cause(self) -> pd.Series[float]:

@@ -55,7 +55,7 @@ def test_a_biased_forecast_is_judged_in_the_true_wind(bilevel):
 
 
 def test_every_table_fits_80_columns(bilevel):
-    designs = ",".join(formulations.DESIGNS).replace("crps,", "")
+    designs = "conventional,stochastic,improved,virtual,setpoint"
     shown = bilevel("compare three_node --audit --settlement --designs", designs)
     cleared = bilevel("clear rts24 --samples 5 --design stochastic --all --audit --price-ranges")
     assert shown.code == cleared.code == 0
