@@ -27,6 +27,7 @@ _METHODS = {
     "branch-and-cut": _Entry("bilevel.methods.branch_and_cut", turn=10),
     "constraint-generation": _Entry("bilevel.methods.generation", turn=11),
     "adversary": _Entry("bilevel.methods.adversary", turn=12),
+    "periods": _Entry("bilevel.methods.periods", turn=40),
 }
 
 _SOLVERS = {

@@ -1,0 +1,55 @@
+"""Solve a model of many periods by its time structure. See docs/periods.md."""
+
+from __future__ import annotations
+
+from bilevel.core.answer import Answer
+from bilevel.core.convexity import is_convex
+from bilevel.core.problem import Problem
+from bilevel.core.settings import Settings
+from bilevel.methods.method import Method
+from bilevel.methods.periods.apart import are_small, solve_apart
+from bilevel.methods.periods.followers import in_sequence
+from bilevel.methods.periods.search import solve_coupled
+from bilevel.methods.regions.structure import _follower_refusal as follower_refusal
+from bilevel.periods import Periods
+
+_TINY = 120
+"""With no more variables in all, a search that ignores the periods is as quick."""
+
+
+def _solve(problem: Problem, settings: Settings) -> Answer:
+    periods = Periods.of(problem)
+    if len(periods) > 1 and not periods.are_linked and are_small(periods):
+        return solve_apart(periods, settings)
+    return solve_coupled(periods, settings)
+
+
+def _refusal(problem: Problem) -> str | None:
+    if reason := problem.obstacle_to_kkt:
+        return reason
+    if problem.variables.integer.any():
+        return "the leader has integer variables"
+    if len(problem.rows.products):
+        return "a constraint of the leader is quadratic"
+    if not is_convex(problem.objective.hessian):
+        return "the leader's objective is not convex"
+    if any(stage.tails and not stage.objective.is_linear for stage in problem.stages):
+        return "a recourse with quadratic costs has a risk measure"
+    if in_sequence(problem.followers) is None:
+        return "the followers depend on each other in a circle"
+    return next(filter(None, map(follower_refusal, problem.followers)), None)
+
+
+def _suits(problem: Problem) -> bool:
+    size = len(problem.variables) + sum(len(stage.variables) for stage in problem.stages)
+    has_levels = bool(problem.followers or problem.stages)
+    return has_levels and size > _TINY and len(Periods.of(problem)) > 1
+
+
+METHOD = Method(
+    _solve,
+    refusal=_refusal,
+    why="the model falls into periods with few links between them",
+    suits=_suits,
+    solvers=("highs",),
+)

@@ -1,0 +1,88 @@
+"""Write the conditional values at risk of linear stages as expectations.
+
+At level α it is the least η + E[u] / (1 − α) with u ≥ 0 and u ≥ cost − η (Rockafellar and Uryasev
+2002). So η joins the first stage, after its other columns, and u joins the stage's own variables.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bilevel.core.algebra import Indices, Matrix, Rows, Variables, linear_function, matrix_of
+from bilevel.core.names import joined
+from bilevel.core.problem import Problem, Stage
+from bilevel.reductions.builder import Builder, widened
+
+
+def without_tails(problem: Problem) -> Problem:
+    """An equivalent problem, whose first columns are this one's. Its stages must be linear."""
+    if not any(stage.tails for stage in problem.stages):
+        return problem
+    builder = Builder(problem.variables, problem.rows)
+    thresholds = [
+        builder.add_columns(_names(s, "threshold"), -np.inf, np.inf) for s in problem.stages
+    ]
+    (variables, rows), width = builder.build(), builder.width
+    objective = widened(problem.objective, width)
+    for stage, columns in zip(problem.stages, thresholds, strict=True):
+        objective.linear[columns] = [tail.weight for tail in stage.tails]
+    followers = tuple(
+        replace(
+            level,
+            objective=widened(level.objective, width),
+            rows=replace(
+                level.rows, matrix=level.rows.matrix @ _placing(len(problem.variables), width)
+            ),
+        )
+        for level in problem.followers
+    )
+    stages = tuple(
+        _expectation(*both, width) for both in zip(problem.stages, thresholds, strict=True)
+    )
+    return Problem(variables, objective, rows, followers, stages, problem.sign)
+
+
+def _expectation(stage: Stage, thresholds: Indices, width: int) -> Stage:
+    own, count, uncertain = len(stage.variables), len(thresholds), stage.scenarios.shape[1]
+    old, each = len(stage.objective.linear), np.arange(count)
+    total, first = own + count + width + uncertain, own + count
+    places = np.r_[:own, first : first + old - own - uncertain, total - uncertain : total]
+    move = matrix_of(np.arange(old), places, np.ones(old), (old, total))
+    cost, hessian = stage.objective.linear @ move, move.T @ stage.objective.hessian @ move
+    others = np.tile(each, 2), np.append(own + each, first + thresholds), np.ones(2 * count)
+    excess = matrix_of(*others, (count, total)) - sparse.csr_array(np.tile(cost, (count, 1)))
+    # Probabilities that miss 1 by rounding must not let η fall without end.
+    mass = stage.probabilities.sum()
+    linear = stage.weight * cost
+    linear[own:first] = [tail.weight / min(1 - tail.level, mass) for tail in stage.tails]
+    objective = linear_function(linear, stage.weight * stage.objective.constant)
+    variables, rows, names = stage.variables, stage.rows, _names(stage, "excess")
+    return replace(
+        stage,
+        variables=Variables(
+            np.append(variables.lower, np.zeros(count)),
+            np.append(variables.upper, np.full(count, np.inf)),
+            np.zeros(first, bool),
+            joined([variables.names, names]),
+        ),
+        objective=replace(objective, hessian=sparse.csr_array(stage.weight * hessian)),
+        rows=Rows(
+            sparse.vstack([rows.matrix @ move, excess], format="csr"),
+            np.append(rows.lower, np.full(count, stage.objective.constant)),
+            np.append(rows.upper, np.full(count, np.inf)),
+            joined([rows.names, names]),
+        ),
+        weight=1.0,
+        tails=(),
+    )
+
+
+def _placing(old: int, new: int) -> Matrix:
+    return sparse.eye_array(old, new, format="csr")
+
+
+def _names(stage: Stage, kind: str) -> list[str]:
+    return [f"{kind}_cvar({tail.level:g})[{stage.name}]" for tail in stage.tails]
