@@ -21,14 +21,17 @@ from benchmarks.targets import TARGETS
 
 Number = TypeVar("Number", int, float)
 
+_APART = ("linear", "pglib")
+"""The suites that are programs of their own, in modules of these names."""
+
 _SHORT = 3.0
 """Only a run of fewer seconds is repeated: a longer one's time is steady."""
 
 
 def main(arguments: list[str]) -> int:
     """Gives 1 for a disagreement, a crash or an unfinished quick run, and 2 for bad input."""
-    if arguments[:1] == ["pglib"]:
-        return subprocess.call([sys.executable, "-m", "benchmarks.pglib", *arguments[1:]])
+    if arguments and arguments[0] in _APART:
+        return subprocess.call([sys.executable, "-m", f"benchmarks.{arguments[0]}", *arguments[1:]])
     parser = _parser()
     options = parser.parse_args(arguments)
     runs, folder = _runs(parser, options), _folder(parser, options.out)
@@ -53,7 +56,7 @@ def main(arguments: list[str]) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add("suite", nargs="?", choices=[*SUITES, "pglib"], help="quick, unless --cases is given")
+    add("suite", nargs="?", choices=[*SUITES, *_APART], help="quick, unless --cases is given")
     add("--cases", nargs="+", metavar="SOURCE[,farms=N][,quadratic]")
     add("--scenarios", nargs="+", type=_positive(int), metavar="N", help="default: each case's own")
     add("--contenders", nargs="+", choices=METHODS + PEERS, help="default: auto")
@@ -83,8 +86,8 @@ def _positive(kind: Callable[[str], Number]) -> Callable[[str], Number]:
 def _runs(parser: argparse.ArgumentParser, options: argparse.Namespace) -> dict[Run, Run]:
     """Each run as it is planned, and as the options change it."""
     crossed = options.scenarios, options.contenders, options.solvers, options.designs
-    if options.suite == "pglib":
-        parser.error("pglib comes first, and has options of its own")
+    if options.suite in _APART:
+        parser.error(f"{options.suite} comes first, and has options of its own")
     if options.library and not options.library.is_dir():
         parser.error(f"--library: {options.library} is not a folder")
     if options.cases and options.suite:

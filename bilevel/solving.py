@@ -28,6 +28,7 @@ from bilevel.methods.auto import run
 from bilevel.registry import METHODS, SOLVERS
 from bilevel.result import Result
 from bilevel.start import starting_point
+from bilevel.suffixes import serve_suffixes
 from bilevel.verification import Rejected, Verified, verify
 
 _VERIFYING_SHARE = 0.04
@@ -67,13 +68,13 @@ def solve(
     started = time.perf_counter()
     check_choices(method, solver, big_m)
     gap = max(_number(gap, "gap"), tolerances.LEAST_GAP)
-    limit = math.inf if time_limit is None else _number(time_limit, "time_limit")
+    limit = _seconds(time_limit)
     compiled = compile_model(model, ties)
     problem, compiling = compiled.problem, time.perf_counter() - started
     reporter = _Reporter(progress, problem.sign, started)
     deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
-    settings = Settings(gap, solver, deadline, report=reporter.report, big_m=_big_m(big_m))
-    with catching_interrupts(settings.interrupted), one_thread():
+    with limited(None) as base:
+        settings = Settings(gap, solver, deadline, base.interrupted, reporter.report, _big_m(big_m))
         first = None if start is None else starting_point(compiled, start, settings)
         answer, solution = _decide(method, problem, settings, first)
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
@@ -81,6 +82,7 @@ def solve(
     if solution is not None:
         compiled.load(solution.point, solution.duals, [s.costs for s in solution.stages])
     last = reporter.state(math.inf if solution is None else solution.objective, answer.bound)
+    answer = replace(answer, notes=(*answer.notes, *serve_suffixes(compiled, solution, last.gap)))
     if progress is not None:
         progress(last)
     return _result(compiled, answer, solution, last, settings.interrupted.is_set())
@@ -151,6 +153,14 @@ class _Reporter:
 
 
 @contextmanager
+def limited(time_limit: float | None) -> Iterator[Settings]:
+    """Settings that expire after so many seconds from now, or at Ctrl-C."""
+    settings = Settings(deadline=time.perf_counter() + _seconds(time_limit))
+    with catching_interrupts(settings.interrupted), one_thread():
+        yield settings
+
+
+@contextmanager
 def catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
     """The first Ctrl-C sets the event, and the second raises as usual.
 
@@ -179,6 +189,10 @@ def check_choices(method: str, solver: str | None, given: object = None) -> None
         raise ModelError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
     if method != "auto" and (objection := registry.method(method).objection(solver, given)):
         raise ModelError(f"The method {method} {objection}. Leave that out, or use auto.")
+
+
+def _seconds(time_limit: float | None) -> float:
+    return math.inf if time_limit is None else _number(time_limit, "time_limit")
 
 
 def _number(value: object, name: str) -> float:

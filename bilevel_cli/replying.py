@@ -102,9 +102,12 @@ def _failed(error: BaseException, as_json: bool) -> Exit:
     if isinstance(error, MemoryError):
         return refuse("Out of memory. Try fewer scenarios.", Exit.FAULT, as_json)
     if isinstance(error, ImportError):
-        return refuse(
-            f"{error}\nThe installation is broken. Install it again.", Exit.FAULT, as_json
+        advice = (
+            ""
+            if "hides the package" in str(error)
+            else "\nThe installation is broken. Install it again."
         )
+        return refuse(f"{error}{advice}", Exit.FAULT, as_json)
     from bilevel import ModelError
     from formulations import DesignError, NoSolution
     from networks import CaseError

@@ -1,5 +1,6 @@
 """Electricity market designs under uncertain wind, with their settlement."""
 
+from formulations import siblings as _siblings  # noqa: F401
 from formulations.clearing import clear
 from formulations.closed_form import DispatchRule, dispatch_rule
 from formulations.comparison import Comparison, InformationValue, compare, value_of_information

@@ -104,10 +104,13 @@ class Conditions:
             doubtful[doubtful] = ~(np.minimum(below, above) >= -room).all(axis=0)
         return ~doubtful
 
-    def binding(self, values: Floats, parameters: Floats) -> tuple[Mask, Mask]:
-        """Which rows, and then bounds, are at their lower side in each instance; and upper."""
+    def binding(self, values: Floats, parameters: Floats, share: float = 1.0) -> tuple[Mask, Mask]:
+        """Which rows, and then bounds, are at their lower side in each instance, and at the upper.
+
+        A slack counts as none up to this `share` of the tolerance for feasibility.
+        """
         below, above, room = self._slacks(np.vstack([values.T, parameters.T]), self._small(values))
-        return (below <= room).T, (above <= room).T
+        return (below <= share * room).T, (above <= share * room).T
 
     def miss(self, values: Floats, parameters: Floats, duals: Floats, basis: Indices) -> Floats:
         """Each instance's dual infeasibility or duality gap, as a multiple of its tolerance.
@@ -204,9 +207,11 @@ class Conditions:
 
 
 def _least_cost(terms: Floats) -> float:
-    """The least marginal cost that is not mere rounding beside the largest."""
-    largest = terms.max(initial=0.0)
-    return float(max(terms.min(initial=largest, where=terms > 0), largest / tolerances.COST_SPREAD))
+    """The least marginal cost that is not mere rounding beside a typical one."""
+    costs = np.sort(terms[:1][terms[:1] > 0])
+    return (
+        float(max(costs[0], costs[(len(costs) - 1) // 2] * tolerances.PIVOT)) if len(costs) else 0.0
+    )
 
 
 def _ratio(error: Floats, room: Floats) -> Floats:

@@ -83,7 +83,7 @@ def copy_recourses(structure: Structure) -> tuple[Structure, list[Copied]]:
             stages.append(part)
             continue
         leader = _written_out(leader, copied[-1])
-    return Structure(leader, followers, stages), copied
+    return Structure(leader, followers, stages, structure.suffixes), copied
 
 
 def _has_terms(recourse: Part) -> bool:

@@ -17,7 +17,7 @@ from bilevel.modelling.recourse import Recourse, Statistic, Uncertain
 
 _INERT = frozenset(
     {
-        *(pyo.Set, SetOf, pyo.RangeSet, pyo.Param, pyo.Expression, pyo.Suffix),
+        *(pyo.Set, SetOf, pyo.RangeSet, pyo.Param, pyo.Expression),
         *(pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction, pyo.BooleanVar),
     }
 )
@@ -74,6 +74,7 @@ class Structure:
     leader: Part
     followers: list[Part] = field(default_factory=list)
     stages: list[Part] = field(default_factory=list)
+    suffixes: list[Any] = field(default_factory=list)
 
 
 def is_submodel(block: Any) -> bool:
@@ -89,33 +90,77 @@ def read_structure(model: Any) -> Structure:
     if isinstance(model, FollowerData | Recourse) or is_submodel(model):
         raise ModelError(f"{model.name} is a lower level. Give the whole model that holds it.")
     structure = Structure(Part(model, "leader"))
-    _gather(model, structure.leader, structure)
+    _Walk(structure).through(model)
     for part in (*structure.followers, *structure.stages):
         _keep_used_variables(part)
     return structure
 
 
-def _gather(block: Any, part: Part, structure: Structure) -> None:
-    for component in block.component_objects(descend_into=False):
-        kind = component.ctype
-        if kind is pyo.Block and not component.is_reference():
-            part.inactive_blocks.extend(each for each in component.values() if not each.active)
-        if kind in _INERT or kind.__name__ in _INERT_EXTENSIONS or not component.active:
-            continue
-        if kind is pyo.Var:
-            _gather_variable(component, part)
-        elif kind is pyo.Constraint:
-            part.constraints.extend(_members(component))
+class _Walk:
+    """Meets all that is active once: where it is declared, or else where it is referred to."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._met: set[int] = set()
+        self._referred: list[tuple[Any, Part]] = []
+
+    def through(self, model: Any) -> None:
+        self._gather(model, self._structure.leader)
+        for member, part in self._referred:
+            if id(member) not in self._met and not _is_inert(member.ctype):
+                self._take(member.parent_component(), [member], part)
+
+    def _gather(self, block: Any, part: Part) -> None:
+        self._met.add(id(block))
+        for component in block.component_objects(descend_into=False):
+            kind = component.ctype
+            if kind is pyo.Block and not component.is_reference():
+                part.inactive_blocks.extend(each for each in component.values() if not each.active)
+            if kind is pyo.Var:
+                _gather_variable(component, part)
+            elif kind is pyo.Suffix:
+                self._take_suffix(component)
+            elif component.active and not _is_inert(kind):
+                members = component.values() if hasattr(component, "values") else [component]
+                active = [member for member in members if member.active]
+                # A matrix of constraints passes for a reference, but owns its members.
+                if (
+                    component.is_reference()
+                    and active
+                    and active[0].parent_component() is not component
+                ):
+                    self._referred += [(member, part) for member in active]
+                elif active:
+                    self._take(component, active, part)
+
+    def _take(self, component: Any, members: list[Any], part: Part) -> None:
+        self._met.update(map(id, members))
+        if (kind := component.ctype) is pyo.Constraint:
+            part.constraints.extend(members)
         elif kind is pyo.Objective:
-            part.objectives.extend(_members(component))
+            part.objectives.extend(members)
         elif kind is pyo.Block or is_submodel(component):
-            for member in _members(component):
-                _gather(member, _owner(member, part, structure), structure)
-        elif not hasattr(component, "values") or _members(component):
+            for member in members:
+                self._gather(member, _owner(member, part, self._structure))
+        else:
             raise ModelError(
                 f"{component.name} is a {kind.__name__}, which is not supported. Write it with "
                 "variables and constraints (a Pyomo transformation may do so), or deactivate it."
             )
+
+    def _take_suffix(self, suffix: Any) -> None:
+        if not suffix.active:
+            return
+        if suffix.local_name == "sosno" and suffix.export_enabled() and len(suffix):
+            raise ModelError(
+                f"The suffix {suffix.name} declares SOS constraints, which are not supported. "
+                "Write them with binary variables, or deactivate it."
+            )
+        self._structure.suffixes.append(suffix)
+
+
+def _is_inert(kind: Any) -> bool:
+    return kind in _INERT or kind is pyo.Var or kind.__name__ in _INERT_EXTENSIONS
 
 
 def _keep_used_variables(part: Part) -> None:
@@ -128,14 +173,6 @@ def _keep_used_variables(part: Part) -> None:
             _gather_variable(component, dormant)
     part.variables.extend(v for v in dormant.variables if id(v) in used)
     part.uncertain.extend(dormant.uncertain)
-
-
-def _members(component: Any) -> list[Any]:
-    members = [member for member in component.values() if member.active]
-    if component.is_reference():
-        # What is referred to within the model is met where it is declared.
-        return [member for member in members if member.model() is not component.model()]
-    return members
 
 
 def _gather_variable(component: Any, part: Part) -> None:

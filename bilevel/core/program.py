@@ -28,6 +28,8 @@ class Program:
     objective: Quadratic
     rows: Rows
     pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), np.intp))
+    cutoff: float = np.inf
+    """A solver may ignore the points whose objective is greater."""
 
 
 @dataclass(frozen=True)

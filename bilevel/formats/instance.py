@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+NEGATED = "negated_maximum"
+"""Not every program knows OBJSENSE, so a maximum is written as a minimum in a row of this name."""
+
 
 @dataclass
 class Column:
@@ -30,6 +33,15 @@ class Objective:
     products: dict[tuple[str, str], float] = field(default_factory=dict)
     constant: float = 0.0
     maximise: bool = False
+
+    def negated(self) -> Objective:
+        """The same goal, stated in the opposite sense."""
+        return Objective(
+            {name: -value for name, value in self.terms.items()},
+            {pair: -value for pair, value in self.products.items()},
+            -self.constant,
+            maximise=not self.maximise,
+        )
 
 
 @dataclass

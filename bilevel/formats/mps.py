@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bilevel.core.errors import FormatError
-from bilevel.formats.instance import Column, Instance, Row
+from bilevel.formats.instance import NEGATED, Column, Instance, Row
 from bilevel.formats.lines import Line, read_lines
 from bilevel.formats.mps_bounds import apply_bounds
 
@@ -52,6 +52,8 @@ def parse_mps(path: Path) -> Instance:
         instance.objective.constant = -sides.get(objective, 0.0)
     apply_bounds(sections["BOUNDS"], instance.columns)
     instance.objective.products = _products(sections, instance.columns)
+    if objective is not None and objective.startswith(NEGATED) and not sense:
+        instance.objective = instance.objective.negated()
     return instance
 
 

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from bilevel.core.errors import FormatError
-from bilevel.formats.instance import Column, Instance, LowerLevel, Row
+from bilevel.formats.instance import NEGATED, Column, Instance, LowerLevel, Row
 from bilevel.formats.names import unused
 
 
 def mps_lines(instance: Instance) -> Iterator[str]:
-    goal = unused("objective", instance.rows)
+    goal = unused(NEGATED if instance.objective.maximise else "objective", instance.rows)
     senses = {name: _sense(name, row) for name, row in instance.rows.items()}
     objective = instance.objective
-    yield f"NAME          {instance.name}"
     if objective.maximise:
-        yield from ("OBJSENSE", "    MAX")
+        objective = objective.negated()
+    yield f"NAME          {instance.name}"
     yield from ("ROWS", f" N  {goal}")
     yield from (f" {kind}  {name}" for name, (kind, _) in senses.items())
     yield "COLUMNS"
-    yield from _column_lines(instance, goal)
+    yield from _column_lines(replace(instance, objective=objective), goal)
     yield "RHS"
     sides = {goal: -objective.constant} | {name: side for name, (_, side) in senses.items()}
     yield from (_entry("", "RHS", name, side) for name, side in sides.items() if side)

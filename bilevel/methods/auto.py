@@ -14,9 +14,14 @@ from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
 from bilevel.core.errors import ModelError, Unsuited
 from bilevel.core.problem import Problem
+from bilevel.core.program import Status
 from bilevel.core.settings import Settings
+from bilevel.methods.method import Method
 from bilevel.methods.running import Runner
 from bilevel.verification import verify
+
+_BEFORE_DEFERRED = 0.85
+"""A deferred method gets the rest of a time limit, in which it may still find a better point."""
 
 
 def run(method: str, problem: Problem, settings: Settings, start: Floats | None = None) -> Verdict:
@@ -27,6 +32,9 @@ def run(method: str, problem: Problem, settings: Settings, start: Floats | None 
             verdict.offer(start)
         except Rejected as reason:
             notes.append(f"The start was not used: {reason}.")
+    if verdict.solution is not None and settings.expired:
+        verdict.weigh(Answer(Status.FEASIBLE, settings.solver or "highs", method=method))
+        return verdict
     runner = Runner(problem, settings, verdict)
     for answer in _automatic(runner) if method == "auto" else _named(method, runner):
         verdict.weigh(replace(answer, notes=(*answer.notes, *notes)))
@@ -48,14 +56,11 @@ def _named(name: str, runner: Runner) -> Iterator[Answer]:
 def _automatic(runner: Runner) -> Iterator[Answer]:
     settings, answered = runner.settings, False
     passed: list[str] = []
-    for name in registry.turns():
-        method = registry.method(name)
-        if not method.suits(runner.problem):
-            continue
+    for name, method, share in _turns(runner.problem):
         try:
             if not method.automatic and (why := method.objection(settings.solver, settings.big_m)):
                 raise Unsuited(f"it {why}")
-            for answer in runner.answers(method, method.automatic or method.solve):
+            for answer in runner.answers(method, method.automatic or method.solve, share):
                 chosen = answer if answer.method else answer.chosen(name, method.why)
                 answered = True
                 yield replace(chosen, notes=(*chosen.notes, *passed))
@@ -64,3 +69,16 @@ def _automatic(runner: Runner) -> Iterator[Answer]:
             passed.append(f"The method {name} was not used: {str(reason).rstrip('.')}.")
     if not answered:
         raise ModelError(" ".join(["No method can solve this.", *passed]))
+
+
+def _turns(problem: Problem) -> Iterator[tuple[str, Method, float]]:
+    """The methods that suit, each with the share of the remaining time that it may take."""
+    deferred = []
+    for name in registry.turns():
+        if not (method := registry.method(name)).suits(problem):
+            continue
+        if method.defers(problem) and method.refusal(problem) is None:
+            deferred.append((name, method, 1.0))
+        else:
+            yield name, method, _BEFORE_DEFERRED if deferred else 1.0
+    yield from deferred

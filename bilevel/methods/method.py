@@ -26,6 +26,8 @@ class Method:
     """Completes the note "Chose NAME, since ..."."""
     suits: Callable[[Problem], bool] = lambda problem: True
     """Whether `auto` should consider it at all. If not, it is passed over without a note."""
+    defers: Callable[[Problem], bool] = lambda problem: False
+    """Whether `auto` should leave it until last, since another is likely to prove more."""
     automatic: Solve | None = None
     """What `auto` runs in place of `solve`. Its answers may name another `method`."""
     solvers: tuple[str, ...] = registry.SOLVERS

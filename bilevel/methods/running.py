@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from bilevel.certificates import Rejected, Verdict
 from bilevel.certificates.resolution import unresolved
@@ -28,16 +28,16 @@ class Runner:
     settings: Settings
     verdict: Verdict
 
-    def answers(self, method: Method, solve: Solve) -> Iterator[Answer]:
-        """A method's answers to the problem as it was written. Raises `Unsuited`."""
+    def answers(self, method: Method, solve: Solve, share: float = 1.0) -> Iterator[Answer]:
+        """A method's answers to the problem as written, in this share of the time that is left."""
         if reason := method.refusal(self.problem):
             raise Unsuited(reason)
+        solve = partial(_until, self.settings.within(share).deadline, solve) if share < 1 else solve
         given = self._scaled.problem if method.scaled else self.problem
         hidden, ranges = unresolved_costs(given)
         if len(hidden):
             for answer in self._answers(method, solve, with_capped_penalties(given, hidden.min())):
-                relaxed = answer.unproved() if answer.status == Status.UNBOUNDED else answer
-                yield replace(relaxed, responses=())
+                yield answer.unproved() if answer.status == Status.UNBOUNDED else answer
         for answer in self._answers(method, solve, given):
             yield _allowing_for(float(hidden @ ranges), answer) if len(hidden) else answer
 
@@ -70,6 +70,12 @@ class Runner:
         except Rejected as reason:
             return f"The method's bound was dropped: {reason}."
         return unresolved(self._scaled.problem)
+
+
+def _until(
+    deadline: float, solve: Solve, problem: Problem, settings: Settings
+) -> Answer | Iterator[Answer]:
+    return solve(problem, replace(settings, deadline=deadline))
 
 
 def _allowing_for(effect: float, answer: Answer) -> Answer:

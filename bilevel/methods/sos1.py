@@ -15,6 +15,7 @@ from bilevel.core.settings import Settings
 from bilevel.methods import big_m
 from bilevel.methods.branching import Reformulation, attempts, search
 from bilevel.methods.method import Method
+from bilevel.methods.shape import favours_branching
 from bilevel.reductions.switches import missing_limits, with_switches
 
 _MANY_FOLLOWERS = 20
@@ -46,6 +47,9 @@ def _sos1_or_big_m(problem: Problem, settings: Settings) -> Answer:
         return big_m.solve_reformulation(form, settings).chosen("big-m", why)
     if len(problem.followers) > _MANY_FOLLOWERS:
         return _search(form, settings).chosen("sos1", "there are many followers")
+    if favours_branching(problem) and not problem.variables.integer.any():
+        why = "the followers are small beside the number of their parameters"
+        return _search(form, settings).chosen("sos1", why)
     limits = np.where(form.limits <= tolerances.SAFE_BIG_M, form.limits, np.inf)
     loose = int(missing_limits(limits).any(axis=1).sum())
     if not loose:

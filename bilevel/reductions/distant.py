@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Mask, Quadratic, Rows, Variables
 from bilevel.core.problem import Problem, Stage
 from bilevel.scales import row_scales
 
@@ -52,6 +52,13 @@ def _near(lower: Floats, upper: Floats, scales: Floats | float) -> tuple[Floats,
     return np.where(lower < -limit, -np.inf, lower), np.where(upper > limit, np.inf, upper)
 
 
+def hidden_costs(sizes: Floats) -> Mask:
+    """Those that the largest hides from a solver, and that are no mere noise."""
+    largest = sizes.max(initial=0.0)
+    noise = min(_NOISE * largest, tolerances.PIVOT)
+    return (sizes < largest / tolerances.COST_SPREAD) & (sizes > noise)
+
+
 def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:
     """The leader's costs that its largest hides from a solver, and their variables' ranges.
 
@@ -61,22 +68,19 @@ def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:
     costs = [problem.objective.linear]
     costs += [_weight(s) * s.objective.linear[: len(s.variables)] for s in problem.stages]
     sizes = np.abs(np.concatenate(costs))
-    largest = sizes.max(initial=0.0)
-    hidden = sizes < largest / tolerances.COST_SPREAD
-    hidden &= sizes > min(_NOISE * largest, tolerances.PIVOT)
+    hidden = hidden_costs(sizes)
     return sizes[hidden], np.concatenate([each.upper - each.lower for each in variables])[hidden]
 
 
 def with_capped_penalties(problem: Problem, least: float) -> Problem:
     """A relaxation, in which no cost that pushes toward a bound is vastly more than `least`."""
-    cap = _CAPPED_SPREAD * least
     stages = tuple(
-        replace(s, objective=_capped(s.objective, s.variables, cap / weight))
+        replace(s, objective=capped(s.objective, s.variables, least / weight))
         if (weight := _weight(s))
         else s
         for s in problem.stages
     )
-    objective = _capped(problem.objective, problem.variables, cap)
+    objective = capped(problem.objective, problem.variables, least)
     return replace(problem, objective=objective, stages=stages)
 
 
@@ -84,9 +88,10 @@ def _weight(stage: Stage) -> float:
     return stage.weight + sum(tail.weight for tail in stage.tails)
 
 
-def _capped(objective: Quadratic, variables: Variables, cap: float) -> Quadratic:
+def capped(objective: Quadratic, variables: Variables, least: float) -> Quadratic:
     """The same at each variable's cheap bound, and no more anywhere else."""
     cost, linear = objective.linear[: len(variables)], objective.linear.copy()
+    cap = _CAPPED_SPREAD * least
     cheap = np.where(cost > 0, variables.lower, variables.upper)
     which = np.flatnonzero((np.abs(cost) > cap) & np.isfinite(cheap))
     linear[which] = np.sign(cost[which]) * cap

@@ -14,7 +14,7 @@ from bilevel.core.names import joined
 from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
-from bilevel.reductions.distant import near_rows, near_variables
+from bilevel.reductions.distant import capped, hidden_costs, near_rows, near_variables
 from bilevel.reductions.scaling import scale
 from bilevel.scales import scale_of, scaled_function
 from bilevel.solvers.active_set import polish
@@ -30,6 +30,19 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     value, unless that is an interior point which could not be made exact.
     """
     settings = settings or Settings()
+    sizes = np.abs(program.objective.linear)
+    if (hidden := hidden_costs(sizes)).any():
+        # A relaxation's optimum is the true one if it pays none of the penalties that it lowered.
+        relaxed = capped(program.objective, program.variables, sizes[hidden].min())
+        found = _solve_scaled(replace(program, objective=relaxed), settings)
+        lowered = relaxed.linear != program.objective.linear
+        cheap = np.where(relaxed.linear > 0, program.variables.lower, program.variables.upper)
+        if found.point is not None and (found.point == cheap)[lowered].all():
+            return found
+    return _solve_scaled(program, settings)
+
+
+def _solve_scaled(program: Program, settings: Settings) -> Solution:
     variables = replace(program.variables, integer=np.zeros(len(program.variables), bool))
     scaled = scale(Problem(variables, program.objective, program.rows, (), (), 1))
     new, cost = scaled.problem, scaled.problem.objective

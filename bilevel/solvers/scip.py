@@ -59,7 +59,10 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
     model = new_model()
     if not presolve:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    return optimise(model, load(model, program, settings), settings, absolute_gap)
+    columns = load(model, program, settings)
+    if program.cutoff < math.inf:
+        model.setObjlimit(program.cutoff)
+    return optimise(model, columns, settings, absolute_gap)
 
 
 def new_model() -> Any:

@@ -41,7 +41,7 @@ def test_highs_reads_the_numbers_that_were_drawn(tmp_path, seed):
     assert lp.row_upper_ == [side for part in parts for side in part.upper]
     assert (lp.col_lower_, lp.col_upper_) == (list(sketch.lower), list(sketch.upper))
     assert np.flatnonzero(list(map(int, lp.integrality_))).tolist() == sketch.integers
-    assert (int(lp.sense_), list(lp.col_cost_)) == (factor, list(factor * sketch.leader.cost))
+    assert (int(lp.sense_), list(lp.col_cost_)) == (1, list(sketch.leader.cost))
 
     again = bilevel.read_mps(path)
     point = np.arange(1.0, lp.num_col_ + 1)

@@ -28,12 +28,12 @@ def solve_form(
     program: Program, floor: float, solver: str, settings: Settings, absolute_gap: float
 ) -> Solution:
     """Minimise the greater of the objective and `floor`. The point may have further columns."""
-    chosen = registry.solver(solver)
+    chosen, cutoff = registry.solver(solver), program.cutoff
 
     def solve(program: Program, settings: Settings, absolute_gap: float) -> Solution:
         if floor > -math.inf or not program.objective.is_linear:
             program = with_floor(program, floor)
-        return chosen.solve_mixed(program, settings, absolute_gap)
+        return chosen.solve_mixed(replace(program, cutoff=cutoff), settings, absolute_gap)
 
     if not program.objective.is_linear and (not chosen.has_products or suits_tangents(program)):
         return solve_by_tangents(program, solve, settings, absolute_gap)

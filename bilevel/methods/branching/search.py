@@ -35,6 +35,9 @@ from bilevel.verification import Rejected, verify
 _CONTRADICTION = 1e-5
 """A bound that a solution beats by this share is wrong, and not merely rounded."""
 
+_ABOVE_INCUMBENT = 1e-3
+"""The share of the incumbent's value that a solver's cutoff leaves for its tolerances."""
+
 _UNSTOPPABLE = 1e-6
 """For about this many seconds for each entry of the matrix, HiGHS does not look at the clock."""
 
@@ -223,10 +226,17 @@ class _Search:
         needless = self._floor.is_proved and program.objective.is_linear
         floor = -math.inf if needless else self._floor.level
         moved = move_origin(self._enforce(self._form.bounded(program)), self._near)
-        solution = moved.restore(solve_form(moved.program, floor, self._solver, inner, absolute))
-        if solution.status in (Status.FEASIBLE, Status.UNKNOWN):
+        program = replace(moved.program, cutoff=self._cutoff())
+        solution = moved.restore(solve_form(program, floor, self._solver, inner, absolute))
+        if solution.status in (Status.FEASIBLE, Status.UNKNOWN) and not self.closes(solution.bound):
             self.notes.extend(inner.why_stopped or ["The solver stopped short of a proof."])
         return solution
+
+    def _cutoff(self) -> float:
+        """Above a given incumbent, so that a solver which finds nothing is still caught out."""
+        if self._settings.incumbent is None:
+            return math.inf
+        return self.value + _ABOVE_INCUMBENT * max(abs(self.value), 1.0)
 
     def _go_lower(self, node: _Node, point: Floats, polished: bool) -> None:
         """The solver reached the floor: prove that there is no end, or try a lower one."""

@@ -11,6 +11,7 @@ from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
 from bilevel.methods.regions.search import solve
 from bilevel.methods.regions.structure import refusal
+from bilevel.methods.shape import favours_branching
 from bilevel.reductions.merging import merge_followers
 from bilevel.reductions.scenarios import is_large
 
@@ -42,5 +43,6 @@ METHOD = Method(
     refusal=_refusal,
     why="the leader enters only right-hand sides, and all is continuous and convex",
     suits=_suits,
+    defers=favours_branching,
     solvers=("highs",),
 )

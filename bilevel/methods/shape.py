@@ -1,0 +1,24 @@
+"""The shape of problem on which branching on complementarity beats a search of critical regions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bilevel.core.problem import Problem
+
+_MANY_PARAMETERS = 5
+"""The number of critical regions grows exponentially with the parameters, and from here fast."""
+
+_SIZE_PER_PARAMETER = 12
+"""A branching tree grows with the followers' rows and variables instead."""
+
+
+def favours_branching(problem: Problem) -> bool:
+    """Whether there is no recourse, and the followers are small beside their parameters."""
+    if problem.stages or not problem.followers:
+        return False
+    own = np.concatenate([level.columns for level in problem.followers])
+    seen = np.concatenate([level.rows.matrix.indices for level in problem.followers])
+    parameters = len(np.setdiff1d(seen, own))
+    size = len(own) + sum(len(level.rows) for level in problem.followers)
+    return parameters >= _MANY_PARAMETERS and size <= _SIZE_PER_PARAMETER * parameters

@@ -1,0 +1,114 @@
+"""Coefficients far from 1 give the right answer, or no proof: never a wrong one."""
+
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import bilevel
+from tests.engine.models import every_way, solved
+
+
+def shadowing():
+    """The follower sets y = x, so the leader's x + y is greatest, 20, at x = 10."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.f = bilevel.Follower()
+    m.f.y = pyo.Var(bounds=(0, 20))
+    m.f.floor = pyo.Constraint(expr=m.f.y >= m.x)
+    m.f.cost = pyo.Objective(expr=m.f.y)
+    m.gain = pyo.Objective(expr=m.x + m.f.y, sense=pyo.maximize)
+    return m
+
+
+@pytest.mark.parametrize("switch", [lambda z: z, lambda z: 1 - z])
+@pytest.mark.parametrize(
+    ("big", "wanted", "best"), [(1e12, 10, 0), (1e9, 0.01, 0), (1e12, 80, 60), (1e15, 80, 60)]
+)
+def test_a_huge_coefficient_lets_nothing_through(big, wanted, best, switch):
+    """Building costs 100, and each unit that is used gains 2."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None))
+    m.z = pyo.Var(domain=pyo.Binary)
+    m.built = pyo.Constraint(expr=m.x <= big * switch(m.z))
+    m.f = bilevel.Follower()
+    m.f.y = pyo.Var(bounds=(0, None))
+    m.f.room = pyo.Constraint(expr=m.f.y <= m.x)
+    m.f.want = pyo.Constraint(expr=m.f.y <= wanted)
+    m.f.use = pyo.Objective(expr=-m.f.y)
+    m.gain = pyo.Objective(expr=3 * m.f.y - m.x - 100 * switch(m.z), sense=pyo.maximize)
+    result = bilevel.solve(m)
+    assert result.objective == approx(best, abs=1e-9)
+    assert result.status == "optimal" or "vast" in " ".join(result.notes)
+    start = {"x": wanted, "z": switch(0)}
+    assert "built is violated" in " ".join(bilevel.solve(m, start=start).notes)
+
+
+@pytest.mark.parametrize("domain", [pyo.Binary, pyo.NonNegativeReals])
+@pytest.mark.parametrize("penalty", [1e13, 1e18, 1e20, 1e30])
+def test_a_huge_penalty_hides_no_other_cost(penalty, domain):
+    m = shadowing()
+    m.z = pyo.Var(domain=domain)
+    m.gain.expr -= penalty * m.z
+    assert solved(m) == approx(20)
+
+
+def test_a_huge_penalty_that_must_be_paid():
+    m = shadowing()
+    m.z = pyo.Var(domain=pyo.Binary)
+    m.forced = pyo.Constraint(expr=m.z >= 0.5)
+    m.gain.expr -= 1e18 * m.z
+    assert solved(m) == approx(-1e18)
+
+
+@every_way
+@pytest.mark.parametrize("tiny", [1e-10, 1e-16])
+def test_a_tiny_coefficient_is_a_matter_of_units(tiny, method, solver):
+    m = shadowing()
+    m.z = pyo.Var(bounds=(0, None))
+    m.cap = pyo.Constraint(expr=m.x <= 4 + tiny * m.z)
+    assert solved(m, method, solver) == approx(20)
+    m.z.setub(1)
+    assert solved(m, method, solver) == approx(8)
+
+
+@every_way
+def test_a_tiny_coefficient_that_no_units_cure_allows_no_false_bound(method, solver):
+    m = shadowing()
+    m.z = pyo.Var(bounds=(0, None))
+    m.cap = pyo.Constraint(expr=m.x <= 4 + 1e-24 * m.z)
+    m.other = pyo.Constraint(expr=m.z >= m.x)
+    result = bilevel.solve(m, method, solver)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert "coefficient in cap is too small" in " ".join(result.notes)
+
+
+@every_way
+def test_rounding_noise_in_a_row_spoils_no_proof(method, solver):
+    m = shadowing()
+    m.z = pyo.Var(bounds=(0, 100))
+    m.cap = pyo.Constraint(expr=m.x <= 4 + 1e-17 * m.z)
+    m.other = pyo.Constraint(expr=m.z >= m.x)
+    m.gain.expr += 1e-17 * m.z
+    assert solved(m, method, solver) == approx(8)
+
+
+@pytest.mark.parametrize("method", ["regions", "sos1", "big-m"])
+@pytest.mark.parametrize("money", [1e-6, 1e6])
+@pytest.mark.parametrize("unit", [1e-4, 1e6, 1e10])
+def test_no_units_change_the_answer(unit, money, method):
+    """A follower delivers the stock, up to 25, so 25 are ordered at 1 and 19.5 sold at 4."""
+    m = pyo.ConcreteModel()
+    m.order = pyo.Var(bounds=(0, 100 * unit))
+    m.f = bilevel.Follower()
+    m.f.stock = pyo.Var(bounds=(0, 25 * unit))
+    m.f.ordered = pyo.Constraint(expr=m.f.stock <= m.order)
+    m.f.gain = pyo.Objective(expr=money / unit * m.f.stock, sense=pyo.maximize)
+    day = m.day = bilevel.Recourse(probabilities=[0.2, 0.5, 0.3])
+    day.demand = bilevel.Uncertain(values=[10 * unit, 20 * unit, 30 * unit])
+    day.sold = pyo.Var(bounds=(0, None))
+    day.stocked = pyo.Constraint(expr=day.sold <= m.f.stock)
+    day.wanted = pyo.Constraint(expr=day.sold <= day.demand)
+    day.revenue = pyo.Objective(expr=4 * money / unit * day.sold, sense=pyo.maximize)
+    m.profit = pyo.Objective(expr=day.expectation() - money / unit * m.order, sense=pyo.maximize)
+    assert solved(m, method) / money == approx(53, rel=1e-9)
+    assert m.order.value / unit == approx(25, rel=1e-9)
