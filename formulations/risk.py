@@ -45,12 +45,15 @@ class Risk:
         return (1 - self.aversion) * recourse.expectation() + self.aversion * tail
 
     def cvar(self, costs: Floats, probability: Floats) -> float:
-        """The least of η + E[max(cost − η, 0)] / (1 − level), which is at the level's quantile."""
-        order = np.argsort(costs)
-        at = min(int(np.searchsorted(probability[order].cumsum(), self.level)), len(costs) - 1)
-        excess = probability @ np.maximum(costs - costs[order[at]], 0.0)
-        return float(costs[order[at]] + excess / (1 - self.level))
+        return float(self._worst(costs, probability) @ costs)
 
-    def value(self, costs: Floats, probability: Floats) -> float:
-        mean = float(probability @ costs)
-        return (1 - self.aversion) * mean + self.aversion * self.cvar(costs, probability)
+    def weights(self, costs: Floats, probability: Floats) -> Floats:
+        """What each scenario's cost counts for in the measure."""
+        return (1 - self.aversion) * probability + self.aversion * self._worst(costs, probability)
+
+    def _worst(self, costs: Floats, probability: Floats) -> Floats:
+        """The probabilities, given that the cost is beyond the level's quantile."""
+        order, worst = np.argsort(-costs), np.empty(len(costs))
+        within = np.minimum(probability[order].cumsum() / (1 - self.level), 1.0)
+        worst[order] = np.diff(within, prepend=0.0)
+        return worst

@@ -14,7 +14,7 @@ from formulations.designs.objective import total_cost
 from formulations.forecasts.reports import wind_caps
 from formulations.horizon import ByPeriod
 from formulations.markets import balancing_market, day_ahead_market
-from formulations.reserve_market import clear_reserves_first
+from formulations.reserving import clear_reserves_first
 from networks import Case
 
 

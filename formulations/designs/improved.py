@@ -14,7 +14,7 @@ from formulations.designs.objective import total_cost
 from formulations.horizon import ByPeriod, Horizon
 from formulations.markets import balancing_market, day_ahead_market
 from formulations.offers import ByName
-from formulations.reserve_market import clear_reserves_first
+from formulations.reserving import clear_reserves_first
 from networks import Case
 
 

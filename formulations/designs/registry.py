@@ -17,13 +17,15 @@ from formulations.designs import (
     transfers,
     zonal,
 )
+from formulations.leaders.price_offers import offers
+from formulations.leaders.siting import siting
 
 DESIGNS: Mapping[str, Design] = MappingProxyType(
     {
         design.__name__: design
         for design in (
             *(conventional, stochastic, improved, crps, virtual, setpoint),
-            *(reserves, zonal, transfers),
+            *(reserves, zonal, transfers, siting, offers),
         )
     }
 )

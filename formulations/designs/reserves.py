@@ -16,7 +16,7 @@ from formulations.designs.objective import total_cost
 from formulations.forecasts.reports import wind_caps
 from formulations.horizon import ByPeriod, Horizon
 from formulations.markets import balancing_market, day_ahead_market
-from formulations.reserve_market import reserve_market
+from formulations.reserving import reserve_market
 from networks import Case
 
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from formulations.designs.objective import total_cost
 from formulations.forecasts.reports import wind_caps
 from formulations.markets import balancing_market, setpoints
-from formulations.reserve_market import buy_reserves_jointly
+from formulations.reserving import buy_reserves_jointly
 from networks import Case
 
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from formulations.designs.objective import total_cost
 from formulations.markets import balancing_market, day_ahead_market
-from formulations.reserve_market import buy_reserves_jointly
+from formulations.reserving import buy_reserves_jointly
 from networks import Case
 
 

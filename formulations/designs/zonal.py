@@ -20,7 +20,7 @@ from formulations.forecasts.reports import wind_caps
 from formulations.horizon import ByPeriod, Horizon
 from formulations.markets import balancing_market, day_ahead_market
 from formulations.offers import Floats
-from formulations.reserve_market import clear_reserves_first
+from formulations.reserving import clear_reserves_first
 from networks import Case
 
 

@@ -17,10 +17,14 @@ from formulations.offers import ByName, Floats, numbers_by_name
 from networks import Case, doubts
 
 
+def expected_wind(case: Case) -> Floats:
+    """[period, farm]."""
+    return np.tensordot(case.scenarios.probability.to_numpy(), case.scenarios.paths("wind"), 1)
+
+
 def wind_caps(case: Case, given: ByPeriod | None = None) -> dict[Any, float]:
     """The MW cap of each farm, or (farm, period): the `given` one, or else its expected output."""
-    scenarios = case.scenarios
-    caps = np.tensordot(scenarios.probability.to_numpy(), scenarios.paths("wind"), 1)
+    caps = expected_wind(case)
     if given is not None:
         caps = checked_caps(case, given, caps)
     keys = Horizon.of(case).keys(case.wind.index.tolist())

@@ -1,0 +1,1 @@
+"""Studies whose leader is not the operator of one market: investors, and owners of plant."""
