@@ -5,9 +5,9 @@ from networks.bundled import bundled_cases
 from networks.case import Case
 from networks.errors import CaseError, CaseWarning, Fault
 from networks.formats.graphs import from_networkx, to_networkx
-from networks.formats.pypsa import from_pypsa
+from networks.formats.pypsa.writing import to_pypsa
 from networks.grid import Grid
-from networks.loading import load_case
+from networks.loading import from_pypsa, load_case
 from networks.market import DefaultOffers, add_wind
 from networks.saving import save_case
 from networks.scenarios import Scenarios
@@ -31,5 +31,6 @@ __all__ = [
     "save_case",
     "scale_wind",
     "to_networkx",
+    "to_pypsa",
     "wind_penetration",
 ]

@@ -209,10 +209,9 @@ def check_wind(wind: Parsed) -> None:
 
 
 def check_storage(storage: Parsed) -> None:
-    _not_negative(storage, "capacity", "energy", "charge_capacity", "minimum", "inflow")
-    _not_negative(storage, "initial", "final", "up_limit", "down_limit", "regulation_cost")
-    for column in ("charge_efficiency", "discharge_efficiency"):
-        _positive(storage, column)
+    _not_negative(storage, "capacity", "energy", "charge_capacity", "inflow")
+    _not_negative(storage, "up_limit", "down_limit", "regulation_cost")
+    _positive(storage, "discharge_efficiency")
     for column in ("charge_efficiency", "discharge_efficiency", "standing_loss"):
         _check_share(storage, column)
     _at_most(storage, "minimum", "energy", "MWh")
@@ -220,6 +219,12 @@ def check_storage(storage: Parsed) -> None:
 
 def check_initial_levels(storage: Parsed) -> None:
     _at_most(storage, "initial", "energy", "MWh")
+    initial = storage["initial"]
+    storage.refuse(
+        initial < np.minimum(storage["minimum"], 0.0),
+        "initial",
+        lambda i: f"{initial[i]:g} MWh is negative, and below the minimum of {storage.name(i)}.",
+    )
 
 
 def check_links(links: Parsed) -> None:
@@ -227,6 +232,13 @@ def check_links(links: Parsed) -> None:
     _positive(links, "efficiency")
     _at_most(links, "minimum", "capacity", "MW")
     _check_ends(links)
+    links.refuse(
+        (links["minimum"] > 0) & (links["reverse_capacity"] > 0),
+        "minimum",
+        lambda i: (
+            f"{links.name(i)} must always carry some forward. Give it a reverse_capacity of 0."
+        ),
+    )
     gain = links["efficiency"]
     links.refuse(
         (gain > 1) & (links["reverse_capacity"] > 0),

@@ -2,17 +2,23 @@
 
 # Far above real use: the largest PGLib file has 78,484 buses and is under 30 MB.
 MAX_FILE_BYTES = 200_000_000
-# A PyPSA network holds a year of time series besides the snapshot that is read.
+# A PyPSA network may hold a year of time series besides the stretch that is read.
 MAX_NETWORK_BYTES = 4_000_000_000
+# Components times snapshots read: each attribute of a kind is then at most 80 MB as floats.
+MAX_NETWORK_CELLS = 10_000_000
 MAX_BUSES = 200_000
 MAX_ROWS = 1_000_000
 MAX_SCENARIOS = 1_000_000
 # More than a leap year of five-minute periods.
 MAX_PERIODS = 110_000
+# Rows of one table that vary, times periods: each is checked in every period, in 400 MB.
+MAX_VARIED = 2_000_000
 # A full matrix of this many farms is factorised in seconds.
 MAX_CORRELATED_FARMS = 2000
 # Scenarios times periods times farms and uncertain loads: 400 MB as floats.
 MAX_CELLS = 50_000_000
+# Variables of a MATPOWER file whose values are kept. Its column names alone are 53.
+MAX_SCRIPT_VALUES = 200
 # Each search for a near name reads every bus, so only the first few dead ends get one.
 SLIPS_SOUGHT = 20
 # A workbook is a zip archive, and a small one can unpack to fill the memory.

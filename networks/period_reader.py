@@ -188,8 +188,9 @@ class _ByPeriod(Parsed):
         cls, kind: str, usual: Parsed, table: Table, places: Mapping[Cell, int]
     ) -> "_ByPeriod":
         rows = sorted({cell.row for cell in places})
-        if len(rows) * len(table) > limits.MAX_CELLS // len(SCHEMA[kind]):
-            raise CaseError(table.fault(f"varies too many {kind} over too many periods."))
+        if len(rows) * len(table) > limits.MAX_VARIED:
+            size = f"varies {len(rows):,} {kind} over {len(table):,} periods"
+            raise CaseError(table.fault(f"{size}, over the limit of {limits.MAX_VARIED:,} in all."))
         order = {row: i for i, row in enumerate(rows)}
         values: dict[str, NDArray[Any]] = {}
         for column in SCHEMA[kind]:

@@ -97,7 +97,8 @@ def with_initial(
             outputs[units.index.get_loc(name)] = _within(name, value, -np.inf, np.inf)
         elif name in storage.index:
             row = storage.index.get_loc(name)
-            levels[row] = _within(name, value, 0.0, storage["energy"].to_numpy()[row])
+            least, most = storage["minimum"].to_numpy()[row], storage["energy"].to_numpy()[row]
+            levels[row] = _within(name, value, min(least, 0.0), most)
         else:
             hint = suggestion(name, [*units.index, *storage.index])
             raise CaseError(f"There is no unit or store {quoted(name)}.{hint}")

@@ -12,9 +12,11 @@ import pandas as pd
 from networks.case import Case
 from networks.errors import CaseError, Fault
 from networks.formats.native import case_files
+from networks.formats.pypsa.library import quiet
+from networks.formats.pypsa.writing import to_pypsa
 from networks.schema import PARTICIPANTS, SCHEMA, TABLES, is_stated
 from networks.settings import SETTINGS, Settings
-from networks.tables import staged_folder, write_table, write_tables
+from networks.tables import staged_file, staged_folder, write_table, write_tables
 from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from networks.tables.staging import PathLike
 from networks.tables.writing import is_workbook
@@ -31,7 +33,14 @@ def save_case(case: Case, path: PathLike, *, overwrite: bool = False) -> Path:
 
     It is written whole or not at all, and `load_case` gives back the same numbers. Scenarios that
     were drawn are saved as their recipe, so that editing a farm changes them.
+
+    A path that ends in .nc gets the network of `to_pypsa` instead: the day-ahead market alone.
     """
+    if Path(path).suffix.lower() == ".nc":
+        network = to_pypsa(case)
+        with staged_file(path, overwrite=overwrite) as draft, quiet():
+            network.export_to_netcdf(draft)
+        return Path(path)
     settings = {"format": case_format(case), "name": case.name}
     settings |= {key: getattr(case, key) for key in SETTINGS[:_FORMAT_1_SETTINGS]}
     settings |= _newer_settings(case)
@@ -47,8 +56,10 @@ def save_case(case: Case, path: PathLike, *, overwrite: bool = False) -> Path:
 def _save_folder(
     tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], folder: Path, overwrite: bool
 ) -> None:
-    if folder.suffix.lower() in (".m", ".nc", *TEXT_SUFFIXES, *WORKBOOK_SUFFIXES):
-        raise CaseError(Fault("a case is saved as a folder, or as an .xlsx file.", str(folder)))
+    if folder.suffix.lower() in (".m", ".mat", *TEXT_SUFFIXES, *WORKBOOK_SUFFIXES):
+        raise CaseError(
+            Fault("a case is saved as a folder, or as an .xlsx or .nc file.", str(folder))
+        )
     # JSON's numbers and strings are TOML's too, but for one character.
     toml = "".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in settings.items())
     toml = toml.replace("\x7f", "\\u007f")

@@ -63,6 +63,7 @@ def init(
     """Write a grid file or any other case as tables to edit, adding wind farms."""
     import networks
     from bilevel_cli.views import new_case as view
+    from networks.market import AssumedOffers
 
     workbook = folder.suffix.lower() == ".xlsx"
     destinations.check(folder, overwrite, folder=not workbook)
@@ -75,7 +76,7 @@ def init(
     offers = networks.DefaultOffers(**terms)
     given = reading.load(grid, options.Drawing())
     case = networks.add_wind(given, added, offers=offers, **wind) if added else given
-    assumed = view.Assumed.between(given, case, offers)
+    assumed = AssumedOffers.between(given, case, offers)
     case = case.replace(name=folder.stem if workbook else folder.resolve().name)
     networks.save_case(case, folder, overwrite=overwrite)
     return Reply(

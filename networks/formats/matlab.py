@@ -37,21 +37,21 @@ class Statement:
         if found is None:
             return None
         line = self.line + self.text.count(_CONTINUED, 0, found.start(3))
-        return Assignment(found[1], bool(found[2]), found[3], line)
+        return Assignment(found[1], found[2] or "", found[3], line)
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """`target = value`. It is `indexed` if it sets only a part, as in bus(:, 3) = 0."""
+    """`target = value`. It has `subscripts` if it sets only a part, as in bus(:, 3) = 0."""
 
     target: str
-    indexed: bool
+    subscripts: str
     value: str
     line: int
 
     def is_literal(self) -> bool:
         bracketed = self.value.startswith("[") and self.value.find("]") == len(self.value) - 1
-        return not self.indexed and (bracketed or bool(_NUMBER.fullmatch(self.value)))
+        return not self.subscripts and (bracketed or bool(_NUMBER.fullmatch(self.value)))
 
     def rows(self, source: str, faults: Faults) -> Iterator[tuple[int, list[float]]]:
         """The line and the numbers of each row of a literal."""

@@ -12,15 +12,22 @@ from networks import limits
 from networks.draft import Draft
 from networks.errors import Fault, Faults, listed, warn
 from networks.formats.cost_curves import Block, piecewise, polynomial
-from networks.formats.matpower_file import Matrix, read_matrices
+from networks.formats.matpower_file import read_matrices
+from networks.formats.matpower_links import dc_lines
+from networks.formats.matpower_matrix import (
+    COLUMNS,
+    FIRST_COEFFICIENT,
+    PIECEWISE,
+    POLYNOMIAL,
+    Matrix,
+)
+from networks.formats.rows import Rows, ample_power, as_tables, warn_of_no_limit
 from networks.settings import Settings, read_settings
 from networks.tables.cells import as_text
 from networks.tables.table import Cells, Table
 
 DC_MODELS = ("matpower", "powermodels")
 _REFERENCE, _ISOLATED = 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
-_FIRST_COEFFICIENT = 4
 _FULL_TURN = 360
 
 
@@ -32,6 +39,7 @@ def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
     given = {"base_mva": base.item() if base.size == 1 else base.tolist()}
     settings = Settings(**read_settings(given, str(path), faults))
     _check_structure(bus, gen, branch, matrices["gencost"])
+    _check_ends(matrices["dcline"], bus)
     faults.raise_any()
 
     _warn_of_isolated_load(bus)
@@ -39,21 +47,43 @@ def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
     running = (gen["GEN_STATUS"] > 0) & np.isin(gen["GEN_BUS"], bus["BUS_I"])
     # A second block of cost rows, if there is one, prices reactive power.
     costs = matrices["gencost"].where(matrices["gencost"].numbers <= len(gen))
-    connected = np.isin(branch["F_BUS"], bus["BUS_I"]) & np.isin(branch["T_BUS"], bus["BUS_I"])
     gen, costs = gen.where(running), costs.where(running)
-    branch = branch.where(connected & (branch["BR_STATUS"] != 0))
+    branch = branch.where(_in_service(branch, bus))
     _check_values(bus, gen, branch, costs)
+    gen, dcline = _bounded(bus, gen, matrices["dcline"])
     offers = _offers(gen, costs)
+    links, losses = dc_lines(dcline, matrices["dclinecost"], _in_service(dcline, bus))
     faults.raise_any()
     _warn_of_joined_references(bus, branch)
 
     tables = {
         "buses": _table(bus, {"name": bus["BUS_I"]}),
         "units": _units(gen, offers),
-        "loads": _loads(bus.where(bus["PD"] + bus["GS"] != 0)),
+        "loads": _loads(bus.where(bus["PD"] + bus["GS"] != 0), losses),
         "lines": _lines(branch, dc_model),
+        **as_tables({"links": links}, None, {"links": f"{path}, DC lines"}, faults, {}),
     }
-    return Draft(path.stem, tables, settings)
+    return Draft(path.stem, tables, settings, faults=faults)
+
+
+def _in_service(branches: Matrix, bus: Matrix) -> NDArray[np.bool_]:
+    ends = np.isin(branches["F_BUS"], bus["BUS_I"]) & np.isin(branches["T_BUS"], bus["BUS_I"])
+    return np.asarray(ends & (branches["BR_STATUS"] != 0))
+
+
+def _bounded(bus: Matrix, gen: Matrix, dcline: Matrix) -> tuple[Matrix, Matrix]:
+    """Generators and DC lines with an ample figure for each infinite limit."""
+    ample = ample_power([bus["PD"], bus["GS"], gen["PMIN"], gen["PMAX"]])
+    unlimited, found = [], []
+    for prefix, matrix in (("G", gen), ("DC", dcline)):
+        values, ends = matrix.values.copy(), [COLUMNS[matrix.name][c] for c in ("PMIN", "PMAX")]
+        infinite = np.isinf(values[:, ends])
+        values[:, ends] = np.where(infinite, np.sign(values[:, ends]) * ample, values[:, ends])
+        unlimited += [f"{prefix}{number}" for number in matrix.numbers[infinite.any(axis=1)]]
+        found.append(dataclasses.replace(matrix, values=values))
+    if unlimited:
+        warn_of_no_limit(unlimited, ample, gen.source)
+    return found[0], found[1]
 
 
 def _check_structure(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) -> None:
@@ -64,26 +94,30 @@ def _check_structure(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) ->
     repeated[np.unique(numbers, return_index=True)[1]] = False
     bus.refuse(repeated, "BUS_I", lambda i: f"bus {as_text(numbers[i])} is listed twice.")
     gen.require("GEN_STATUS")
-    branch.allow("BR_STATUS", (0, 1))
-
-    def check_known(matrix: Matrix, column: str) -> None:
-        at = matrix[column]
-        matrix.refuse(~np.isin(at, numbers), column, lambda i: f"unknown bus: {at[i]:.15g}.")
-
-    check_known(gen, "GEN_BUS")
-    check_known(branch, "F_BUS")
-    check_known(branch, "T_BUS")
+    _check_known(gen, "GEN_BUS", bus)
+    _check_ends(branch, bus)
     if len(costs) not in (len(gen), 2 * len(gen)):
         uneven = f"mpc.gencost has {len(costs)} rows for {len(gen)} generators."
         costs.faults.add(Fault(f"{uneven} Give one for each, in service or not.", costs.source))
 
 
+def _check_ends(branches: Matrix, bus: Matrix) -> None:
+    branches.allow("BR_STATUS", (0, 1))
+    _check_known(branches, "F_BUS", bus)
+    _check_known(branches, "T_BUS", bus)
+
+
+def _check_known(matrix: Matrix, column: str, bus: Matrix) -> None:
+    at = matrix[column]
+    matrix.refuse(~np.isin(at, bus["BUS_I"]), column, lambda i: f"unknown bus: {at[i]:.15g}.")
+
+
 def _check_values(bus: Matrix, gen: Matrix, branch: Matrix, costs: Matrix) -> None:
     bus.require("PD", "GS")
-    gen.require("PMIN", "PMAX")
+    gen.require("PMIN", "PMAX", finite=False)
     least, most = gen["PMIN"], gen["PMAX"]
     gen.refuse(least > most, "PMIN", lambda i: f"{least[i]:g} is above PMAX, {most[i]:g}.")
-    costs.allow("MODEL", (_PIECEWISE, _POLYNOMIAL))
+    costs.allow("MODEL", (PIECEWISE, POLYNOMIAL))
     branch.require("BR_R", "BR_X", "TAP", "SHIFT")
     branch.require("RATE_A", "ANGMIN", "ANGMAX", finite=False)
     rating = branch["RATE_A"]
@@ -116,7 +150,7 @@ def _offers(gen: Matrix, costs: Matrix) -> list[list[Block]]:
     for i, (row, (least, most)) in enumerate(zip(costs.values.tolist(), ranges, strict=True)):
         try:
             # Any other row has its fault already.
-            if least <= most and row[0] in (_PIECEWISE, _POLYNOMIAL):
+            if least <= most and row[0] in (PIECEWISE, POLYNOMIAL):
                 offers.append(_blocks(row, least, most))
         except ValueError as error:
             complaints[i] = f"for generator {gen.numbers[i]}, {error}"
@@ -125,8 +159,8 @@ def _offers(gen: Matrix, costs: Matrix) -> list[list[Block]]:
 
 
 def _blocks(row: list[float], least: float, most: float) -> list[Block]:
-    model, count, rest = row[0], row[_FIRST_COEFFICIENT - 1], row[_FIRST_COEFFICIENT:]
-    needed = 2 * count if model == _PIECEWISE else count
+    model, count, rest = row[0], row[FIRST_COEFFICIENT - 1], row[FIRST_COEFFICIENT:]
+    needed = 2 * count if model == PIECEWISE else count
     if not (count.is_integer() and 0 <= needed <= len(rest)):
         raise ValueError(
             f"NCOST is {count:g}, which does not fit the {len(rest)} numbers after it."
@@ -136,7 +170,7 @@ def _blocks(row: list[float], least: float, most: float) -> list[Block]:
         raise ValueError(f"NCOST calls for {needed:g} finite numbers after it.")
     if any(abs(number) > 0 for number in padding):
         warn(f"A row of mpc.gencost has more numbers than its NCOST, {count:g}. They are not read.")
-    if model == _POLYNOMIAL:
+    if model == POLYNOMIAL:
         return polynomial(numbers, least, most)
     return piecewise(list(zip(numbers[::2], numbers[1::2], strict=True)), least, most)
 
@@ -153,14 +187,23 @@ def _units(gen: Matrix, offers: list[list[Block]]) -> Table:
     ]
     owners = np.repeat(np.arange(len(gen)), [len(blocks) for blocks in offers] or 0)
     columns: dict[str, Cells] = {"name": names, "bus": gen["GEN_BUS"][owners]}
+    wholes = [f"G{n}" if len(bs) > 1 else "" for n, bs in zip(gen.numbers, offers, strict=True)]
+    columns["part_of"] = [wholes[owner] for owner in owners]
     for field in dataclasses.fields(Block):
         columns[field.name] = np.array([getattr(b, field.name) for bs in offers for b in bs], float)
     return Table(gen.source, tuple(columns), tuple(columns.values()), gen.lines[owners].tolist())
 
 
-def _loads(bus: Matrix) -> Table:
-    names = [f"D{as_text(number)}" for number in bus["BUS_I"].tolist()]
-    return _table(bus, {"name": names, "bus": bus["BUS_I"], "demand": bus["PD"] + bus["GS"]})
+def _loads(bus: Matrix, losses: Rows) -> Table:
+    numbers = [as_text(number) for number in bus["BUS_I"].tolist()]
+    columns = (
+        [f"D{number}" for number in numbers] + losses.names,
+        numbers + losses.labels["bus"].tolist(),
+        np.append(bus["PD"] + bus["GS"], losses["demand"]),
+    )
+    # A DC line's loss has been checked, so no fault can point at its row.
+    rows = bus.lines.tolist() + [0] * len(losses.names)
+    return Table(bus.source, ("name", "bus", "demand"), columns, rows)
 
 
 def _lines(branch: Matrix, dc_model: str) -> Table:
@@ -184,6 +227,7 @@ def _lines(branch: Matrix, dc_model: str) -> Table:
         "shift": shift,
         "min_angle": least,
         "max_angle": most,
+        "resistance": branch["BR_R"],
     }
     return _table(branch, columns)
 

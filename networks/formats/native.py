@@ -7,6 +7,7 @@ from typing import Any
 
 from networks.draft import Draft
 from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, warn
+from networks.formats.foreign import refuse_pandapower_sheets
 from networks.formats.settings_file import read_sheet, read_toml
 from networks.schema import SCHEMA, TABLES, WIDE_TABLES, required_columns
 from networks.settings import Settings, read_settings
@@ -63,6 +64,7 @@ def read_folder(folder: Path) -> Draft:
 
 def read_workbook(path: Path) -> Draft:
     book, faults = Workbook(path), Faults()
+    refuse_pandapower_sheets(book.names, path)
     sheets = _find_parts({name: name for name in book.names}, str(path), faults)
     given = read_sheet(book, sheets["case"]) if "case" in sheets else {}
     readers = {part: partial(book.table, sheet) for part, sheet in sheets.items()}

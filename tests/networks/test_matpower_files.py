@@ -58,7 +58,11 @@ def test_every_spelling_gives_the_same_case(tmp_path, text):
 @pytest.mark.parametrize(
     "code",
     [
-        "mpc.branch(:, 4) = mpc.branch(:, 4) / 16;",
+        "mpc.branch(:, 4) = rand(1) / 16;",
+        "mpc.branch(:, 4) = mpc.branch(:, 4) / unknown;",
+        "mpc.bus(:, 3) = 1 / mpc.bus(:, 3);",
+        "mpc.bus(3, 3) = 5;",
+        "mpc.bus(:, 3) = [];",
         "mpc.bus = mpc.bus * 2;",
         "mpc.gen = [1 0 0 0 0 1 100 1 50 0]';",
         "mpc = scale_load(2, mpc);",
@@ -119,7 +123,7 @@ def test_faults_come_together_with_matpowers_names_for_the_columns(tmp_path):
     path = write_matpower(
         tmp_path,
         bus=[bus(1), bus(2, "NaN")],
-        gen=[gen(1, 5, least=6), gen(2, "Inf")],
+        gen=[gen(1, 5, least=6), gen(2, "NaN")],
         branch=[branch(1, 2, rating=-1)],
     )
     places = {(fault.source, fault.row, fault.column) for fault in faults_of(path)}
@@ -133,7 +137,7 @@ def test_what_is_not_modelled_is_refused_by_name_or_dropped_on_request(tmp_path)
         "dcline",
         "user_constraints",
     ]
-    assert "Did you mean 'dcline'" in faults_of(path, drop=["dclines"])[0].message
+    assert "Did you mean 'dcline'" in faults_of(path, drop=["dclines"])[1].message
     with pytest.warns(CaseWarning, match="left out"):
         case = load_case(path, drop=["dcline", "user_constraints"])
     assert_same(case, load_case(write_matpower(tmp_path)))

@@ -76,8 +76,8 @@ def test_units_are_converted_and_the_network_is_left_alone(network):
     assert case.units.loc["pump", ["minimum", "capacity", "cost"]].tolist() == [-25, 0, 45]
 
 
-@pytest.mark.parametrize("snapshot", [None, "2031-01-01", 2, "01/01/2030"])
-def test_the_snapshot_must_be_chosen(network, snapshot):
+@pytest.mark.parametrize("snapshot", ["2031-01-01", 2, "01/01/2030"])
+def test_an_unknown_snapshot_is_refused(network, snapshot):
     with pytest.raises(CaseError, match=r"Choose one with --snapshot.*2030-01-01 01:00"):
         from_pypsa(network, snapshot=snapshot)
 
@@ -89,13 +89,17 @@ def test_what_is_not_modelled_is_refused_by_name_or_dropped_on_request(network):
     network.generators.loc["a", "ramp_limit_up"] = 0.1
     with pytest.raises(CaseError) as caught:
         from_pypsa(network, snapshot=0)
-    users = {"storage_units": "battery", "links": "cable", "commitment": "gas"}
-    users |= {"expansion": "gas", "ramp_limits": "a"}
+    users = {"commitment": "gas", "expansion": "gas"}
     for fault, (feature, user) in zip(caught.value.faults, users.items(), strict=True):
         assert f"{feature} ('{user}')" in fault.message
     with pytest.warns(CaseWarning, match="left out"):
-        case = from_pypsa(network, snapshot=0, drop=list(users))
+        case = from_pypsa(
+            network, snapshot=0, drop=[*users, "storage_units", "links", "ramp_limits"]
+        )
     assert case.units.loc["gas", "minimum"] == 0
+    assert case.storage.empty
+    assert case.links.empty
+    assert np.isinf(case.units["ramp_up"]).all()
 
 
 def test_a_missing_rating_does_not_become_no_limit(network):
