@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = ["conventional", "stochastic", "improved"]
-DESIGN_NAMES = "conventional, stochastic, improved, crps, virtual, setpoint"
+DESIGN_NAMES = (
+    "conventional, stochastic, improved, crps, virtual, setpoint, reserves, zonal, transfers"
+)
 
 
 class DcModels(StrEnum):
@@ -128,6 +130,10 @@ class Reading:
     drop: Annotated[
         list[str] | None, option("--drop", "A,B,...", "Parts of a grid file to leave out.", CASE)
     ] = None
+    loss_pieces: Annotated[
+        int | None,
+        option("--losses", "PIECES", "Count line losses, in this many linear pieces.", CASE),
+    ] = None
 
     def load(self, source: str, drawing: Drawing) -> networks.Case:
         import networks
@@ -138,6 +144,7 @@ class Reading:
             dc_model=self.dc_model.value if self.dc_model else None,
             snapshot=self.snapshot,
             drop=values.items(self.drop),
+            loss_pieces=self.loss_pieces,
         )
 
 
@@ -178,6 +185,21 @@ class Rules:
     buses: Annotated[
         list[str] | None, option("--buses", "A,B,...", "For virtual: where bidders trade.", DESIGN)
     ] = None
+    reserves: Annotated[
+        list[str] | None,
+        option("--reserves", "up=MW,down=MW", "What a reserve market is to buy.", DESIGN),
+    ] = None
+    transfer_share: Annotated[
+        float | None,
+        share("--transfer-share", "For zonal: the share of the lines that zones trade on.", DESIGN),
+    ] = None
+    risk_aversion: Annotated[
+        float | None, share("--risk-aversion", "The weight on CVaR, from 0 to 1.", DESIGN, "B")
+    ] = None
+    risk_level: Annotated[
+        float | None,
+        share("--risk-level", "CVaR is the mean over the worst 1 - A of probability.", DESIGN, "A"),
+    ] = None
     forecast_bias: Annotated[
         float | None,
         share("--forecast-bias", "The reported mean wind over the true one.", CASE, "FACTOR"),
@@ -185,5 +207,8 @@ class Rules:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        caps = values.megawatts(self.caps, "--caps", "FARM")
-        return vars(self) | {"caps": caps or None, "buses": values.items(self.buses) or None}
+        return vars(self) | {
+            "caps": values.megawatts(self.caps, "--caps", "FARM") or None,
+            "buses": values.items(self.buses) or None,
+            "reserves": values.megawatts(self.reserves, "--reserves", "WAY") or None,
+        }

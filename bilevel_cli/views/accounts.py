@@ -16,6 +16,8 @@ from bilevel_cli.views.numerals import CENT, amount, megawatts, percent
 from formulations import Audit, Guarantee, Outcome, Settlement
 from formulations.outcomes.settlement import Payment
 
+_ENDS = ("low", "high")
+
 
 def caveats(outcomes: Mapping[str, Outcome]) -> Iterator[Words]:
     if any(outcome.true_scenarios is not None for outcome in outcomes.values()):
@@ -31,7 +33,9 @@ def audit(outcomes: Mapping[str, Outcome], payment: Payment | None = None) -> Ta
             numerals.MISSING if found.merit_order is None else proof.yes_or_no(found.merit_order)
         )
         guarantees = _kept(found.cost_recovery), _kept(found.revenue_adequacy)
-        rows.append([design, order, str(len(found.against_offer)), *guarantees])
+        rows.append(
+            [design, order, str(len(found.against_offer.index.unique("name"))), *guarantees]
+        )
     header = ("design", "merit order", "offers overruled", "cost recovery", "revenue adequacy")
     note = "Cost recovery: no unit loses money. Revenue adequacy: the operator does not."
     return Table("Audit", header, rows, left=(0, 1, 3, 4), note=note)
@@ -57,18 +61,19 @@ def overruled(outcome: Outcome, everything: bool) -> Iterator[Block]:
     against = outcome.audit.against_offer
     if not len(against):
         return
+    keys, against = [str(key) for key in against.index.names], against.reset_index()
     shown, note = largest(against["scheduled"] - against["wanted"], everything, "differences")
     rows = [
         [
-            name,
-            *(amount(against[column][name]) for column in ("offer", "price")),
-            *(megawatts(against[column][name]) for column in ("scheduled", "wanted")),
+            *(against[key][i] for key in keys),
+            *(amount(against[column][i]) for column in ("offer", "price")),
+            *(megawatts(against[column][i]) for column in ("scheduled", "wanted")),
         ]
-        for name in shown
+        for i in shown
     ]
-    header = ("name", "offer", "price", "scheduled MW", "would choose MW")
+    header = (*keys, "offer", "price", "scheduled MW", "would choose MW")
     heading = f"Scheduled against their own offer by {outcome.design} dispatch"
-    yield Table(heading, header, rows, note=note)
+    yield Table(heading, header, rows, left=range(len(keys)), note=note)
 
 
 def verdicts(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
@@ -139,14 +144,16 @@ def _operator_surplus(outcome: Outcome, accounts: Settlement) -> float:
 
 def price_ranges(outcome: Outcome, everything: bool) -> Iterator[Block]:
     if outcome.design != "setpoint":
-        ends = outcome.price_ranges.assign(price=outcome.prices)
-        yield _ranges("day-ahead", ends.rename_axis("bus"), everything)
-    both = outcome.balancing_price_ranges
-    prices = outcome.balancing_prices
-    tables = {"price": prices, "low": both["low"], "high": both["high"]}
-    index = pd.MultiIndex.from_product([prices.index, prices.columns], names=["scenario", "bus"])
-    stacked = pd.DataFrame({name: np.ravel(table) for name, table in tables.items()}, index)
-    yield _ranges("balancing", stacked, everything)
+        yield _ranges("day-ahead", _stacked(outcome.prices, outcome.price_ranges), everything)
+    both = _stacked(outcome.balancing_prices, outcome.balancing_price_ranges)
+    yield _ranges("balancing", both.rename_axis(index={"name": "scenario"}), everything)
+
+
+def _stacked(prices: pd.Series[float] | pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
+    """A row for each price, with the two ends of its range."""
+    tables = {"price": prices, "low": ends["low"], "high": ends["high"]}
+    index = prices.stack().index if isinstance(prices, pd.DataFrame) else prices.index
+    return pd.DataFrame({name: np.ravel(table) for name, table in tables.items()}, index)
 
 
 def _ranges(stage: str, ends: pd.DataFrame, everything: bool) -> Block:
@@ -165,9 +172,10 @@ def _ranges(stage: str, ends: pd.DataFrame, everything: bool) -> Block:
 
 
 def price_ranges_document(outcome: Outcome) -> dict[str, Any]:
-    both = outcome.balancing_price_ranges
-    traded = outcome.design != "setpoint"
-    return {
-        "day_ahead": outcome.price_ranges.to_dict() if traded else None,
-        "balancing": {end: both[end].T.to_dict() for end in ("low", "high")},
-    }
+    """Each end by bus, or by scenario and bus. With periods, a bus has a value for each."""
+    forward, real = None, {end: outcome.balancing_price_ranges[end] for end in _ENDS}
+    if outcome.design != "setpoint":
+        forward = {end: outcome.price_ranges[end] for end in _ENDS}
+    scenarios = outcome.case.scenarios.probability.index
+    balancing = {end: {name: real[end].loc[name] for name in scenarios} for end in _ENDS}
+    return {"day_ahead": forward, "balancing": balancing}

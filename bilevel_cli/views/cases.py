@@ -16,9 +16,11 @@ def is_power_flow(case: Case) -> bool:
 
 def size(case: Case) -> str:
     parts = [counted(len(case.grid.buses), "bus", "buses"), counted(len(case.units), "unit")]
-    if is_power_flow(case):
-        return ", ".join([*parts, "no wind"])
-    parts += [counted(len(case.wind), "wind farm"), counted(len(case.scenarios), "scenario")]
+    parts.append("no wind" if is_power_flow(case) else counted(len(case.wind), "wind farm"))
+    others = {"store": case.storage, "link": case.links, "period": case.periods}
+    parts += [counted(len(table), noun) for noun, table in others.items() if len(table)]
+    if not is_power_flow(case):
+        parts.append(counted(len(case.scenarios), "scenario"))
     return ", ".join(parts)
 
 

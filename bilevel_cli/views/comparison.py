@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import cases, numerals, proof, savings
 from bilevel_cli.views.costs import Costs
-from bilevel_cli.views.numerals import CENT, amount, percent
-from formulations import Comparison, NoSolution, Outcome
+from bilevel_cli.views.numerals import amount, percent
+from bilevel_cli.views.remarks import remarks
+from formulations import Comparison, Outcome
 from formulations.outcomes.wind import scheduled_wind
 from formulations.studies.provenance import shed_cost
 from formulations.studies.sensitivity import Trial
@@ -121,20 +122,3 @@ def caveats(comparison: Comparison) -> Iterator[Words]:
     for name, outcome in comparison.items():
         for text in remarks(outcome):
             yield Words(f"{name}: {text}", Tone.DOUBTFUL)
-
-
-def remarks(outcome: Outcome) -> Iterator[str]:
-    """What a reader must know before quoting this outcome's cost."""
-    if ties := outcome.ties:
-        tied = f"The offers of {numerals.series(ties.participants)} tie"
-        if math.isinf(ties.pro_rata_cost):
-            yield f"{tied}. Shared pro rata, the schedule could not be balanced."
-        elif abs(ties.pro_rata_cost - outcome.expected_cost) < CENT:
-            yield f"{tied}. Sharing pro rata costs the same."
-        else:
-            cost = amount(ties.pro_rata_cost)
-            yield f"{tied}, and fall the cheapest way. Shared pro rata, the cost is {cost}."
-    try:
-        outcome.ex_post  # noqa: B018
-    except NoSolution as error:
-        yield f"In the true wind: {error.message}"

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bilevel_cli.content import Block, Table, Tone, Words
-from bilevel_cli.views import cases, comparison, numerals, proof
+from bilevel_cli.views import cases, comparison, day, numerals, proof
 from bilevel_cli.views.excerpt import largest
 from bilevel_cli.views.numerals import CENT, amount, megawatts
+from bilevel_cli.views.remarks import remarks
 from formulations import Outcome
 
 
@@ -19,6 +20,12 @@ def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
     yield Words(" ".join(filter(None, _finding(outcome))), Tone.LEAD)
     if outcome.design != "conventional":
         yield from cases.certainty(outcome.case)
+    yield from (day.blocks if len(outcome.case.periods) else _hour)(outcome, everything)
+    yield from (Words(text, Tone.DOUBTFUL) for text in remarks(outcome))
+    yield from proof.in_brief({outcome.design: outcome})
+
+
+def _hour(outcome: Outcome, everything: bool) -> Iterator[Block]:
     yield _schedule(outcome, everything)
     if len(outcome.wind_caps):
         yield _wind(outcome, everything)
@@ -28,20 +35,27 @@ def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
         yield Table("Virtual bids", ("bus", "MW sold"), rows, note=note)
     yield from _prices(outcome, everything)
     yield from _lines(outcome, everything)
-    yield from (Words(text, Tone.DOUBTFUL) for text in comparison.remarks(outcome))
-    yield from proof.in_brief({outcome.design: outcome})
+    yield from _links(outcome, everything)
 
 
 def _finding(outcome: Outcome) -> Iterator[str]:
-    cost = amount(outcome.expected_cost)
-    if cases.is_power_flow(outcome.case) and abs(outcome.balancing_cost) < CENT:
-        yield f"With no wind, this is a DC optimal power flow. It costs {cost} an hour."
+    case = outcome.case
+    cost = f"{amount(outcome.expected_cost)} {numerals.per(case.hours.sum())}"
+    if cases.is_power_flow(case) and abs(outcome.balancing_cost) + abs(outcome.added_cost) < CENT:
+        yield f"With no wind, this is a DC optimal power flow. It costs {cost}."
     else:
-        yield (
-            f"{comparison.title(outcome.design)} dispatch has an expected cost of {cost} an hour: "
-            f"{amount(outcome.day_ahead_cost)} a day ahead and {amount(outcome.balancing_cost)} in "
-            "balancing."
-        )
+        stages = {
+            "for reserves": outcome.reserve_cost,
+            "that the design adds": outcome.added_cost - outcome.reserve_cost,
+        }
+        parts = [f"{amount(part)} {stage}" for stage, part in stages.items() if abs(part) >= CENT]
+        parts.append(f"{amount(outcome.day_ahead_cost)} a day ahead")
+        parts.append(f"{amount(outcome.balancing_cost)} in balancing")
+        subject = f"{comparison.title(outcome.design)} dispatch"
+        yield f"{subject} has an expected cost of {cost}: {numerals.series(parts)}."
+    if case.loss_pieces:
+        lost = case.hours @ np.atleast_2d(outcome.losses).sum(axis=1)
+        yield f"The lines lose {megawatts(lost)} MWh in the schedule."
     if outcome.true_scenarios is not None and np.isfinite(true := comparison.true_cost(outcome)):
         yield f"That is on the biased forecast. In the true wind it is {amount(true)}."
     yield comparison.surplus_note(outcome.case)
@@ -50,8 +64,8 @@ def _finding(outcome: Outcome) -> Iterator[str]:
 def _schedule(outcome: Outcome, everything: bool) -> Table:
     case, accounts = outcome.case, outcome.settlement.expected
     schedule = outcome.schedule.drop(case.wind.index)
-    offers = pd.concat([case.units["cost"], case.loads["value"]])
-    limits = pd.concat([case.units["capacity"], case.loads["demand"]])
+    offers = pd.concat([case.units["cost"], case.loads["value"], case.storage["cost"]])
+    limits = pd.concat([case.units["capacity"], case.loads["demand"], case.storage["capacity"]])
     shown, note = largest(schedule, everything, "schedules")
     rows = [
         [
@@ -100,7 +114,7 @@ def _prices(outcome: Outcome, everything: bool) -> Iterator[Block]:
 
 def _lines(outcome: Outcome, everything: bool) -> Iterator[Block]:
     lines, congestion = outcome.case.lines, outcome.congestion
-    flows = outcome.flows if everything else outcome.flows[congestion["day_ahead"]]
+    flows = outcome.flows[lines.index][congestion["day_ahead"] | everything]
     if not len(flows):
         return
     shown, note = largest(flows, everything, "flows")
@@ -118,3 +132,21 @@ def _lines(outcome: Outcome, everything: bool) -> Iterator[Block]:
     header = ("line", "from", "to", "flow MW", "rating MW", "full in balancing")
     title = "Lines" if everything else "Lines at their limit"
     yield Table(title, header, rows, left=(0, 1, 2), note=note)
+
+
+def _links(outcome: Outcome, everything: bool) -> Iterator[Table]:
+    links = outcome.case.links
+    shown, note = largest(outcome.flows[links.index], everything, "flows")
+    rows = [
+        [
+            name,
+            *(str(links.at[name, end]) for end in ("from_bus", "to_bus")),
+            megawatts(outcome.flows[name]),
+            megawatts(links["capacity"][name]),
+            amount(outcome.profit[name]),
+        ]
+        for name in shown
+    ]
+    if rows:
+        header = ("link", "from", "to", "flow MW", "capacity MW", "expected profit")
+        yield Table("Links", header, rows, left=(0, 1, 2), note=note)

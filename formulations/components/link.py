@@ -32,7 +32,7 @@ class Links(Participants):
 
     kind = Kind.LINK
     results = ("sent", "returned")
-    wastes_by = "A lossy link carries power both ways at once"
+    wastes_by = "a lossy link that carries power both ways at once"
 
     @classmethod
     def of(cls, case: Case) -> Links:

@@ -29,7 +29,7 @@ class Losses(Component):
     intercept: Floats
     most: Floats
 
-    wastes_by = "A line has a fictitious loss, above what its flow causes"
+    wastes_by = "a fictitious loss, above what a line's flow causes"
 
     @classmethod
     def of(cls, case: Case, lines: Lines) -> Losses:

@@ -48,7 +48,7 @@ class Stores(Sellers):
 
     kind = Kind.STORE
     results = ("charge", "discharge", "level")
-    wastes_by = "A store charges and discharges at once"
+    wastes_by = "a store that charges and discharges at once"
 
     @classmethod
     def of(cls, case: Case) -> Stores:

@@ -116,6 +116,10 @@ class System:
         return _present(*self.participants, *later)
 
     @property
+    def wasters(self) -> list[Component]:
+        return [part for part in self.components if part.wastes_by]
+
+    @property
     def line_results(self) -> tuple[str, ...]:
         return ("flow", "loss") if self.losses else ("flow",)
 

@@ -144,6 +144,8 @@ class Outcome(Tables):
             document["levels"] = self.levels
         if self.case.loss_pieces:
             document["losses"] = self.losses
+        if self._system.wasters:
+            document["waste"] = self.waste.T
         if self._system.reserves:
             document |= {key: getattr(self, key) for key in _OF_RESERVES}
             document["reserves"] = {way: self.reserves[way] for way in WAYS}
@@ -224,7 +226,7 @@ def from_solved(design: str, figures: Solved, rules: Position | Replay) -> Outco
     """The outcome of a model that has a verified solution. Its caller sets the clock."""
     result = figures.result
     assert result.objective is not None
-    return Outcome(
+    outcome = Outcome(
         case=figures.case,
         design=design,
         status=result.status,
@@ -236,11 +238,14 @@ def from_solved(design: str, figures: Solved, rules: Position | Replay) -> Outco
         solver=result.solver,
         seconds=result.seconds,
         interrupted=result.interrupted,
-        notes=(*result.notes, *waste_notes(figures)),
+        notes=tuple(result.notes),
         _position=figures.position,
         _figures=figures,
         _rules=rules,
     )
+    if not figures.position.system.wasters:
+        return outcome
+    return replace(outcome, notes=(*outcome.notes, *waste_notes(outcome.waste)))
 
 
 def balance(

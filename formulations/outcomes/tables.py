@@ -18,6 +18,7 @@ from formulations.horizon import Labelled
 from formulations.offers import Floats
 from formulations.outcomes.figures import Recorded, Solved
 from formulations.outcomes.position import Position
+from formulations.outcomes.waste import wasted
 from networks import Case
 
 
@@ -221,6 +222,15 @@ class Tables:
         delivered, units = self._figures.delivered, self.case.units.index
         last = np.hstack([delivered["output"][:, -1, : len(units)], _levels(delivered)[:, -1]])
         return pd.DataFrame(last + 0.0, self._scenarios, units.append(self.case.storage.index))
+
+    @cached_property
+    def waste(self) -> pd.DataFrame:
+        """The stores, links and lines that throw energy away as only a linear program can.
+
+        Each has the `cause`, the MWh in the schedule (`day_ahead`) and on average in `balancing`,
+        and the `probability` that it happens there. The table is empty if none does.
+        """
+        return wasted(self._position, self._figures, self._probability)
 
     @cached_property
     def congestion(self) -> pd.DataFrame:

@@ -7,32 +7,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
 from formulations import tolerances
 from formulations.components.system import merged
-from formulations.outcomes.figures import Solved
-from networks.errors import quoted
+from formulations.offers import Floats
+from formulations.outcomes.figures import Recorded, Solved
+from formulations.outcomes.position import Position
+from networks.errors import listed
 
-_NAMED = 3
 
-
-def waste_notes(figures: Solved) -> Iterator[str]:
-    """A note for each kind of component that does so, naming those that waste the most."""
-    position, probability = figures.position, figures.case.scenarios.probability.to_numpy()
-    horizon = position.system.horizon
-    for part in (part for part in position.system.components if part.wastes_by):
+def wasted(position: Position, figures: Solved | Recorded, probability: Floats) -> pd.DataFrame:
+    """See `Outcome.waste`."""
+    rows, total = {}, position.system.horizon.total
+    for part in position.system.wasters:
         planned = part.waste(merged([position.plan, figures.network])) * position.traded
         real = part.waste(merged([figures.delivered, figures.balancing_network]))
-        planned, real = (mw * (mw > tolerances.POWER) for mw in (planned, real))
-        scheduled, by_scenario = horizon.total(planned), horizon.total(real)
-        worst = scheduled + by_scenario.max(axis=0)
-        culprits = [i for i in (-worst).argsort(kind="stable") if worst[i]]
-        if not culprits:
-            continue
-        more = f" and {len(culprits) - _NAMED:,} more" if len(culprits) > _NAMED else ""
-        who = ", ".join(quoted(part.names[i]) for i in culprits[:_NAMED]) + more
+        scheduled, by_scenario = (total(mw * (mw > tolerances.POWER)) for mw in (planned, real))
+        mean, chance = probability @ by_scenario, probability @ (by_scenario > 0)
+        for i in np.flatnonzero(scheduled + mean):
+            rows[part.names[i]] = part.wastes_by, scheduled[i], mean[i], chance[i]
+    columns = ["cause", "day_ahead", "balancing", "probability"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"), columns)
+
+
+def waste_notes(waste: pd.DataFrame) -> Iterator[str]:
+    for cause, rows in waste.groupby("cause", sort=False):
         yield (
-            f"{part.wastes_by} ({who}). That throws away {scheduled.sum():,.4g} MWh in the "
-            f"schedule, and {probability @ by_scenario.sum(axis=1):,.4g} MWh on average in "
-            f"balancing, in {by_scenario.any(axis=1).sum():,} of {len(probability):,} scenarios. "
-            "The real cost may be higher."
+            f"The solution has {cause} ({listed(rows.index.tolist())}). That throws away "
+            f"{rows['day_ahead'].sum():,.4g} MWh in the schedule and {rows['balancing'].sum():,.4g} "
+            "MWh on average in balancing, so the real cost may be higher."
         )
