@@ -20,7 +20,7 @@ def table(value: InformationValue, title: str = TITLE) -> Table:
         [name, _money(without), _money(cost), _money(without - cost)]
         for name, without, cost in steps
     ]
-    note = "Per hour, in the case's own scenarios, against conventional and stochastic dispatch."
+    note = "In the case's own scenarios, against conventional and stochastic dispatch."
     return Table(title, ("of", "cost without", "cost with", "value"), rows, note=note)
 
 

@@ -34,8 +34,9 @@ def wasted(position: Position, figures: Solved | Recorded, probability: Floats) 
 
 def waste_notes(waste: pd.DataFrame) -> Iterator[str]:
     for cause, rows in waste.groupby("cause", sort=False):
+        scheduled, expected = rows["day_ahead"].sum(), rows["balancing"].sum()
         yield (
             f"The solution has {cause} ({listed(rows.index.tolist())}). That throws away "
-            f"{rows['day_ahead'].sum():,.4g} MWh in the schedule and {rows['balancing'].sum():,.4g} "
-            "MWh on average in balancing, so the real cost may be higher."
+            f"{scheduled:,.6g} MWh in the schedule and {expected:,.6g} MWh on average in "
+            "balancing, so the real cost may be higher."
         )
