@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -33,7 +34,9 @@ def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Set
             response = solve_exactly(follower_program(level, variables, point)).point
             point[own] = point[own] if response is None else response
         elif missing[own].any() or missing[priced].any():
-            found = solve_convex(follower_program(level, variables, point), settings)
+            found = solve_convex(
+                follower_program(level, variables, point), replace(settings, deadline=math.inf)
+            )
             if found.point is not None and found.duals is not None:
                 point[own] = found.point if missing[own].any() else point[own]
                 point[priced] = level.sign * found.duals[level.dual_rows]

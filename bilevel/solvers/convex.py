@@ -30,6 +30,8 @@ def solve_convex(program: Program, settings: Settings | None = None) -> Solution
     value, unless that is an interior point which could not be made exact.
     """
     settings = settings or Settings()
+    if settings.expired:
+        return Solution(Status.UNKNOWN)
     sizes = np.abs(program.objective.linear)
     if (hidden := hidden_costs(sizes)).any():
         # A relaxation's optimum is the true one if it pays none of the penalties that it lowered.

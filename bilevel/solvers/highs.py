@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import highspy
@@ -14,13 +15,17 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask, Matrix
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.solvers.background import run_watched
 from bilevel.solvers.solver import Solver
 
 _Model = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 
 _WATCHED = 20_000
-"""An LP with fewer entries ends too soon to be worth a call into Python at each iteration."""
+"""An LP with fewer entries ends too soon to be worth a thread to watch it from."""
+
+_GRACE = 0.3
+"""Seconds to wait for HiGHS to stop."""
 
 
 class LinearProgram:
@@ -30,7 +35,7 @@ class LinearProgram:
         self._variables, self._settings = program.variables, settings
         self._highs = _load(program, np.zeros(len(program.variables), bool))
         self._refused = self.width != len(program.variables) or self.height != len(program.rows)
-        self._hot = self._watched = False
+        self._hot = False
 
     @property
     def height(self) -> int:
@@ -41,14 +46,14 @@ class LinearProgram:
         return int(self._highs.getNumCol())
 
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
-        _accepted(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
+        self._check(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
 
     def add_columns(self, entries: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Add a column for each row of `entries`."""
-        _accepted(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
+        self._check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
 
     def set_costs(self, columns: Indices, cost: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
@@ -71,7 +76,7 @@ class LinearProgram:
             return Solution(Status.UNKNOWN)
         if not self.width:
             return self._without_columns()
-        highs, hot, status = self._highs, self._hot, self._run(primal=primal)
+        hot, status = self._hot, self._run(primal=primal)
         if status == _Model.kOptimal:
             return self._optimum()
         if status == _Model.kInfeasible and hot:
@@ -79,14 +84,14 @@ class LinearProgram:
         if self._settings.expired:
             return Solution(Status.UNKNOWN)
         # Presolve can take an unbounded LP for an infeasible one. With no cost, it cannot.
-        columns, cost = np.arange(self.width), np.array(highs.getLp().col_cost_)
+        columns, cost = np.arange(self.width), np.array(self._highs.getLp().col_cost_)
         self.set_costs(columns, np.zeros_like(cost))
-        highs.clearSolver()
+        self._highs.clearSolver()
         feasibility = self._run(presolve=not hot)
         self.set_costs(columns, cost)
         if feasibility == _Model.kInfeasible:
             return Solution(Status.INFEASIBLE, bound=math.inf)
-        status = self._run(primal=True)
+        status = None if self._refused else self._run(primal=True)
         if status == _Model.kOptimal:
             return self._optimum()
         endless = status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible)
@@ -98,6 +103,8 @@ class LinearProgram:
 
         It is infinite if none is proved, and minus infinity if there is no such point.
         """
+        if self._refused:
+            return math.inf
         each, held = np.arange(self.width), np.array(zeros, np.intp)
         self.set_costs(each, np.where(each == column, -sign, 0.0))
         self.set_bounds(held, np.zeros(len(held)), np.zeros(len(held)))
@@ -105,6 +112,10 @@ class LinearProgram:
         status, value = self._run(primal=True), -float(self._highs.getObjectiveValue())
         self.set_bounds(held, self._variables.lower[held], self._variables.upper[held])
         return {_Model.kOptimal: value, _Model.kInfeasible: -math.inf}.get(status, math.inf)
+
+    def _check(self, status: object) -> None:
+        if status == highspy.HighsStatus.kError and not self._refused:
+            raise OverflowError("HiGHS refuses a coefficient or a bound as too large")
 
     def _optimum(self) -> Solution:
         found, value = self._highs.getSolution(), self._highs.getObjectiveValue()
@@ -119,13 +130,14 @@ class LinearProgram:
 
     def _run(self, *, primal: bool = False, presolve: bool = False) -> Any:
         highs, settings = self._highs, self._settings
-        if not self._watched and highs.getNumNz() > _WATCHED:
-            self._watched = True
-            highs.cbSimplexInterrupt.subscribe(lambda event: _poll(event, settings))
         highs.setOptionValue("presolve", "choose" if presolve or not self._hot else "off")
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
         self._hot = True
-        return _run(highs, settings)
+        status = (_run_watched if highs.getNumNz() > _WATCHED else _run)(highs, settings)
+        if status is None:
+            # The run goes on with the old object, which later edits must not reach.
+            self._refused, self._highs = True, _silent()
+        return status
 
 
 def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> Solution:
@@ -141,21 +153,21 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     # This heuristic takes milliseconds even on a tiny model, and seldom meets complementarity.
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
 
-    raised: list[BaseException] = []
+    latest, best = [math.inf, -math.inf], [Solution(Status.UNKNOWN)]
 
     def watch(event: Any) -> None:
-        # HiGHS would swallow an exception from the user's callback, or a second Ctrl-C.
-        try:
-            settings.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        except BaseException as error:
-            raised.append(error)
-        if raised or settings.expired:
+        latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        if settings.expired:
             event.interrupt()
 
+    def keep(event: Any) -> None:
+        best[0] = Solution(Status.FEASIBLE, np.array(event.data_out.mip_solution))
+
     highs.cbMipInterrupt.subscribe(watch)
-    status = _run(highs, settings)
-    if raised:
-        raise raised[0]
+    highs.cbMipImprovingSolution.subscribe(keep)
+    status = _run_watched(highs, settings, lambda: settings.report(*latest))
+    if status is None:
+        return replace(best[0], bound=latest[1])
     info = highs.getInfo()
     if status == _Model.kInfeasible:
         return Solution(Status.INFEASIBLE, bound=math.inf)
@@ -167,9 +179,10 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     return Solution(Status.OPTIMAL if status == _Model.kOptimal else Status.FEASIBLE, point, bound)
 
 
-def _poll(event: Any, settings: Settings) -> None:
-    if settings.expired:
-        event.interrupt()
+def _run_watched(highs: Any, settings: Settings, report: Callable[[], None] = lambda: None) -> Any:
+    """None if HiGHS was left behind. Its presolve heeds no callback, but does read its limit."""
+    stop = partial(highs.setOptionValue, "time_limit", 0.0)
+    return run_watched(partial(_run, highs, settings), stop, settings, _GRACE, report)
 
 
 def _run(highs: Any, settings: Settings) -> Any:
@@ -187,19 +200,19 @@ def _run(highs: Any, settings: Settings) -> Any:
     return highs.getModelStatus()
 
 
-def _accepted(status: object) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise OverflowError("HiGHS refuses a coefficient or a bound as too large")
-
-
 def _packed(matrix: Matrix) -> tuple[int, object, object, Floats]:
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
-def _load(program: Program, integer: Mask, constant: float = 0.0) -> Any:
-    variables, rows, matrix = program.variables, program.rows, program.rows.matrix
+def _silent() -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def _load(program: Program, integer: Mask, constant: float = 0.0) -> Any:
+    variables, rows, matrix = program.variables, program.rows, program.rows.matrix
+    highs = _silent()
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("primal_feasibility_tolerance", tolerances.SOLVER)
     highs.setOptionValue("dual_feasibility_tolerance", tolerances.SOLVER)

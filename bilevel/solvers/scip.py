@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,16 +13,14 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from bilevel.core import tolerances
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.solvers.background import run_watched
 from bilevel.solvers.solver import Solver
 
-_POLL = 0.02
-"""Seconds between looks at the clock, at Ctrl-C and at SCIP's progress."""
+_GRACE = 0.7
+"""Seconds to wait for SCIP to stop, since its best point is lost if it is left behind."""
 
 _PROVED = ("optimal", "gaplimit")
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
-
-_IDLE: dict[int, list[ThreadPoolExecutor]] = {}
-"""By process, since a forked one inherits the list but not its threads."""
 
 
 class _Bounds(pyscipopt.Eventhdlr):  # type: ignore[misc]
@@ -97,15 +92,25 @@ def optimise(model: Any, columns: list[Any], settings: Settings, absolute_gap: f
             "limits/time": min(settings.remaining, model.infinity()),
         }
     )
-    with _worker() as worker:
+    bounds = _Bounds()
+    model.includeEventhdlr(bounds, "bounds", "copies the bounds")
+
+    def work() -> Solution:
         try:
-            if _run(model, worker, settings):
-                return read(model, model.getStatus(), columns)
+            model.optimizeNogil()
+            return read(model, model.getStatus(), columns)
+        except Exception:
             # A search that numerical trouble ended proves nothing, but its best point may be good.
             searching = model.getStage() == pyscipopt.SCIP_STAGE.SOLVING
             return read(model, "unknown", columns) if searching else Solution(Status.UNKNOWN)
         finally:
-            worker.submit(model.freeTransform).exception()
+            with suppress(Exception):
+                model.freeTransform()
+
+    found = run_watched(
+        work, model.interruptSolve, settings, _GRACE, lambda: settings.report(*bounds.latest)
+    )
+    return found or Solution(Status.UNKNOWN)
 
 
 def read(model: Any, status: str, columns: list[Any]) -> Solution:
@@ -117,36 +122,6 @@ def read(model: Any, status: str, columns: list[Any]) -> Solution:
     best = model.getBestSol()
     point = np.array([model.getSolVal(best, column) for column in columns])
     return Solution(Status.OPTIMAL if status in _PROVED else Status.FEASIBLE, point, bound)
-
-
-@contextmanager
-def _worker() -> Iterator[ThreadPoolExecutor]:
-    """A thread to solve in. They are reused: SCIP crashes once some dozens have run it."""
-    idle = _IDLE.setdefault(os.getpid(), [])
-    try:
-        worker = idle.pop()
-    except IndexError:
-        worker = ThreadPoolExecutor(1, "scip")
-    try:
-        yield worker
-    finally:
-        idle.append(worker)
-
-
-def _run(model: Any, worker: ThreadPoolExecutor, settings: Settings) -> bool:
-    """Solve in the worker, so that this thread hears Ctrl-C. False if SCIP gave up."""
-    bounds = _Bounds()
-    model.includeEventhdlr(bounds, "bounds", "copies the bounds")
-    solving = worker.submit(model.optimizeNogil)
-    try:
-        while not wait([solving], _POLL).done and not settings.expired:
-            settings.report(*bounds.latest)
-    finally:
-        # SCIP forgets a request to stop that comes before it has started.
-        while not solving.done():
-            model.interruptSolve()
-            wait([solving], _POLL)
-    return solving.exception() is None
 
 
 def load(model: Any, program: Program, settings: Settings) -> list[Any]:
