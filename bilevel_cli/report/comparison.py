@@ -18,7 +18,7 @@ from formulations.studies.provenance import describe
 _SAMPLED = (
     f"± gives a {CONFIDENCE:.0%} interval for the luck of the draw of scenarios, and money is "
     "rounded to match it. Each schedule is judged in the scenarios that it was chosen for, which "
-    "flatters those that adapt to them. `bilevel sweep` tests schedules in new ones."
+    "flatters those that adapt to them. A sweep tests schedules in new ones."
 )
 
 
@@ -55,7 +55,7 @@ def page(
 
 
 def _costs(compared: Comparison, costs: Costs, value: InformationValue | None) -> Iterator[Block]:
-    yield comparison.table(compared, costs.digits if compared else 2)
+    yield comparison.table(compared, costs.table_digits if compared else 2)
     if compared and costs.reach(costs.main):
         yield Words(_SAMPLED, Tone.QUIET)
     if value is not None:
@@ -65,21 +65,21 @@ def _costs(compared: Comparison, costs: Costs, value: InformationValue | None) -
 def _who_pays(costs: Costs) -> Iterator[str]:
     if costs.outcomes and costs.is_comparable(costs.main) and costs.saving(costs.main):
         pair = (costs.balanced[name] for name in (costs.baseline, costs.main))
-        yield from winners.changes(*pair, digits=costs.digits)
+        yield from winners.changes(*pair, digits=costs.table_digits)
     if costs.balanced:
-        yield from winners.farm_losses(costs.balanced, costs.digits, costs.per)
+        yield from winners.farm_losses(costs.balanced, costs.table_digits, costs.per)
 
 
 def _explained(costs: Costs, dependence: Dependence | None) -> Iterator[Section]:
     measure = f"Money {costs.per}, in expectation{' in the true wind' * costs.biased}."
     if causes := [costs.causes(name) for name in costs.outcomes if costs.is_comparable(name)]:
-        table = savings.by_cause(causes, costs.digits, measure)
+        table = savings.by_cause(causes, costs.table_digits, measure)
         yield Section("Where the savings come from", [table])
     if dependence is not None and dependence.trials:
         yield Section("How far that depends on what was assumed", [dependence.table()])
     if costs.balanced:
         verdicts = Words(" ".join(accounts.verdicts(costs.balanced)))
-        table = winners.table(costs.balanced, costs.digits, title="")
+        table = winners.table(costs.balanced, costs.table_digits, title="")
         yield Section("Who gains and who pays", [table, verdicts])
 
 
@@ -88,4 +88,6 @@ def _tile(design: str, costs: Costs) -> Tile:
     if design != costs.baseline and math.isfinite(share := costs.share(design)):
         change = f"{percent(abs(share))} {'less' if share > 0 else 'more'} than"
         detail = f"{change if share else 'the same as'} {costs.baseline}"
-    return Tile(comparison.title(design), amount(costs.by_design[design], costs.digits), detail)
+    return Tile(
+        comparison.title(design), amount(costs.by_design[design], costs.table_digits), detail
+    )

@@ -23,9 +23,10 @@ from networks import load_case
 def page(figures: pd.DataFrame) -> Page:
     sections = []
     for name, rows in figures.groupby("paper", sort=False):
-        cited = Words(PAPERS[str(name)].citation, Tone.QUIET)
+        authors, _, title = PAPERS[str(name)].citation.partition(": ")
+        cited = Words(title, Tone.QUIET)
         numbers = Folded("Their numbers beside ours", [replace(view.table(rows), title="")])
-        sections.append(Section(str(name).title(), [cited, *_FIGURES[str(name)](), numbers]))
+        sections.append(Section(authors, [cited, *_FIGURES[str(name)](), numbers]))
     published = figures.dropna(subset="published")
     explained = int((published["note"] != "").sum())
     return Page(
@@ -41,7 +42,9 @@ def page(figures: pd.DataFrame) -> Page:
         caveats=[],
         sections=sections,
         designs=("conventional", "stochastic", "improved", "crps", "virtual", "setpoint"),
-        inputs={"cases": "those that are bundled; `bilevel cases` gives the source of each"},
+        inputs={
+            "cases": "those that are bundled; the command bilevel cases gives the source of each"
+        },
     )
 
 

@@ -37,7 +37,7 @@ def finding(comparison: Comparison, rounded: bool = False) -> list[str]:
     others = [name for name in comparison if name not in (costs.baseline, main)]
     sentences = [_against_baseline(costs, main, rounded, first=True)]
     if costs.is_comparable(main):
-        sentences += savings.explanation(costs.causes(main), costs.digits if rounded else 2)
+        sentences += savings.explanation(costs.causes(main), costs.table_digits if rounded else 2)
     sentences += [_against_baseline(costs, name, rounded, first=False) for name in others]
     if failed := list(comparison.failures):
         sentences.append(f"No schedule was found for {numerals.series(failed)} dispatch.")

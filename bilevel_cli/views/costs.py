@@ -57,6 +57,11 @@ class Costs:
         """The decimals that the main saving is worth showing to."""
         return numerals.digits_for(self.reach(self.main))
 
+    @property
+    def table_digits(self) -> int:
+        """One more, so that rounded figures still add up."""
+        return min(self.digits + 1, 2)
+
     def saving(self, design: str) -> float:
         saved = self.by_design[self.baseline] - self.by_design[design]
         return 0.0 if abs(saved) < CENT else saved

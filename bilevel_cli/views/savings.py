@@ -16,12 +16,14 @@ _CAUSES = {
     "shedding": "load that is shed",
     "regulation": "regulation premiums",
     "production": "production",
+    "reserves": "reserves",
     "other": "other costs",
 }
 _LESS = {
     "shedding": "shedding less load",
     "regulation": "paying less for regulation",
     "production": "cheaper production",
+    "reserves": "paying less for reserves",
     "other": "lower other costs",
 }
 
@@ -37,7 +39,7 @@ class Causes:
 
     @property
     def saved(self) -> dict[str, float]:
-        return {cause: self.before[cause] - self.after[cause] for cause in _CAUSES}
+        return {cause: self.before.get(cause, 0) - self.after.get(cause, 0) for cause in _CAUSES}
 
     @property
     def total(self) -> float:
@@ -82,33 +84,33 @@ def shedding_caveat(causes: Causes, price: str, trials: Iterable[Trial] = ()) ->
     """The saving at a fifth of the price, by `trials` that cleared it again if there are any."""
     if not causes.rests_on_shedding:
         return
-    again = [t for t in trials if t.assumption == SHED_COST and math.isfinite(t.share)]
-    cheaper = next(t for t in [*again, *causes.repriced()] if t.assumption == SHED_COST)
+    again = [t for t in trials if _at_a_fifth(t) and math.isfinite(t.share)]
+    cheaper = next(t for t in [*again, *causes.repriced()] if _at_a_fifth(t))
     subject = "it would" if again else "the same schedule would"
     did = "save" if cheaper.share >= 0 else "cost"
     yield (
-        f"The saving rests on the cost of shedding{f', {price}' if price else ''}. At "
-        f"{cheaper.setting.removeprefix('× ')} times that, {subject} {did} "
-        f"{percent(abs(cheaper.share))}{'' if cheaper.share >= 0 else ' more'}."
+        f"The saving rests on the cost of shedding{f', {price}' if price else ''}. At a fifth of "
+        f"that, {subject} {did} {percent(abs(cheaper.share))}{'' if cheaper.share >= 0 else ' more'}."
     )
+
+
+def _at_a_fifth(trial: Trial) -> bool:
+    return (trial.assumption, trial.setting) == (SHED_COST, "× 0.2")
 
 
 def by_cause(compared: Iterable[Causes], digits: int, note: str = "") -> Table:
     """The baseline's cost, and what each design saves of it."""
     each = list(compared)
-    before = each[0].before
-    shown = [
-        c
-        for c in _CAUSES
-        if c != "other" or any(abs(x.after[c]) + abs(before[c]) >= CENT for x in each)
-    ]
+    figures = {
+        label: [each[0].before.get(cause, 0), *(own.saved[cause] for own in each)]
+        for cause, label in _CAUSES.items()
+    }
+    figures["in all"] = [sum(column) for column in zip(*figures.values(), strict=True)]
     rows = [
-        [_CAUSES[c], *(amount(v, digits) for v in (before[c], *(x.saved[c] for x in each)))]
-        for c in shown
+        [label, *(amount(value, digits) for value in row)]
+        for label, row in figures.items()
+        if max(map(abs, row)) >= CENT or label not in (_CAUSES["reserves"], _CAUSES["other"])
     ]
-    rows.append(
-        ["in all", *(amount(v, digits) for v in (sum(before.values()), *(x.total for x in each)))]
-    )
     header = ["cost of", f"{each[0].baseline} costs", *(f"{x.design} saves" for x in each)]
     return Table("", header, rows, note=f"A negative saving is an extra cost. {note}".strip())
 

@@ -33,40 +33,35 @@ def table(outcomes: Mapping[str, Outcome], digits: int = 2, title: str = _TITLE)
     money = pd.DataFrame({design: by_group(outcome) for design, outcome in outcomes.items()}).T
     rows = [[str(name), *(amount(v, digits) for v in row)] for name, row in money.iterrows()]
     note = (
-        "Loads' own costs are those of being shed or moved, less the value of elastic demand. The "
-        "two columns of the loads, less the others, are the expected cost."
+        "Loads' own costs are those of being shed or moved, less the value of any elastic demand. "
+        "Profits and what the operator keeps come out of what the loads pay."
     )
     return Table(title, ["design", *money], rows, note=note)
 
 
 def changes(before: Outcome, after: Outcome, digits: int) -> Iterator[str]:
     """What the loads pay under one design and another, and where the difference goes."""
-    old, new = by_group(before), by_group(after)
-    moved, paid = new - old, old[LOADS_PAY]
-    more = "more" if moved[LOADS_PAY] > 0 else "less"
-    size = (
-        percent(abs(moved[LOADS_PAY] / paid), 0)
-        if paid >= CENT
-        else amount(abs(moved[LOADS_PAY]), digits)
-    )
-    loads = f"{size} {more}" if abs(moved[LOADS_PAY]) >= CENT else "the same"
-    others = [
-        f"the {group} {'gain' if change > 0 else 'lose'} {amount(abs(change), digits)}"
-        for group in _PROFITS
-        if float(amount(abs(change := moved.get(f"{group}' profit", 0.0)), digits).replace(",", ""))
-    ]
-    rest = f"; {numerals.series(others)}" if others else ""
-    yield f"Under {after.design} dispatch the loads pay {loads}{rest}."
+    old = by_group(before)
+    moved, least = by_group(after) - old, max(0.5 * 10.0**-digits, CENT)
+
+    def changed(change: float, size: str = "") -> str:
+        return f"{size or amount(abs(change), digits)} {'more' if change > 0 else 'less'}"
+
+    paid = moved[LOADS_PAY]
+    share = percent(abs(paid / old[LOADS_PAY]), 0) if old[LOADS_PAY] >= CENT else ""
+    parts = [f"the loads pay {changed(paid, share) if abs(paid) >= least else 'the same'}"]
+    for group in _PROFITS:
+        if abs(change := moved.get(f"{group}' profit", 0.0)) >= least:
+            parts.append(f"the {group} earn {changed(change)}")
+    yield f"Under {after.design} dispatch {numerals.series(parts)}."
 
 
 def farm_losses(outcomes: Mapping[str, Outcome], digits: int, per: str) -> Iterator[str]:
     """The audit's cost recovery is that of the units. A farm pays for its own shortfalls."""
     for design, outcome in outcomes.items():
         profit = outcome.profit[outcome.case.wind.index]
-        if (lost := -profit[profit <= -CENT]).size:
-            who = (
-                "The farms lose"
-                if lost.size == profit.size > 1
-                else f"{numerals.series(lost.index.tolist())} lose{'s' * (lost.size == 1)}"
-            )
-            yield f"{who} {amount(lost.sum(), digits)} {per} on average under {design} dispatch."
+        if (lost := -profit[profit <= -CENT]).empty:
+            continue
+        who = "the farms" if lost.size == profit.size > 1 else numerals.series(lost.index.tolist())
+        size = f"{amount(lost.sum(), digits)} {per}"
+        yield f"Under {design} dispatch {who} lose{'s' * (lost.size == 1)} {size} on average."

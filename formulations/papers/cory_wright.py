@@ -50,9 +50,15 @@ def who_bears_the_risk() -> Curves:
     }
     caption = (
         "Uniform payments never leave the operator short, and discriminatory ones never leave a "
-        "unit short. The paper proves this, and draws no figure in the pages that we had."
+        "unit short. The paper states both guarantees."
     )
-    return Curves(caption, "scenarios, from the worst up (% of probability)", "profit", panels)
+    return Curves(
+        caption,
+        "scenarios, from the worst up (% of probability)",
+        "profit",
+        panels,
+        same_scale=False,
+    )
 
 
 PAPER = Paper(

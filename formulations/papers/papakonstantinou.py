@@ -78,13 +78,13 @@ def outcomes_against_bias() -> Iterator[Curves]:
         "balancing, ex post": curves(lambda outcome: outcome.ex_post.balancing_cost),
     }
     caption = "Figure 4. Overstated wind is cheap a day ahead, and dear in balancing."
-    yield Curves(caption, _BIAS, "cost", parts)
+    yield Curves(caption, _BIAS, "cost", parts, same_scale=False)
     farm = {"revenue": curves(_revenue), "MW scheduled": curves(lambda o: o.schedule["WP"])}
     caption = (
         "Figure 5. The farm's expected revenue and its schedule. As in the paper's equation (7), "
         "it gets nothing when it is left out of the day-ahead market."
     )
-    yield Curves(caption, _BIAS, "", farm)
+    yield Curves(caption, _BIAS, "", farm, same_scale=False)
 
 
 def _revenue(outcome: Outcome) -> float:

@@ -30,6 +30,7 @@ class Curves:
     x: str
     y: str
     panels: Mapping[str, pd.DataFrame]
+    same_scale: bool = True
 
 
 @dataclass(frozen=True)

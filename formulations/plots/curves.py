@@ -15,10 +15,10 @@ _MOST_MARKED = 20
 
 
 def draw_curves(curves: Curves) -> Figure:
-    """A panel for each table. Panels share their scale if they share a label."""
+    """A panel for each table, and a line for each of its columns."""
     count = len(curves.panels)
     height = 2.2 if count > 2 else 3.0
-    figure, grid = canvas.panels(count, 2, height, sharex=True, sharey=count > 2)
+    figure, grid = canvas.panels(count, 2, height, sharex=True, sharey=curves.same_scale)
     names = list(dict.fromkeys(name for table in curves.panels.values() for name in table.columns))
     styles = canvas.styles(names)
     marked = all(len(table) <= _MOST_MARKED for table in curves.panels.values())

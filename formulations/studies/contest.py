@@ -12,6 +12,7 @@ from formulations.errors import NoSolution
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.wind import scheduled_wind
 from formulations.studies.running.checkpoint import Record
+from formulations.studies.tables import CAUSES
 from networks import Case
 
 
@@ -55,7 +56,8 @@ def cleared(outcome: Outcome) -> Record:
 
 def causes(outcome: Outcome) -> Record:
     """The columns that explain a cost: its parts, and the MWh shed and spilled."""
-    parts = {f"{cause}_cost": cost for cause, cost in outcome.cost_by_cause.items()}
+    parts = dict.fromkeys(CAUSES, 0.0)
+    parts |= {f"{cause}_cost": cost for cause, cost in outcome.cost_by_cause.items()}
     return parts | {"shed": outcome.shed_energy, "spill": outcome.spilled_energy}
 
 

@@ -16,7 +16,7 @@ SOLVE_COLUMNS = {
     "gap": "float",
     "seconds": "float",
 }
-CAUSES = ("production_cost", "regulation_cost", "shedding_cost", "other_cost")
+CAUSES = ("production_cost", "regulation_cost", "shedding_cost", "reserves_cost", "other_cost")
 
 
 def floats(*names: str) -> dict[str, str]:

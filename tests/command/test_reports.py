@@ -13,7 +13,13 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
+from scipy import stats
 
+import formulations
+import networks
+from bilevel_cli import write_report
+from bilevel_cli.views import dependence
+from formulations import plots
 from formulations.plots import canvas
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
@@ -111,3 +117,82 @@ def test_a_browser_shows_the_page_and_its_plots(bilevel, tmp_path):
     # Only the merit order has these colours: scheduled wind, and G1 scheduled against its offer.
     for colour in (canvas.GREEN, canvas.RED):
         assert (np.abs(pixels - to_rgb(colour)).max(axis=2) < 0.01).sum() > 2000
+
+
+def tables(page):
+    """Every row of every table, by its first cell. The first of a name counts."""
+    rows = [texts("td", row) for row in re.findall(r"<tr>(.*?)</tr>", page, re.DOTALL)]
+    return {row[0]: row[1:] for row in reversed(rows) if row}
+
+
+def test_a_comparison_stands_alone(bilevel):
+    """By hand: conventional sheds 4 MW at 200 and buys 20 at a premium of 5, 40% of the time."""
+    page = report(bilevel, "compare two_bus --designs conventional,improved")
+    rows, words = tables(page), html.unescape(page)
+    assert rows["load that is shed"] == ["320.00", "320.00"]
+    assert rows["regulation premiums"][:2] == ["40.00", "0.00"]
+    assert rows["in all"] == ["3,720.00", "200.00"]
+    assert rows["WP"] == ["50.0", "34.0", "34.0", "30.0"]
+    assert "All of that saving comes from shedding less load" in words
+    # At 40 a MWh, shedding is no dearer than regulating: 3,080 + 0.4 × 24 × 40 is then the best.
+    assert rows["cost of shedding"] == ["× 0.2", "0.0%", "× 2", "12.9%"]
+    assert "Under conventional dispatch WP loses" in words
+    record = dict(zip(texts("dt", page), texts("dd", page)[-len(texts("dt", page)) :], strict=True))
+    assert (
+        record["command"]
+        == "bilevel compare two_bus --designs conventional,improved --report report.html"
+    )
+    assert record["cost of shedding"] == "200 per MWh"
+    assert "caps what each farm may sell" in record["improved"]
+
+
+def test_the_terminal_gives_the_main_caveat(bilevel):
+    assert (
+        "The saving rests on the cost of shedding, 200 per MWh" in bilevel("compare two_bus").words
+    )
+
+
+def test_digits_match_the_uncertainty_of_a_sample(bilevel, monkeypatch):
+    monkeypatch.setattr(dependence, "_SPARE_SECONDS", 0)
+    page = report(bilevel, "compare rts24 --samples 30 --seed 3 --designs conventional,stochastic")
+    compared = formulations.compare(networks.load_case("rts24", samples=30, seed=3))
+    saved = compared["conventional"].costs - compared["stochastic"].costs
+    reach = stats.t.ppf(0.975, 29) * saved.sem()
+    digits = 1 - int(np.log10(reach))
+    assert f"saves {round(saved.mean(), digits):,.0f} ± {round(reach, digits):,.0f} an hour" in page
+    assert "every MWh of balancing is held" in page
+    assert "30, drawn with seed 3" in page
+
+
+def test_the_merit_order_marks_every_offer_that_the_audit_counts(two_bus):
+    outcome = formulations.clear(two_bus, "stochastic")
+    (axes,) = plots.merit_order(outcome).axes
+    marked = [bars for bars in axes.collections if "against its offer" in bars.get_label()]
+    assert sum(len(bars.get_paths()) for bars in marked) == len(outcome.audit.against_offer) == 2
+
+
+def test_a_day(bilevel):
+    page = report(bilevel, "compare rts24_day_storage --periods 00:00..01:00 --designs stochastic")
+    labels = set().union(*plot_texts(page))
+    assert {"wind (MW)", "scheduled a day ahead (MW)", "price per MWh", "stored (MWh)"} <= labels
+    assert "in 2 hours" in texts("h1", page)[0]
+
+
+def test_reports_from_python(two_bus, tmp_path):
+    results = {
+        "saves 200.00": formulations.compare(two_bus),
+        "expected cost of 3,520.00": formulations.clear(two_bus, "improved"),
+        "saves 5.4%": formulations.sweep(two_bus, demand_scale=1, workers=1),
+    }
+    for headline, result in results.items():
+        page = write_report(result, tmp_path / "page.html", overwrite=True).read_text("utf-8")
+        assert headline in texts("h1", page)[0]
+    with pytest.raises(networks.CaseError, match="overwrite"):
+        write_report(result, tmp_path / "page.html")
+    with pytest.raises(formulations.DesignError, match="no report of a Case"):
+        write_report(two_bus, tmp_path / "other.html")
+
+
+def test_the_papers(bilevel):
+    page = report(bilevel, "papers bjorndal")
+    assert {"bus 1, none", "bus 3, high", "in real time"} <= plot_texts(page)[0]

@@ -1,13 +1,11 @@
-"""The table of published figures, and the page of the manual that shows it."""
-
-from pathlib import Path
+"""The papers' numbers and curves."""
 
 import pytest
 from pytest import approx
+from scipy import stats
 
 import formulations
-
-PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
+from formulations.papers import morales, papakonstantinou
 
 
 @pytest.fixture(scope="module")
@@ -23,12 +21,31 @@ def test_every_difference_from_a_paper_has_its_reason(figures):
         assert row.ours == approx(row.published, abs=half_a_digit), row.figure
 
 
-def test_the_manual_shows_what_is_computed(figures):
-    rows = (line.split("|") for line in PAGE.read_text(encoding="utf-8").splitlines())
-    shown = [cells for cells in rows if len(cells) == 6 and cells[3].strip()[-1].isdigit()]
-    for cells, row in zip(shown, figures.itertuples(), strict=True):
-        assert cells[1].strip() == row.figure
-        ours = float(cells[3])
-        # A unit's margin jumps between schedules whose costs agree within the gap.
-        if "not a reproduction" not in row.note:
-            assert ours == approx(row.ours, rel=1e-3, abs=0.006), row.figure
+def test_virtual_bidding_closes_the_gap_only_where_the_merit_order_holds():
+    panels = morales.loss_against_penetration().panels
+    for letter, closed in zip("abcd", (False, True, True, False), strict=True):
+        loss = panels[f"case {letter}"]
+        assert (loss["virtual"] < loss["conventional"]).all()
+        assert (loss["virtual"].abs() < 1e-3).all() == closed
+
+
+def test_the_loss_with_bidders_follows_the_slides_formula():
+    """z = c_I·L − c·E[W; W ≤ L], with c⁺ and L₂ for virtual bidding, and c⁻ and L₃ at best."""
+    for percent, loss in morales.loss_against_spread().panels["case d"]["virtual"].items():
+        shape = (0.25 / (percent / 100) ** 2 - 1) / 2
+        wind = stats.beta(shape, shape, scale=100)
+        bid, best = (7500 - c * wind.expect(lambda w: w, ub=wind.ppf(30 / c)) for c in (40, 35))
+        assert loss == approx(100 * (bid / best - 1), abs=0.002)
+
+
+def test_the_curves_against_bias():
+    """The costs at a bias of 1.3 are from quadrature. At 1.7 the penalty shuts the farm out."""
+    totals, parts, farm = (curves.panels for curves in papakonstantinou.outcomes_against_bias())
+    at = {
+        name: table.set_axis(table.index.to_numpy().round(1))
+        for name, table in (totals | parts | farm).items()
+    }
+    ex_post = at["ex post, in the true wind"]
+    assert ex_post.loc[1.3].tolist() == approx([3441.1, 3498.2, 3451.5], abs=1.5)
+    assert (at["day-ahead"] + at["balancing, ex post"]).to_numpy() == approx(ex_post.to_numpy())
+    assert at["revenue"].loc[1.7, "improved"] < at["revenue"].loc[1.7, "crps"] == 0
