@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import sys
@@ -79,10 +80,12 @@ def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
 
 
 def _reply(command: Callable[[], Reply]) -> Reply:
-    # Pyomo loads three times faster before scipy and pandas than after them.
-    import pyomo.environ  # noqa: F401
-
-    from formulations import NoSolution
+    # Importing makes millions of objects that live to the end, and no garbage worth looking for.
+    gc.disable()
+    try:
+        from formulations import NoSolution, clear  # noqa: F401
+    finally:
+        gc.enable()
 
     try:
         return command()

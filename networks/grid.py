@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _DIGITS = re.compile(r"([0-9]+)")
 
@@ -31,6 +33,8 @@ class Grid:
     @cached_property
     def graph(self) -> "nx.MultiGraph[str]":
         """A frozen graph of the buses, with an edge for each line, keyed by its name."""
+        import networkx as nx  # Slow to import, and no clearing needs it.
+
         graph: nx.MultiGraph[str] = nx.MultiGraph()
         graph.add_nodes_from(self.buses)
         lines: dict[Any, Any] = self.lines.to_dict("index")
@@ -42,15 +46,16 @@ class Grid:
     @cached_property
     def islands(self) -> tuple[tuple[str, ...], ...]:
         """The groups of buses that lines connect."""
-        links: nx.Graph[str] = nx.Graph()
-        links.add_nodes_from(self.buses)
-        ends = self.lines["from_bus"].tolist(), self.lines["to_bus"].tolist()
-        links.add_edges_from(zip(*ends, strict=True))
-        place = {bus: position for position, bus in enumerate(self.buses)}
-        return tuple(
-            tuple(sorted(island, key=place.__getitem__))
-            for island in nx.connected_components(links)
-        )
+        from scipy import sparse
+
+        place = pd.Index(self.buses).get_indexer
+        ends = place(pd.Index(self.lines["from_bus"])), place(pd.Index(self.lines["to_bus"]))
+        links = sparse.coo_array((np.ones(len(self.lines)), ends), shape=(len(self.buses),) * 2)
+        islands: dict[int, list[str]] = {}
+        labels = sparse.csgraph.connected_components(links, directed=False)[1]
+        for bus, label in zip(self.buses, labels.tolist(), strict=True):
+            islands.setdefault(label, []).append(bus)
+        return tuple(map(tuple, islands.values()))
 
     @property
     def references(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -230,12 +230,13 @@ def backtest(
     *,
     source: options.Source,
     series: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="SERIES",
-            help="A table of hourly wind forecasts and outcomes, or `synthetic`, which fits rts24.",
+            help="A table of wind forecasts and outcomes, or `synthetic`, which fits rts24. "
+            "RTS-GMLC's folder has its own.",
         ),
-    ],
+    ] = None,
     more: Annotated[
         list[str] | None,
         typer.Argument(metavar="[SERIES]...", help="More files of the record, such as outcomes."),
@@ -274,7 +275,7 @@ def backtest(
     date_order: Annotated[
         DateOrders | None, option("--date-order", "ORDER", "dmy, mdy or ymd, if in doubt.", SERIES)
     ] = None,
-    samples: Annotated[int, option("--samples", "N", "Scenarios for each hour.", CASE)] = 100,
+    samples: Annotated[int, option("--samples", "N", "Scenarios for each market.", CASE)] = 100,
     reading: options.Reading,
     solving: options.Solving,
     running: Running,
@@ -283,12 +284,18 @@ def backtest(
     ] = None,
     results: Results,
 ) -> Reply:
-    """Clear each hour of a time series, and settle it on what happened."""
+    """Clear each hour or day of a time series, and settle it on what happened."""
     import formulations
     from bilevel_cli.views import backtest as view
+    from networks.formats import rts_gmlc
 
     results.check(running.checkpoint)
     placed = values.pairs(place, "--place", "FARM=BUS")
+    if rts_gmlc.is_system(source):
+        series, (start, end) = series or source, _run_of_days(reading.day, start, end)
+        reading = replace(reading, day=f"{start[:10]}..{end[:10]}")
+    if series is None:
+        raise UsageError("SERIES is missing. Give a table of forecasts and outcomes, or synthetic.")
     case = reading.load(source, options.Drawing())
     with _studying("backtest", running.checkpoint) as ticker:
         study = formulations.backtest(
@@ -341,6 +348,14 @@ def papers(
 
     saves = destinations.reporting(report, overwrite, page)
     return Reply(lambda: view.document(figures), lambda: view.blocks(figures), save=saves)
+
+
+def _run_of_days(day: str | None, start: str | None, end: str | None) -> tuple[str, str]:
+    if day and not (start or end):
+        return day.partition("..")[0], day.rpartition("..")[2]
+    if day or not (start and end):
+        raise UsageError("Give RTS-GMLC's days by --day, or by both --start and --end.")
+    return start, end
 
 
 @contextlib.contextmanager

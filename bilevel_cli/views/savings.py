@@ -88,9 +88,10 @@ def shedding_caveat(causes: Causes, price: str, trials: Iterable[Trial] = ()) ->
     cheaper = next(t for t in [*again, *causes.repriced()] if _at_a_fifth(t))
     subject = "it would" if again else "the same schedule would"
     did = "save" if cheaper.share >= 0 else "cost"
+    size = percent(abs(cheaper.share)) + (" more" if cheaper.share < 0 else "")
     yield (
         f"The saving rests on the cost of shedding{f', {price}' if price else ''}. At a fifth of "
-        f"that, {subject} {did} {percent(abs(cheaper.share))}{'' if cheaper.share >= 0 else ' more'}."
+        f"that, {subject} {did} {size}."
     )
 
 

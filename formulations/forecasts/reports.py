@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from formulations.errors import DesignError
 from formulations.forecasts import scoring
@@ -107,5 +107,7 @@ def reported(case: Case, forecast_bias: float | ByName | None) -> Case:
 def _biased(wind: Floats, bias: float, mean: float, std: float, capacity: float) -> Floats:
     if not std * capacity:
         return np.minimum(bias * wind, capacity)
-    rank = special.betainc(*scoring.beta_shapes(mean, std), wind / capacity)
-    return np.asarray(capacity * special.betaincinv(*scoring.beta_shapes(mean * bias, std), rank))
+    rank = scipy.special.betainc(*scoring.beta_shapes(mean, std), wind / capacity)
+    return np.asarray(
+        capacity * scipy.special.betaincinv(*scoring.beta_shapes(mean * bias, std), rank)
+    )

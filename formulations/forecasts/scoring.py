@@ -7,8 +7,8 @@ is −log f(outcome).
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from formulations.errors import DesignError
 from formulations.offers import Floats
@@ -40,10 +40,12 @@ def crps_beta(outcome: ArrayLike, *, mean: ArrayLike, std: ArrayLike) -> Floats:
     a, b = beta_shapes(mean, std)
     y = _finite(outcome, "outcome")
     within = np.clip(y, 0, 1)
-    distance = y * (2 * special.betainc(a, b, within) - 1) + a / (a + b) * (
-        1 - 2 * special.betainc(a + 1, b, within)
+    distance = y * (2 * scipy.special.betainc(a, b, within) - 1) + a / (a + b) * (
+        1 - 2 * scipy.special.betainc(a + 1, b, within)
     )
-    half_spread = 2 / (a + b) * np.exp(special.betaln(2 * a, 2 * b) - 2 * special.betaln(a, b))
+    half_spread = (
+        2 / (a + b) * np.exp(scipy.special.betaln(2 * a, 2 * b) - 2 * scipy.special.betaln(a, b))
+    )
     return np.asarray(distance - half_spread)
 
 
@@ -75,18 +77,18 @@ def beta_divergence(reported: ArrayLike, true: float, std: float) -> Floats:
 
     It is how far F's expected score under G exceeds G's own, which is the least possible.
     """
-    from scipy import integrate  # Slow to import, and only this design needs it.
-
     if std == 0:
         return np.asarray(np.abs(np.asarray(reported, float) - true))
     shapes, truth = beta_shapes(reported, std), beta_shapes(true, std)
 
     def squared_difference(u: float) -> Floats:
-        return np.asarray((special.betainc(*shapes, u) - special.betainc(*truth, u)) ** 2)
+        return np.asarray(
+            (scipy.special.betainc(*shapes, u) - scipy.special.betainc(*truth, u)) ** 2
+        )
 
     # A narrow distribution rises so steeply at its mean that the quadrature could step over it.
     steps = np.unique(np.append(np.asarray(reported, float), true))
-    return np.asarray(integrate.quad_vec(squared_difference, 0, 1, points=steps.tolist())[0])
+    return np.asarray(scipy.integrate.quad_vec(squared_difference, 0, 1, points=steps.tolist())[0])
 
 
 def log_score_beta(outcome: ArrayLike, *, mean: ArrayLike, std: ArrayLike) -> Floats:
@@ -97,7 +99,11 @@ def log_score_beta(outcome: ArrayLike, *, mean: ArrayLike, std: ArrayLike) -> Fl
     a, b = beta_shapes(mean, std)
     y = _finite(outcome, "outcome")
     within = np.clip(y, 0, 1)
-    density = special.xlogy(a - 1, within) + special.xlog1py(b - 1, -within) - special.betaln(a, b)
+    density = (
+        scipy.special.xlogy(a - 1, within)
+        + scipy.special.xlog1py(b - 1, -within)
+        - scipy.special.betaln(a, b)
+    )
     return np.where(y == within, -density, np.inf)
 
 
@@ -108,9 +114,9 @@ def beta_log_divergence(reported: ArrayLike, true: float, std: float) -> Floats:
             raise DesignError("The log score needs a density, and a farm with a std of 0 has none.")
         return np.zeros(np.shape(reported))
     (a, b), (p, q) = beta_shapes(reported, std), beta_shapes(true, std)
-    logs = special.digamma([p, q]) - special.digamma(p + q)
+    logs = scipy.special.digamma([p, q]) - scipy.special.digamma(p + q)
     shapes = (p - a) * logs[0] + (q - b) * logs[1]
-    return np.asarray(special.betaln(a, b) - special.betaln(p, q) + shapes)
+    return np.asarray(scipy.special.betaln(a, b) - scipy.special.betaln(p, q) + shapes)
 
 
 def empirical_divergence(sample: Floats, shift: float) -> float:

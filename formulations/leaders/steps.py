@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from itertools import count, pairwise
 
 import numpy as np
-from scipy.optimize import differential_evolution
+import scipy
 
 from formulations.offers import Floats
 
@@ -107,7 +107,7 @@ def _along(
 
 def _evolved(at: Callable[[Floats], _Point], best: _Point) -> _Point:
     """The box is widened and its outside mapped to its faces, where best sizes often lie."""
-    found = differential_evolution(
+    found = scipy.optimize.differential_evolution(
         lambda sizes: min(-at(np.clip(sizes, 0.0, 1.0)).value, np.finfo(np.float32).max),
         [(-0.1, 1.1)] * len(best.sizes),
         popsize=_MEMBERS,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from formulations.offers import Floats
 
@@ -48,11 +48,11 @@ def block_total(daily: Floats, block: int, confidence: float) -> Estimate:
         starts = random.integers(days, size=_RESAMPLES)
         totals += running[starts + length] - running[starts]
     tail = (1 - confidence) / 2
-    widening = _student(blocks - 1, confidence) / special.ndtri(1 - tail)
+    widening = _student(blocks - 1, confidence) / scipy.special.ndtri(1 - tail)
     widening *= math.sqrt(blocks / (blocks - 1))
     low, high = total + widening * (np.quantile(totals, [tail, 1 - tail]) - total)
     return Estimate(total, float(low), float(high))
 
 
 def _student(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(freedom, (1 + confidence) / 2))
+    return float(scipy.special.stdtrit(freedom, (1 + confidence) / 2))

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -136,6 +135,8 @@ def _warn_of_joined_references(bus: Matrix, branch: Matrix) -> None:
     references = set(bus["BUS_I"][bus["BUS_TYPE"] == _REFERENCE].tolist())
     if len(references) < 2:
         return
+    import networkx as nx
+
     links = nx.from_edgelist(zip(branch["F_BUS"].tolist(), branch["T_BUS"].tolist(), strict=True))
     for island in nx.connected_components(links):
         if len(joined := sorted(references & island)) > 1:

@@ -29,6 +29,11 @@ FLAGS = (
 )
 
 
+@pytest.fixture
+def two_bus():
+    return networks.load_case("two_bus")
+
+
 def report(bilevel, *line):
     run = bilevel(*line, "--report", "report.html")
     assert (run.code, "warning" in run.err) == (0, False)
@@ -134,8 +139,8 @@ def test_a_comparison_stands_alone(bilevel):
     assert rows["in all"] == ["3,720.00", "200.00"]
     assert rows["WP"] == ["50.0", "34.0", "34.0", "30.0"]
     assert "All of that saving comes from shedding less load" in words
-    # At 40 a MWh, shedding is no dearer than regulating: 3,080 + 0.4 × 24 × 40 is then the best.
-    assert rows["cost of shedding"] == ["× 0.2", "0.0%", "× 2", "12.9%"]
+    # At 40, a cap of 50 costs 2,600 + 0.4 × 40 × 40, and one of 34, 3,080 + 0.4 × 24 × 40.
+    assert rows["cost of shedding"] == ["× 0.2", "6.5%", "× 2", "12.9%"]
     assert "Under conventional dispatch WP loses" in words
     record = dict(zip(texts("dt", page), texts("dd", page)[-len(texts("dt", page)) :], strict=True))
     assert (

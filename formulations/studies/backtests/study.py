@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from os import PathLike
 
+import numpy as np
 import pandas as pd
 
 from formulations.arguments import check_confidence, check_count, check_positive
@@ -169,6 +170,8 @@ def _inputs(
 def _notes(case: Case, steps: Hours | Days, period: Period) -> list[str]:
     history = steps.history
     notes = [_IN_ORDER if steps.in_order else _BY_DAY if isinstance(steps, Days) else _BY_HOUR]
+    if len(case.periods) and np.isclose(case.hours.sum(), 24):
+        notes.append("The case's 24 hours of demand and offers serve for every day.")
     if (case.hours < 1).any():
         notes.append("The series is hourly, so the periods within an hour have the same wind.")
     if own := [*case.scenarios.demand.columns, *case.scenarios.availability.columns]:

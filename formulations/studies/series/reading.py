@@ -21,6 +21,7 @@ from formulations.studies.series.selecting import position, rows_where
 from formulations.studies.series.time_columns import TIME_HEADERS, find_time_columns
 from formulations.studies.series.timeline import read_timeline
 from networks.errors import CaseError, Fault, Faults, listed, quoted, suggestion, warn
+from networks.formats import rts_gmlc
 from networks.tables import Table, header_key, read_table
 from networks.tables.table import Cells, is_remark
 
@@ -63,7 +64,7 @@ def read_series(
     date_order: str | None,
     layout: Layout = Layout(),
 ) -> Series:
-    """Read files or DataFrames, or the series that ships under the name "synthetic"."""
+    """Read files or DataFrames, the wind of an RTS-GMLC folder, or our own "synthetic"."""
     sheets = _sheets(given if isinstance(given, list | tuple) else [given], layout)
     columns = _columns(sheets, layout)
     parts = [_hourly(sheet, columns, zone, date_order) for sheet in sheets]
@@ -106,6 +107,8 @@ def _sheets(sources: Sequence[Source], layout: Layout) -> list[Sheet]:
 
 
 def _tabular(source: Source) -> Source:
+    if not isinstance(source, pd.DataFrame) and rts_gmlc.is_system(source):
+        source = rts_gmlc.read_record(source)
     if not isinstance(source, pd.DataFrame):
         return _SYNTHETIC if source == "synthetic" and not Path(source).is_file() else source
     if isinstance(source.index, pd.DatetimeIndex):

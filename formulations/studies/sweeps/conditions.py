@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from formulations import assumptions
 from formulations.errors import DesignError
@@ -129,7 +129,7 @@ def _correlated(case: Case, correlation: float) -> Case:
 def _could_have(wind: pd.DataFrame, correlation: float) -> bool:
     """Whether a Gaussian copula with this correlation might have given these scenarios."""
     count = len(wind)
-    scores = special.ndtri(wind.rank() / (count + 1))
+    scores = scipy.special.ndtri(wind.rank() / (count + 1))
     pairs = pd.DataFrame(scores).corr().fillna(correlation).to_numpy()
     measured = pairs[np.triu_indices_from(pairs, 1)].mean()
     return bool(abs(measured - correlation) <= _STANDARD_ERRORS * (1 - correlation**2) / count**0.5)
