@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,13 +11,11 @@ import numpy as np
 from bilevel.certificates.feasibility import check_rows, small_value, within_bounds
 from bilevel.certificates.followers import check_convex_follower
 from bilevel.certificates.integer import check_integer_follower
-from bilevel.certificates.scenarios import RejectedScenario, StageOptima, check_stage
+from bilevel.certificates.scenarios import StageOptima, check_stage
 from bilevel.certificates.ties import worst_responses
 from bilevel.core.algebra import Floats
 from bilevel.core.evidence import Responses
-from bilevel.core.problem import Level, Problem, Stage
-from bilevel.core.program import Status
-from bilevel.recourse import solve_stage
+from bilevel.core.problem import Level, Problem
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,7 @@ class Verified:
     stages: tuple[StageOptima, ...]
 
 
-def certify(
-    problem: Problem, point: Floats, proposals: Sequence[Iterable[Responses] | None]
-) -> Verified:
+def certify(problem: Problem, point: Floats, proposals: Sequence[Iterable[Responses]]) -> Verified:
     """Raises `Rejected` unless `point` is a solution. Each stage comes with `proposals`."""
     variables, every = problem.variables, [problem.rows, *(f.rows for f in problem.followers)]
     small = small_value(variables, every, point)
@@ -47,7 +43,7 @@ def certify(
     if not any(level.pessimistic for level in problem.followers):
         return _valued(problem, point, duals, proposals)
     # The optima of a convex follower share their duals, and what a method proposed may not fit.
-    value = partial(_valued, problem, duals=duals, proposals=[None] * len(problem.stages))
+    value = partial(_valued, problem, duals=duals, proposals=[()] * len(problem.stages))
     return max(map(value, worst_responses(problem, point, small)), key=lambda own: own.objective)
 
 
@@ -55,12 +51,10 @@ def _valued(
     problem: Problem,
     point: Floats,
     duals: tuple[Floats, ...],
-    proposals: Sequence[Iterable[Responses] | None],
+    proposals: Sequence[Iterable[Responses]],
 ) -> Verified:
     stages = tuple(
-        _solve_stage(stage, point)
-        if own is None
-        else check_stage(stage, point, problem.variables.integer, own)
+        check_stage(stage, point, problem.variables.integer, own)
         for stage, own in zip(problem.stages, proposals, strict=True)
     )
     expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
@@ -73,15 +67,3 @@ def _check_follower(level: Level, problem: Problem, point: Floats, small: float)
         check_integer_follower(level, problem.variables, point)
         return np.zeros(0)
     return check_convex_follower(level, problem.variables, point, small)
-
-
-def _solve_stage(stage: Stage, point: Floats) -> StageOptima:
-    solution = solve_stage(
-        replace(stage, scenarios=stage.uncertain_at(point), scaled_by=None), point
-    )
-    if not (finite := np.isfinite(solution.costs)).all():
-        k = int(finite.argmin())
-        cost = solution.costs[k]
-        state = Status.INFEASIBLE if cost > 0 else Status.UNBOUNDED if cost < 0 else "unsolved"
-        raise RejectedScenario(stage, k, state)
-    return StageOptima(solution.costs, solution.values)

@@ -19,3 +19,7 @@ class Rejected(Exception):
 
 class Stopped(Exception):
     """A search cannot go on, and ends with what it has. The message is a sentence that says why."""
+
+
+class OutOfTime(Exception):
+    """The deadline has passed, or the user has interrupted."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,11 @@ class Level:
     pessimistic: bool = False
     user_units: Floats | None = None
     """Once it is scaled: the user's size of one slack and one dual, for each row and then bound."""
+
+    @cached_property
+    def parameters(self) -> Indices:
+        """The columns in its rows' linear terms that it does not decide."""
+        return np.setdiff1d(self.rows.matrix.indices, self.columns).astype(np.intp)
 
     def integers(self, variables: Variables) -> Indices:
         """Those of its columns that are integer."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from bilevel.core.algebra import Floats
+from bilevel.core.errors import OutOfTime
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class Settings:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    def check_time(self) -> None:
+        """Raise `OutOfTime` once the settings have expired."""
+        if self.expired:
+            raise OutOfTime
 
     @property
     def why_stopped(self) -> tuple[str, ...]:

@@ -119,3 +119,6 @@ FLAT = 1e-13
 
 SAFE_PIVOT = 1e-5
 """A smaller pivot gives huge duals, which a violation within `BASIC` is not worth."""
+
+WIDENING = 2e-6
+"""Bounds are moved out by up to this much to part coinciding walls: far above their rounding."""

@@ -9,7 +9,15 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    entry_rows,
+    largest_entries,
+    matrix_of,
+)
 
 _SMALL = 20_000
 """A matrix with no more cells than this is held dense."""
@@ -27,9 +35,10 @@ class Elimination:
         self.pivots, self.gone, self._factor = _factorise(matrix, lower == upper, free)
         self.kept: Indices = np.delete(np.arange(matrix.shape[1]), self.gone)
         self.rows: Indices = np.delete(np.arange(matrix.shape[0]), self.pivots)
-        held = _compact(matrix)
+        held = compact(matrix)
         self._on_gone, self._on_kept = held[:, self.gone], held[:, self.kept]
         self._pivot_rows = self._on_kept[self.pivots]
+        self._matrix, self._ends = matrix, np.array([lower, upper])
         self._pivot_sides = lower[self.pivots]
         is_gone = np.bincount(self.gone, minlength=matrix.shape[1]) > 0
         touched = entry_rows(matrix)[is_gone[matrix.indices]]
@@ -54,6 +63,41 @@ class Elimination:
         reduced[np.abs(reduced) <= tolerances.ROUNDING * np.abs(direct)] = 0.0
         return reduced, multipliers @ self._pivot_sides
 
+    def normalised(self, rows: Indices, leading: int) -> tuple[Floats, Floats, Floats]:
+        """`rows` over the kept columns, their lower and upper ends, and what each was divided by.
+
+        That is its largest entry among the `leading` columns, unless those are only noise.
+        """
+        matrix, offset = self.reduce(rows)
+        matrix = as_array(matrix)
+        sizes = np.abs(matrix)
+        scale, whole = (part.max(axis=1, initial=0.0) for part in (sizes[:, :leading], sizes))
+        scale = np.where(scale > tolerances.PIVOT * whole, scale, np.where(whole > 0, whole, 1.0))
+        return matrix / scale[:, None], (self._ends[:, rows] - offset) / scale, scale
+
+    def duals(self, rows: Indices, duals: Floats) -> Floats:
+        """The duals of all rows, for each row of duals of the reduced `rows`."""
+        whole = np.zeros((len(duals), len(self.dense)))
+        whole[:, rows] = duals
+        priced = duals.any(axis=0) & self.dense[rows]
+        whole[:, self.pivots] = -duals[:, priced] @ self.multipliers(rows[priced])
+        return whole
+
+    def whole(self, kept: Floats) -> Floats:
+        """The values of all columns, for each row of values of the kept ones."""
+        values = np.empty((len(kept), len(self.kept) + len(self.gone)))
+        values[:, self.kept], values[:, self.gone] = kept, self.complete(kept)
+        return values
+
+    def broken(self, kept: Floats, rows: Indices, most: int = 3) -> Indices:
+        """Those of `rows` that some row of values of the kept columns breaks `most` of all."""
+        activity = np.asarray(self._on_kept @ kept.T + self._on_gone @ self.complete(kept).T)
+        activity, (lower, upper) = activity[rows].T, self._allowed[:, rows]
+        excess = np.maximum(lower - activity, activity - upper)
+        excess = excess[(excess > 0).any(axis=1)]
+        worst = np.argsort(-excess, axis=1)[:, :most]
+        return rows[np.unique(worst[np.take_along_axis(excess, worst, 1) > 0])]
+
     def complete(self, kept: Floats) -> Floats:
         """The eliminated columns' values, for each row of values of the kept ones."""
         if self._factor is None:
@@ -62,9 +106,11 @@ class Elimination:
             return np.asarray(self._solved[0] - kept @ self._solved[1:])
         return self._factor.solve(self._pivot_sides[:, None] - self._pivot_rows @ kept.T).T
 
-    def activity(self, kept: Floats) -> Floats:
-        """The activity of all original rows, for each row of values of the kept columns."""
-        return np.asarray(self._on_kept @ kept.T + self._on_gone @ self.complete(kept).T).T
+    @cached_property
+    def _allowed(self) -> Floats:
+        """The rows' ends, moved out by as much as the simplex would let them be passed."""
+        room = np.abs(self._ends) + np.minimum(largest_entries(self._matrix), 1.0)
+        return self._ends + [[-tolerances.MASTER], [tolerances.MASTER]] * room
 
     @cached_property
     def _solved(self) -> Floats:
@@ -75,7 +121,7 @@ class Elimination:
         ).T
 
 
-def _compact(matrix: Matrix) -> Floats | Matrix:
+def compact(matrix: Matrix) -> Floats | Matrix:
     """The matrix, made dense if it is so small that sparse operations are all overhead."""
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _SMALL else matrix
 

@@ -1,5 +1,6 @@
-"""Evaluate a recourse stage over all of its scenarios."""
+"""A recourse stage over all of its scenarios: its optima at a point, and Benders cuts under it."""
 
-from bilevel.recourse.solution import StageSolution, solve_stage
+from bilevel.recourse.expectation import Evaluation, Expectation
+from bilevel.recourse.proposals import propose
 
-__all__ = ["StageSolution", "solve_stage"]
+__all__ = ["Evaluation", "Expectation", "propose"]

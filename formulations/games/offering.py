@@ -16,11 +16,12 @@ import pyomo.environ as pyo
 
 import bilevel
 from bilevel import paths
+from bilevel.certificates.scenarios import check_stage
 from bilevel.compiler import compile_model
 from bilevel.core.problem import Stage
 from bilevel.core.settings import Settings
 from bilevel.paths import Ending, Path, TwoStage
-from bilevel.recourse import solve_stage
+from bilevel.recourse import propose
 from formulations import designs, tolerances
 from formulations.forecasts.reports import wind_caps
 from formulations.games.curve import Curve
@@ -103,9 +104,9 @@ class Offering(ABC):
 
     def _costed(self, path: Path) -> Curve:
         curve, middle = self._curve(path), (len(path) - 1) // 2
-        cost = solve_stage(
-            self._compiled.problem.stages[0], self._point(path.links[middle])
-        ).expected
+        stage, point = self._compiled.problem.stages[0], self._point(path.links[middle])
+        optima = check_stage(stage, point, np.zeros(len(point), bool), propose(stage, point))
+        cost = stage.probabilities @ optima.costs
         quantity = np.clip(curve.quantity, 0.0, self.capacity)
         return replace(curve, quantity=quantity, cost=curve.cost + cost - curve.cost[middle, 0])
 

@@ -12,7 +12,6 @@ import pytest
 from bilevel.core.settings import Settings
 from bilevel.solvers import highs, scip
 from bilevel.solvers.clarabel import solve_interior
-from bilevel.solvers.hot_start import HotStart
 from tests.engine.test_convex_solver import program
 
 HIGHS = highspy.HighsModelStatus.__members__
@@ -38,9 +37,6 @@ def test_highs(monkeypatch, name):
     found = highs.solve_mixed(WHOLE, Settings(), 0)
     bounds = {"kOptimal": -4, "kTimeLimit": -4, "kInterrupt": -4, "kInfeasible": np.inf}
     assert (found.status, found.bound) == (proofs.get(name, "feasible"), bounds.get(name, -np.inf))
-
-    found = HotStart(np.ones(1), np.zeros(1), np.ones(1), Settings()).solve()
-    assert found.status == (proofs | {"kUnbounded": "unbounded"}).get(name, "unknown")
 
 
 @pytest.mark.parametrize("name", SCIP)

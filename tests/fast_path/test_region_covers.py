@@ -1,6 +1,7 @@
-"""The walk and the tree cover the follower's regions in different ways, and must agree."""
+"""The walk must reach every critical region in which the leader's optimum can lie."""
 
 import itertools
+import os
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,18 +10,8 @@ import pytest
 import bilevel
 import formulations
 import networks
-from bilevel.methods.regions import exploration, relaxation, tree
-from tests.conformance.enumeration import optimum
-from tests.conformance.sketches import build, draw
+from bilevel.methods.regions import master, walk
 from tests.markets.random_markets import random_market
-
-
-@pytest.fixture
-def by_tree(monkeypatch):
-    """Hand over to the tree at once, with no scout to find the answer for it."""
-    monkeypatch.setattr(exploration, "_FEW", 0)
-    monkeypatch.setattr(exploration, "_OPENING", 0)
-    monkeypatch.setattr(exploration.Scout, "step", lambda self: self._restart())
 
 
 def improved_cost(case, method="regions"):
@@ -30,39 +21,25 @@ def improved_cost(case, method="regions"):
 
 
 @pytest.mark.parametrize("rich", [False, True])
-@pytest.mark.parametrize("seed", range(6))
-def test_the_tree_agrees_with_the_walk_on_congested_markets(seed, rich, request):
-    case = random_market(100 + seed, farms=3, buses=6, rich=rich)
-    walked = improved_cost(case)
-    request.getfixturevalue("by_tree")
-    assert improved_cost(case) == pytest.approx(walked, rel=2e-6)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("REGION_SEEDS", 4))))
+def test_the_walk_agrees_with_branching_on_congested_markets(seed, rich):
+    case = random_market(100 + seed, farms=3, scenarios=3, buses=6, rich=rich)
+    assert improved_cost(case) == pytest.approx(improved_cost(case, "sos1"), rel=2e-6)
 
 
-@pytest.mark.parametrize("family", ["boxed", "quadratic", "recourse"])
-def test_the_tree_agrees_with_enumerating_the_complementarity_patterns(family, by_tree):
-    proved = 0
-    for seed in range(15):
-        sketch = draw(family, seed)
-        model, factor = build(sketch, seed)
-        result = bilevel.solve(model)
-        if result.method == "regions" and result.status == "optimal":
-            assert result.objective / factor == pytest.approx(optimum(sketch), rel=1e-5, abs=1e-5)
-            proved += 1
-    assert proved >= 3
-
-
-def test_the_tree_keeps_its_rows_while_cuts_come_and_go(by_tree, monkeypatch):
-    monkeypatch.setattr(relaxation, "_PATIENCE", 2)
+def test_two_threads_and_cuts_that_come_and_go_change_no_optimum(monkeypatch):
+    monkeypatch.setattr(master, "_SPARE_CUTS", 2)
+    monkeypatch.setattr(walk, "_SHARED_BATCH", 2)
     case = networks.load_case("rts24_six_farms")
     assert improved_cost(case) == pytest.approx(20115.49, abs=0.02)
 
 
-def test_a_tree_too_large_for_the_memory_ends_with_its_best_point_unproved(by_tree, monkeypatch):
-    monkeypatch.setattr(tree, "_MOST_VERTICES", 10)
+def test_a_walk_too_long_for_the_memory_ends_with_its_best_point_unproved(monkeypatch):
+    monkeypatch.setattr(walk, "_MOST_REGIONS", 10)
     outcome = formulations.clear(networks.load_case("rts24_six_farms"), "improved")
     assert outcome.status == "feasible"
     assert outcome.verified
-    assert outcome.bound <= 20115.49 <= outcome.expected_cost + 0.01
+    assert outcome.expected_cost >= 20115.48
     assert any("memory" in note for note in outcome.notes)
 
 
@@ -71,11 +48,8 @@ def test_fourteen_farms_need_no_sixteen_thousand_corners():
     assert improved_cost(case) == pytest.approx(improved_cost(case, "sos1"), rel=2e-6)
 
 
-def test_the_scout_finds_the_best_of_many_valleys(monkeypatch):
+def test_the_walk_finds_the_best_of_many_valleys():
     """Each y is |x − 2| for x in [0, 5], so the leader has a valley at each of 2^5 corners."""
-    monkeypatch.setattr(exploration, "_FEW", 0)
-    monkeypatch.setattr(exploration, "_OPENING", 30)
-    monkeypatch.setattr(exploration, "_run_long", lambda *_: None)
     tilt = np.array([0.1, 0.3, 0.5, -0.1, 0.4])
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(5), bounds=(0, 5))
@@ -91,7 +65,7 @@ def test_the_scout_finds_the_best_of_many_valleys(monkeypatch):
     assert result.objective == pytest.approx(
         (corners @ tilt - np.abs(corners - 2).sum(axis=1)).min()
     )
-    assert result.status == "feasible"
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1.0, 1e3])

@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+import bilevel
 import formulations
 import networks
 from bilevel.core.algebra import Quadratic, Rows, Variables
+from bilevel.core.errors import OutOfTime
 from bilevel.core.problem import Stage
 from bilevel.core.settings import Settings
-from bilevel.methods.regions.record import Record
-from bilevel.parametric import active_sets, family, pivoting, simplex
-from bilevel.parametric.stops import OutOfTime
-from bilevel.recourse import solve_stage
-from tests.fast_path.random_stages import FIRST, costs_alone, random_stage
+from bilevel.methods.regions.benders import Benders
+from bilevel.parametric import ParametricProgram
+from tests.fast_path.random_stages import FIRST, random_stage
 
 POINT = np.ones(FIRST)
 
@@ -48,22 +48,13 @@ def test_breaking_ties_keeps_the_merit_order_of_dear_offers(order, premium, dear
     assert outcome.expected_cost == pytest.approx(330 + 1e5 * dear_output)
 
 
-@pytest.mark.parametrize(
-    ("quadratic", "module", "step"), [(False, simplex, "dual_simplex"), (True, pivoting, "_step")]
-)
-def test_a_batch_stops_at_the_step_in_which_time_runs_out(quadratic, module, step, monkeypatch):
-    def interrupt(*arguments):
-        steps.append(step)
-        settings.interrupted.set()
-        return original(*arguments)
-
-    steps, settings, original = [], Settings(), getattr(module, step)
-    monkeypatch.setattr(module, step, interrupt)
-    stage = random_stage(2, quadratic=quadratic, scenarios=2000)
-    ends = stage.scenarios.min(axis=0), stage.scenarios.max(axis=0)
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_compiled_loops_stop_once_time_has_run_out(quadratic):
+    settings, stage = Settings(), random_stage(2, quadratic=quadratic, scenarios=3000)
+    program = ParametricProgram(stage, np.zeros(FIRST + 2), np.full(FIRST + 2, 6.0), settings)
+    settings.interrupted.set()
     with pytest.raises(OutOfTime):
-        family.Family(stage, *ends, settings).solve(POINT, stage.scenarios, exact=True)
-    assert len(steps) == 1
+        program.solve(POINT, np.tile(stage.scenarios, (100, 1)))
 
 
 def test_a_search_stops_while_there_is_still_time_to_verify(monkeypatch):
@@ -72,24 +63,15 @@ def test_a_search_stops_while_there_is_still_time_to_verify(monkeypatch):
     class Late(Settings):
         remaining = 1e-9
 
-    def offer(self, evaluation):
+    def offer(self, *trial):
         self.settings = Late()
-        return original(self, evaluation)
+        return original(self, *trial)
 
-    original = Record.offer
-    monkeypatch.setattr(Record, "offer", offer)
-    outcome = formulations.clear(networks.load_case("rts24", samples=5), "improved")
+    original = Benders.offer
+    monkeypatch.setattr(Benders, "offer", offer)
+    outcome = bilevel.solve(formulations.designs.improved(networks.load_case("rts24", samples=5)))
     assert (outcome.status, outcome.method) == ("feasible", "regions")
     assert "The search reached the time limit." in outcome.notes
-
-
-def test_a_singular_basis_leaves_the_scenarios_to_be_solved_alone(monkeypatch):
-    def singular(*_):
-        raise np.linalg.LinAlgError
-
-    monkeypatch.setattr(active_sets.ActiveSets, "solve", singular)
-    stage = random_stage(1, quadratic=True, scenarios=4)
-    assert solve_stage(stage, POINT).costs == pytest.approx(costs_alone(stage, POINT), abs=1e-6)
 
 
 def test_a_bound_is_not_passed_by_a_hair_to_save_a_large_penalty():
@@ -105,4 +87,5 @@ def test_a_bound_is_not_passed_by_a_hair_to_save_a_large_penalty():
         sign=1,
         weight=1.0,
     )
-    assert solve_stage(stage, np.zeros(0)).costs == pytest.approx([5.25, 11.004])
+    program = ParametricProgram(stage, np.zeros(1), np.full(1, 2.0), Settings())
+    assert program.solve(np.zeros(0), stage.scenarios).minima == pytest.approx([5.25, 11.004])

@@ -26,8 +26,6 @@ def _solve_merged(problem: Problem, settings: Settings) -> Answer:
 
 
 def _refusal(problem: Problem) -> str | None:
-    if not all(stage.is_plain for stage in problem.stages):
-        return "a recourse has a risk measure, or a variable times an uncertain value"
     return problem.obstacle_to_kkt or refusal(merge_followers(problem))
 
 

@@ -1,82 +1,85 @@
-"""The leader's and the follower's rows together, over as few columns as possible."""
+"""The leader's and the followers' rows together, over the columns of the master problem.
+
+Free, costless variables are substituted out. A variable at which cuts have kinks is the sum of its
+segments between them, so that a cut is linear in the segments (the δ-form of separable
+programming). Cuts are convex, so no LP gains by filling the segments out of order.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix, largest_entries, scaled_matrix
+from bilevel.core.algebra import Floats, Indices, Mask, row_lengths
 from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
-from bilevel.parametric.far import widened
 
 
 class FirstStage:
-    """All first-stage rows, the follower's first, with the free, costless columns substituted out.
+    """The rows are numbered with each follower's in turn first. Column `owner[s]` has segment s.
 
-    That makes some inequalities dense. They are `lazy`: an LP takes them in only once it has
-    broken them. The others are `eager`.
+    `kinked` and `knots` say where to split. Inequalities that substitution makes dense are `lazy`:
+    the master problem takes them in only once it has broken them. The others are `eager`.
     """
 
-    def __init__(self, problem: Problem, parameters: Indices) -> None:
+    def __init__(self, problem: Problem, kinked: Indices, knots: Floats) -> None:
         blocks = [*(level.rows for level in problem.followers), problem.rows]
         matrix = sparse.vstack([rows.matrix for rows in blocks], format="csr")
-        self._lower = np.concatenate([rows.lower for rows in blocks])
-        self._upper = np.concatenate([rows.upper for rows in blocks])
-        variables = problem.variables
-        free = np.isinf(variables.lower) & np.isinf(variables.upper) & ~priced(problem)
-        free[parameters] = False
-        self._elimination = elimination = Elimination(matrix, self._lower, self._upper, free)
-        self._width = len(variables)
-        self.kept: Indices = elimination.kept
-        self.lower, self.upper = variables.lower[self.kept], variables.upper[self.kept]
-        rows = elimination.rows
-        lazy = elimination.dense[rows] & (self._lower[rows] < self._upper[rows])
+        lower = np.concatenate([rows.lower for rows in blocks])
+        upper = np.concatenate([rows.upper for rows in blocks])
+        self.elimination = elimination = Elimination(matrix, lower, upper, _idle(problem))
+        rows, kept, variables = elimination.rows, elimination.kept, problem.variables
+        lazy = elimination.dense[rows] & (lower[rows] < upper[rows])
         self.eager, self.lazy = rows[~lazy], rows[lazy]
-        self._allowed = [ends[self.lazy] for ends in widened(matrix, self._lower, self._upper)]
 
-    def place(self, columns: Indices) -> Indices:
-        """Where these of the problem's columns stand among the kept ones."""
-        return np.searchsorted(self.kept, columns)
+        owner, start = np.concatenate([kept, kinked]), np.append(variables.lower[kept], knots)
+        order = np.lexsort((start, owner))
+        owner, start = owner[order], start[order]
+        first, last = np.diff(owner, prepend=-1) > 0, np.diff(owner, append=len(variables)) > 0
+        self.owner: Indices = owner
+        self._place, self._firsts = np.searchsorted(kept, owner), np.flatnonzero(first)
+        self._shift = np.where(first, 0.0, start)
+        self.lower: Floats = start - self._shift
+        self.upper: Floats = (
+            np.where(last, variables.upper[owner], np.roll(start, -1)) - self._shift
+        )
+        self.knot_segments: Indices = np.argsort(order)[len(kept) :]
 
-    def rows(self, rows: Indices) -> tuple[Floats | Matrix, Floats, Floats]:
-        """The matrix and bounds of `rows` over the kept columns, with a largest entry of 1."""
-        matrix, offset = self._elimination.reduce(rows)
-        if isinstance(matrix, np.ndarray):
-            scale = np.abs(matrix).max(axis=1, initial=0.0)
-            scale[scale == 0] = 1.0
-            matrix = matrix / scale[:, None]
-        else:
-            scale = largest_entries(matrix, empty=1.0)
-            matrix = scaled_matrix(matrix, 1 / scale)
-        return matrix, (self._lower[rows] - offset) / scale, (self._upper[rows] - offset) / scale
+    def spans(self, columns: Indices) -> Indices:
+        """The first of each column's segments, and the end of them."""
+        return np.searchsorted(self.owner, [columns, columns + 1])
 
-    def broken(self, kept: Floats) -> Indices:
-        """The lazy rows that these values of the kept columns break, the worst first."""
-        if not len(rows := self.lazy):
-            return rows
-        activity = self._elimination.activity(kept[None])[0, rows]
-        excess = np.maximum(self._allowed[0] - activity, activity - self._allowed[1])
-        over = np.flatnonzero(excess > 0)
-        return rows[over[np.argsort(-excess[over])]]
+    def rows(self, rows: Indices) -> tuple[Floats, Floats]:
+        """The matrix of `rows` over the segments, with a largest entry of 1, and their ends."""
+        matrix, ends, _ = self.elimination.normalised(rows, len(self._firsts))
+        return matrix[:, self._place], ends
+
+    def kept(self, segments: Floats) -> Floats:
+        """The values of the columns that are not substituted out."""
+        return np.asarray(np.bincount(self._place, segments, len(self._firsts)), float)
 
     def point(self, kept: Floats) -> Floats:
         """All of the problem's columns."""
-        point = np.empty(self._width)
-        point[self.kept] = kept
-        point[self._elimination.gone] = self._elimination.complete(kept[None])[0]
-        return point
+        return np.asarray(self.elimination.whole(kept[None])[0])
+
+    def filled(self, point: Floats) -> Floats:
+        """The segments at these values of the problem's columns."""
+        return np.asarray(np.clip(point[self.owner] - self._shift, self.lower, self.upper))
 
 
-def priced(problem: Problem) -> Mask:
-    """The columns that some objective or some recourse depends on."""
-    width = len(problem.variables)
-    found = np.zeros(width, bool)
+def _idle(problem: Problem) -> Mask:
+    """The free columns that no objective or recourse depends on, and no follower takes as given."""
+    variables = problem.variables
+    used = np.isfinite(variables.lower) | np.isfinite(variables.upper)
     for objective in (problem.objective, *(level.objective for level in problem.followers)):
-        found |= (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
+        used |= (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
+    for level in problem.followers:
+        used[level.parameters] = True
     for stage in problem.stages:
         objective, own = stage.objective, len(stage.variables)
-        used = (objective.linear != 0) | (np.diff(objective.hessian.indptr) > 0)
-        used[stage.rows.matrix.indices] = True
-        found |= used[own : own + width]
-    return found
+        read = (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
+        read[stage.rows.matrix.indices] = True
+        used |= read[own : own + len(used)]
+        if stage.scaled_by is not None:
+            used[stage.scaled_by[stage.scaled_by >= 0]] = True
+    return ~used

@@ -1,153 +1,237 @@
-"""The leader's problem with cuts in place of the recourse: what all of the search's LPs share."""
+"""The master problem: the leader's, with Benders cuts in place of the recourse stages.
+
+    minimise  f(z) + Σ_g weight_g·θ_g   subject to the first stage's rows, and θ_g ≥ each cut on g
+
+It knows nothing of the followers' optimality, except while it is restricted to a `Face`.
+"""
 
 from __future__ import annotations
 
-import time
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Floats, Indices, Matrix
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
-from bilevel.methods.regions.curvature import Curvature
 from bilevel.methods.regions.first_stage import FirstStage
 from bilevel.methods.regions.pool import Pool
-from bilevel.parametric.family import Batch
-from bilevel.recourse.cuts import Expectation
+from bilevel.parametric import Outcome, Simplex
+from bilevel.recourse import Evaluation, Expectation
+
+_SPARE_CUTS = 200
+"""Once the simplex holds twice so many idle cuts, the half that was longest idle leaves it."""
+
+_ROWS_AT_ONCE = 20
+"""Most broken lazy rows are mended along with the worst ones."""
+
+_LARGEST = 20_000_000
+"""The most entries in the eager rows, which are held dense."""
+
+_ROW, _SPENT = -1, -2
+"""In place of a cut's serial number: a row that holds, and one that no longer does."""
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """The objective at a point: infinite where a recourse is infeasible."""
+class Face:
+    """Linear conditions under which a feasible point is optimal for a follower.
 
+    Each of the `pinned` columns of the problem, and rows of the first stage (numbered on from the
+    columns), is at the lower (-1) or upper (1) bound that `sides` names. A quadratic follower adds
+    the rows `ends[0] ≤ matrix·z ≤ ends[1]`.
+    """
+
+    pinned: Indices
+    sides: Indices
+    matrix: Floats
+    ends: Floats
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """The master's minimum, infinite if it has no point, and the first stage's `kept` columns."""
+
+    bound: float
     kept: Floats
-    point: Floats
-    value: float
-    batches: tuple[Batch, ...]
 
 
 class Master:
-    """The columns are `[kept z | each stage's links | estimates]`.
+    """The simplex's columns are `[segments | θ]`. Costs and θ count in `unit`s of the objective."""
 
-    An estimate stands for a term of the leader's curvature, or for a group of scenarios. It is
-    counted in `unit`s of the objective, as is `cost`, so that entries are near 1 at any scale.
-    """
+    def __init__(
+        self, problem: Problem, expectations: Sequence[Expectation], settings: Settings
+    ) -> None:
+        self.problem, kinks = problem, [each.kinks for each in expectations]
+        kinked = np.concatenate([np.zeros(0, np.intp), *(each.column for each in kinks)])
+        self.first = first = FirstStage(problem, kinked, np.hstack([[], *(k.knot for k in kinks)]))
+        segment, bends = np.arange(len(first.owner)), first.knot_segments[:, None]
+        above = (first.owner == kinked[:, None]) & (segment >= bends)
+        self._above_knots = np.split(above * 1.0, np.cumsum([len(each) for each in kinks])[:-1])
+        self._estimates = np.cumsum([len(segment), *(len(each.weights) for each in expectations)])
 
-    def __init__(self, problem: Problem, parameters: Indices, settings: Settings) -> None:
-        self.problem = problem
-        self.first = first = FirstStage(problem, parameters)
-        self.expectations = tuple(Expectation(stage, settings) for stage in problem.stages)
-        links = [each.family.links for each in self.expectations]
-        self._curvature = Curvature(problem.objective.hessian, first.kept)
-        weights = [np.ones(len(self._curvature)), *(each.weights for each in self.expectations)]
-        self._link_starts = np.cumsum([len(first.kept), *map(len, links)])
-        self._group_starts = np.cumsum([0, *map(len, weights)])
-        self.estimates = int(self._group_starts[-1])
-        self.width = int(self._link_starts[-1]) + self.estimates
+        self.unit, width = _typical_cost(problem), int(self._estimates[-1])
+        if width * len(first.eager) > _LARGEST:
+            raise Unsuited("the first stage is too large to hold dense")
+        linear = problem.objective.linear[first.owner] / self.unit
+        self.cost: Floats = np.concatenate([linear, *(each.weights for each in expectations)])
+        free = np.full(width - len(segment), np.inf)
+        ends = np.append(first.lower, -free), np.append(first.upper, free)
+        self.simplex = Simplex(np.zeros((0, width)), self._hessian(width), self.cost, *ends)
+        self.simplex.check = settings.check_time
 
-        self.unit = _typical_cost(problem)
-        self.cost = np.zeros(self.width)
-        self.cost[: len(first.kept)] = problem.objective.linear[first.kept] / self.unit
-        self.cost[self._link_starts[-1] :] = np.concatenate(weights)
-        free = np.full(self.estimates, np.inf)
-        self.lower = np.concatenate([first.lower, *(each.least for each in links), -free])
-        self.upper = np.concatenate([first.upper, *(each.most for each in links), free])
-        self.pool = Pool(self.width)
-        self.work = 0
-        """The number of evaluations so far."""
-        self.slowest = 0.0
-        """The seconds that the longest of them took."""
+        self.pool = Pool(width)
+        self.carried: set[int] = set()
+        """The serial numbers of the cuts on which some bound has rested."""
+        self._places = np.full(len(first.elimination.dense), -1)
+        # By row of the simplex: its cut's serial number or a mark, and when it last had a price.
+        self._serial, self._used = np.zeros((2, 0), np.intp)
+        self._clock = self.edits = 0
+        self.hold(first.eager)
 
-    @property
-    def guide(self) -> Floats:
-        """A cost that leads to a sensible first point, and cannot fall without end."""
-        kept, linear = self.first.kept, self.problem.objective.linear.copy()
-        for stage in self.problem.stages:
-            linear += stage.weight * stage.objective.linear[len(stage.variables) :][: len(linear)]
-        limited = np.isfinite(np.where(linear[kept] > 0, self.first.lower, self.first.upper))
-        return np.pad(linear[kept] * limited / self.unit, (0, self.width - len(kept)))
-
-    def link_rows(self) -> tuple[Matrix, Floats]:
-        """The rows `matrix·x ≤ upper` that hold each link under its candidates."""
-        blocks, upper = [sparse.csr_array((0, self.width))], [np.zeros(0)]
-        for each, start in zip(self.expectations, self._link_starts, strict=False):
-            links = each.family.links
-            on_z, count = links.matrix.tocoo(), len(links.owner)
-            rows = np.concatenate([on_z.row, np.arange(count)])
-            columns = np.concatenate(
-                [self.first.place(on_z.col.astype(np.intp)), start + links.owner]
-            )
-            entries = np.concatenate([-on_z.data, np.ones(count)])
-            blocks.append(sparse.csr_array((entries, (rows, columns)), (count, self.width)))
-            upper.append(links.offset)
-        return sparse.vstack(blocks, format="csr"), np.concatenate(upper)
-
-    def objective(self, value: float) -> float:
-        """The problem's objective, from an LP's."""
+    def objective(self, value: Floats | float) -> Floats | float:
+        """The problem's objective, from the simplex's."""
         return self.problem.objective.constant + self.unit * value
 
-    def evaluate(self, kept: Floats) -> Evaluation:
-        """Solve every recourse at a point, and put the cuts there into the pool."""
-        started, point = time.perf_counter(), self.first.point(kept)
-        value = self.problem.objective.value(point)
-        if len(self._curvature):
-            values, slopes = self._curvature.tangents(kept)
-            self._add(-values, np.pad(slopes, ((0, 0), (0, self.width - len(kept)))), 0)
-        batches = []
-        for index, each in enumerate(self.expectations):
-            batches.append(batch := each.solve(point))
-            value += each.value(batch)
-            cuts = each.cuts(batch)
-            slopes = np.zeros((len(cuts.level), self.width))
-            slopes[:, : len(kept)] = cuts.on_z[:, self.first.kept]
-            slopes[:, slice(*self._link_starts[index : index + 2])] = cuts.on_links
-            self._add(cuts.level, slopes, index + 1 if cuts.feasible else None)
-        self.work += 1
-        self.slowest = max(self.slowest, time.perf_counter() - started)
-        return Evaluation(kept, point, value, tuple(batches))
+    def add_cuts(self, stage: int, found: Evaluation) -> None:
+        """Put an evaluation's cuts into the pool."""
+        each, segments = np.arange(len(found.level)), len(self.first.owner)
+        matrix = np.zeros((len(each), len(self.cost)))
+        slopes = found.on_z[:, self.first.owner] + found.on_kinks @ self._above_knots[stage]
+        if found.feasible:
+            size, groups = np.full(len(each), self.unit), self._estimates[stage] + each
+            matrix[each, groups] = 1.0
+        else:
+            size, groups = np.abs(slopes).max(axis=1, initial=0.0), -1 - each
+            size = np.where(size > tolerances.PIVOT * np.abs(found.level), size, found.level)
+        matrix[:, :segments] = -slopes / size[:, None]
+        self.pool.add(matrix, found.level / size, groups)
 
-    def confirm(self, evaluation: Evaluation) -> Evaluation:
-        """The evaluation once every scenario has been checked on all rows. It can only rise."""
-        while not all(
-            each.family.holds(batch)
-            for each, batch in zip(self.expectations, evaluation.batches, strict=True)
-        ):
-            evaluation = self.evaluate(evaluation.kept)
-        return evaluation
+    def prime(self) -> None:
+        """Take a cut for each θ, so that none can fall without end."""
+        low = np.zeros(len(self.cost))
+        low[self._estimates[0] :] = -tolerances.INFINITE
+        self._take_cuts(low, 0.0)
 
-    def predict(self, kept: Floats) -> Floats:
-        """What the cuts so far make of the objective, for each row of values of kept columns."""
-        points = np.zeros((len(kept), self.width))
-        points[:, : kept.shape[1]] = kept
-        for each, start in zip(self.expectations, self._link_starts, strict=False):
-            links = each.family.links
-            values = np.tile(links.most[:, None], len(kept))
-            candidates = links.offset[:, None] + links.matrix[:, self.first.kept] @ kept.T
-            np.minimum.at(values, links.owner, candidates)
-            points[:, start : start + len(links)] = values.T
-        if self.estimates:
-            points[:, -self.estimates :] = self.pool.highest(points, self.estimates)
-        return self.problem.objective.constant + self.unit * (points @ self.cost)
+    def hold(self, rows: Indices) -> int:
+        """Take in those first-stage rows that the simplex lacks, and count them."""
+        if len(rows := rows[self._places[rows] < 0]):
+            self._places[rows] = self._add(*self.first.rows(rows))
+        return len(rows)
 
-    def _add(self, level: Floats, slopes: Floats, term: int | None) -> None:
-        """Put the planes `level + slopes·x` under a term's estimates, or under zero."""
-        each = np.arange(len(level))
-        if term is None:
-            size = np.abs(slopes).max(axis=1, initial=0.0)
-            size[size == 0] = level[size == 0]
-            self.pool.add(-slopes / size[:, None], level / size, -1 - each)
+    def spans(self, pinned: Indices) -> Indices:
+        """The first and the end of the simplex's indices for each of a face's `pinned`, if any."""
+        rows = pinned - len(self.problem.variables)
+        spans, place = self.first.spans(pinned), self._places[rows[rows >= 0]]
+        spans[:, rows >= 0] = (len(self.cost) + place + [[0], [1]]) * (place >= 0)
+        return spans
+
+    @contextmanager
+    def restricted(self, face: Face) -> Iterator[None]:
+        """Hold the master to a face. Faces of several followers may be nested."""
+        rows, simplex = face.pinned - len(self.problem.variables), self.simplex
+        self.hold(rows[rows >= 0])
+        first_own = int(self._serial.min(initial=_SPENT)) - 1
+        if len(face.matrix):
+            self._add(face.matrix[:, self.first.owner], face.ends, first_own)
+        held, sides = self._indices(face)
+        saved = simplex.lower[held], simplex.upper[held]
+        simplex.lower[held] = simplex.upper[held] = np.where(sides > 0, saved[1], saved[0])
+        try:
+            yield
+        finally:
+            held, own = self._indices(face)[0], np.flatnonzero(self._serial == first_own)
+            simplex.lower[held], simplex.upper[held] = saved
+            self._serial[own], self._used[own] = _SPENT, -1
+            own += len(self.cost)
+            simplex.lower[own], simplex.upper[own] = -np.inf, np.inf
+
+    def solve(self, cutoff: float = math.inf, noise: float = tolerances.ROUNDING) -> Relaxed:
+        """Minimise, until no row or cut is broken beyond `noise`, or the bound is at `cutoff`."""
+        simplex, first, width = self.simplex, self.first, len(self.cost)
+        self._drop_idle_cuts()
+        while (outcome := simplex.solve()) != Outcome.INFEASIBLE:
+            if outcome == Outcome.UNBOUNDED and self.hold(first.lazy):
+                continue
+            if outcome != Outcome.OPTIMAL:
+                raise Unsuited(f"the master problem is {outcome.name.lower()}")
+            bound, columns = float(self.objective(simplex.objective)), simplex.values[:width]
+            kept = first.kept(columns[: len(first.owner)])
+            if np.abs(kept).max(initial=0.0) > tolerances.LARGE:
+                raise Unsuited("the variables take values too large for it")
+            self._used[simplex.duals[width:] != 0] = self._clock = self._clock + 1
+            if bound >= cutoff or not (self._take_cuts(columns, noise) or self._take_rows(kept)):
+                return Relaxed(bound, kept)
+        self._used[simplex.ray[width:] != 0] = self._clock = self._clock + 1
+        return Relaxed(math.inf, np.zeros(0))
+
+    def rely_on(self, priced: Mask | None = None) -> None:
+        """Note that a bound rests on these rows of the simplex, or on those of the last solve."""
+        rows = self._used == self._clock if priced is None else priced[len(self.cost) :]
+        self._used[rows] = self._clock
+        self.carried.update(self._serial[rows & (self._serial >= 0)].tolist())
+
+    def _hessian(self, width: int) -> Matrix | None:
+        if self.problem.objective.is_linear:
+            return None
+        owner = self.first.owner
+        block = sparse.csr_array(self.problem.objective.hessian[owner][:, owner] / self.unit)
+        block.resize(width, width)
+        return block
+
+    def _indices(self, face: Face) -> tuple[Indices, Indices]:
+        """The simplex's indices that a face holds, and their sides."""
+        first, end = self.spans(face.pinned)
+        counts = end - first
+        held = np.arange(counts.sum()) + (end - np.cumsum(counts)).repeat(counts)
+        return held, face.sides.repeat(counts)
+
+    def _add(self, matrix: Floats, ends: Floats, serial: Indices | int = _ROW) -> Indices:
+        """Append rows over the first columns, and say where they stand."""
+        whole = np.zeros((len(matrix), len(self.cost)))
+        whole[:, : matrix.shape[1]] = matrix
+        places = self.simplex.height + np.arange(len(matrix))
+        self.simplex.add_rows(whole, ends[0], ends[1])
+        self._serial = np.concatenate([self._serial, np.full(len(matrix), serial)])
+        self._used = np.concatenate([self._used, np.full(len(matrix), self._clock)])
+        self.edits += 1
+        return places
+
+    def _take_rows(self, kept: Floats) -> int:
+        lazy = self.first.lazy[self._places[self.first.lazy] < 0]
+        return len(lazy) and self.hold(
+            self.first.elimination.broken(kept[None], lazy, _ROWS_AT_ONCE)
+        )
+
+    def _take_cuts(self, columns: Floats, noise: float) -> int:
+        serial, matrix, lower = self.pool.violated(columns, self._serial[self._serial >= 0], noise)
+        if len(serial):
+            self._add(matrix, np.array([lower, lower + np.inf]), serial)
+        return len(serial)
+
+    def _drop_idle_cuts(self) -> None:
+        if self.simplex.height <= 2 * _SPARE_CUTS:
             return
-        groups = self._group_starts[term] + each
-        matrix = -slopes / self.unit
-        matrix[each, self._link_starts[-1] + groups] = 1.0
-        self.pool.add(matrix, level / self.unit, groups)
+        loose = (self._serial >= 0) | (self._serial == _SPENT)
+        idle = np.flatnonzero(loose & (self.simplex.sides[len(self.cost) :] == 0))
+        if len(idle) > 2 * _SPARE_CUTS:
+            stale = idle[np.argsort(-self._used[idle], kind="stable")[_SPARE_CUTS:]]
+            keep = np.delete(np.arange(self.simplex.height), stale)
+            self.simplex.keep_rows(keep)
+            self._serial, self._used = self._serial[keep], self._used[keep]
+            self._places = np.where(self._places < 0, -1, np.searchsorted(keep, self._places))
+            self.edits += 1
 
 
 def _typical_cost(problem: Problem) -> float:
     """The geometric mean of the linear costs, or else of the quadratic ones."""
-    terms = [(1.0, problem.objective), *((s.weight, s.objective) for s in problem.stages)]
+    terms = [(1.0, problem.objective)]
+    terms += [(s.weight + sum(t.weight for t in s.tails), s.objective) for s in problem.stages]
     linear = [weight * objective.linear for weight, objective in terms]
     for part in (linear, [weight * objective.hessian.data for weight, objective in terms]):
         sizes = np.abs(np.concatenate(part))

@@ -1,4 +1,4 @@
-"""The cuts found so far, from which each LP takes only those that it needs."""
+"""The cuts found so far, from which the master problem takes only those that it needs."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Pool:
         self._room = max(_CELLS // max(width, 1), 256)
         self._matrix, self._lower = np.zeros((64, width)), np.zeros(64)
         self._serial, self._group, self._used = np.zeros((3, 64), np.intp)
-        self._size = self._issued = 0
+        self._size = self.issued = 0
 
     def add(self, matrix: Floats, lower: Floats, group: Indices) -> None:
         """Add cuts. One that bounds no estimate, but cuts off points, has a negative group."""
@@ -26,8 +26,8 @@ class Pool:
             self._make_room(len(lower))
         new = slice(self._size, self._size + len(lower))
         self._matrix[new], self._lower[new], self._group[new] = matrix, lower, group
-        self._serial[new] = self._used[new] = self._issued + np.arange(len(lower))
-        self._size, self._issued = new.stop, self._issued + len(lower)
+        self._serial[new] = self._used[new] = self.issued + np.arange(len(lower))
+        self._size, self.issued = new.stop, self.issued + len(lower)
 
     def violated(
         self, point: Floats, held: Indices, noise: float
@@ -40,19 +40,13 @@ class Pool:
         excess = lower - self._matrix[: self._size] @ point
         over = np.flatnonzero(excess > tolerances.MASTER + noise * np.abs(lower))
         if len(over):
-            over = over[~np.isin(self._serial[over], held)]
+            taken = np.zeros(self.issued, bool)
+            taken[held] = True
+            over = over[~taken[self._serial[over]]]
             over = over[np.argsort(-excess[over])]
             over = over[np.unique(self._group[over], return_index=True)[1]]
-            self._used[over] = self._issued
+            self._used[over] = self.issued
         return self._serial[over], self._matrix[over], self._lower[over]
-
-    def highest(self, points: Floats, groups: int) -> Floats:
-        """For each point with all estimates at zero, what each group's cuts ask of its estimate."""
-        order = np.argsort(self._group[: self._size], kind="stable")
-        order = order[self._group[order] >= 0]
-        starts = np.searchsorted(self._group[order], np.arange(groups)).clip(max=len(order) - 1)
-        needed = self._lower[: self._size] - points @ self._matrix[: self._size].T
-        return np.asarray(np.maximum.reduceat(needed[:, order], starts, axis=1))
 
     def _make_room(self, extra: int) -> None:
         """Grow the arrays. A full pool first forgets the third that was longest out of use."""

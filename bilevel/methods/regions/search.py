@@ -3,77 +3,150 @@
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from bilevel.core.algebra import Indices
+from bilevel.core.algebra import Floats, Indices
 from bilevel.core.answer import Answer
+from bilevel.core.errors import OutOfTime, Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
-from bilevel.methods.regions.descent import relax, sharpen
-from bilevel.methods.regions.exploration import explore
+from bilevel.methods.regions.benders import Benders, Trial
+from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.polish import polish
-from bilevel.methods.regions.record import Record
-from bilevel.methods.regions.relaxation import Relaxation
-from bilevel.methods.regions.response import Response, parameters_of
-from bilevel.methods.regions.start import first_point, ranges_of
 from bilevel.methods.regions.structure import check_resolvable
-from bilevel.methods.regions.units import in_like_units
-from bilevel.parametric.far import near_problem
-from bilevel.parametric.stops import OutOfTime, Unsuited
+from bilevel.methods.regions.walk import Walk
+from bilevel.reductions.distant import near_problem
+
+_FEW = 1000
+"""So many regions are soon walked. Beyond that, a bound is wanted before the walk ends."""
+
+_ROUGH, _RELAXATION_STEPS = 1e-5, 100
+"""The gap, and the most steps, for the problem without the follower's optimality."""
+
+_ROOMY = 1e5
+"""A parameter's bound beyond this is worth an LP to tighten it."""
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
     """Solve a problem that `refusal` lets through. Raises `Unsuited` if it gets nowhere."""
-    problem, units = in_like_units(problem)
-    parameters = np.zeros(0, np.intp)
     for level in problem.followers:
         check_resolvable(level)
-        parameters = parameters_of(level)
-    master = Master(near_problem(problem), parameters, settings)
-    record, obstacle, late = Record(master, settings), "the cuts stopped making progress", False
+    benders = Benders(near_problem(problem), settings)
+    obstacle, late = "the cuts stopped making progress", False
     try:
-        _search(master, record, parameters)
+        _search(benders)
     except OutOfTime:
         late = True
-    except (Unsuited, OverflowError, np.linalg.LinAlgError) as reason:
+    except Unsuited as reason:
         obstacle = str(reason)
-    point = None if record.best is None else record.best.point * units
-    if record.closed:
-        status = Status.INFEASIBLE if point is None else Status.OPTIMAL
-        return Answer(status, "highs", point, record.bound)
+    point = None if benders.incumbent is None else benders.incumbent.point
+    answer = Answer(Status.OPTIMAL, "highs", point, benders.bound, cuts=benders.evidence())
+    if point is not None:
+        answer = replace(answer, responses=tuple(e.responses(point) for e in benders.expectations))
+    if benders.closed:
+        return replace(answer, status=Status.INFEASIBLE) if point is None else answer
     if late or settings.expired:
-        # The record stops short of the deadline, to leave time for verification.
+        # The search stops short of the deadline, to leave time for verification.
         notes = replace(settings, deadline=-math.inf).why_stopped
     elif point is None:
         raise Unsuited(obstacle)
     else:
         notes = (f"The search ended early: {obstacle}.",)
     status = Status.UNKNOWN if point is None else Status.FEASIBLE
-    return Answer(status, "highs", point, record.bound, notes, final=late)
+    return replace(answer, status=status, notes=notes, final=late)
 
 
-def _search(master: Master, record: Record, parameters: Indices) -> None:
-    """Fill the record, until it is closed or an exception says why it cannot be."""
-    relaxation = Relaxation(master, record.settings)
-    if (start := first_point(relaxation, record, parameters)) is None:
-        record.prove(math.inf)
+def _search(benders: Benders) -> None:
+    """Go on until the search is closed, or an exception says why it cannot be."""
+    if (start := _first_trial(benders)) is None:
+        benders.prove(math.inf)
         return
-    # Verification solves the stages afresh, which takes about as long as it first did here.
-    record.reserve = master.slowest
-    ranges = ranges_of(relaxation, parameters)
-    relaxation.lp.set_costs(master.cost)
-    relaxation.prime()
-    if master.problem.followers:
-        explore(relaxation, record, Response(master.problem, *ranges, record.settings), start)
-        return
-    start = record.offer(start)
-    if polish(master, record, None, outright=True) and record.closed:
-        return
-    for bound in relax(relaxation, record, start):
-        record.prove(bound)
-    if not polish(master, record, None):
-        record.prove(sharpen(relaxation, record))
+    benders.master.prime()
+    if benders.master.problem.followers:
+        _cover(benders, start)
+    else:
+        start = benders.offer(start)
+        if polish(benders, outright=True) and benders.closed:
+            return
+        for _ in benders.relax(start, benders.settings.gap / 2):
+            pass
+    if not polish(benders):
+        with ExitStack() as stack:
+            for face in benders.faces:
+                stack.enter_context(benders.master.restricted(face))
+            bound = benders.sharpen()
+        if not benders.master.problem.followers:
+            benders.master.rely_on()
+            benders.prove(bound)
+
+
+def _cover(benders: Benders, start: Trial) -> None:
+    """Solve or bound every face. At `start` the follower is feasible, if not optimal."""
+    problem, settings = benders.master.problem, benders.settings
+    parameters = problem.followers[0].parameters
+    box = parameter_box(benders.master, parameters)
+    follower = ParametricFollower(problem, 0, box, np.clip(start.point[parameters], *box), settings)
+    walk, relaxed = Walk(follower, benders, benders.solve_face), False
+    for _ in walk.steps():
+        if len(walk) > _FEW and not relaxed:
+            relaxed, gap = True, max(settings.gap / 2, _ROUGH)
+            for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
+                pass
+        benders.prove(-math.inf)
+        if benders.closed:
+            return
+    benders.prove(walk.bound)
+
+
+def _first_trial(benders: Benders) -> Trial | None:
+    """A point at which every recourse is feasible, so that every estimate has a cut.
+
+    It is None if there is no such point. The middle of the parameters' box is tried before its
+    corners, where many rows bind that never do near the optimum.
+    """
+    master, problem = benders.master, benders.master.problem
+    first, simplex = master.first, master.simplex
+    if (given := benders.settings.incumbent) is not None:
+        trial = benders.offer(benders.evaluate(given.point[first.elimination.kept]))
+        if trial.value < math.inf:
+            return trial
+    linear = problem.objective.linear.copy()
+    for stage in problem.stages:
+        linear += stage.weight * stage.objective.linear[len(stage.variables) :][: len(linear)]
+    # This cost leads to a sensible point, and cannot fall without end.
+    ends = np.where(linear > 0, problem.variables.lower, problem.variables.upper)
+    simplex.cost[:] = 0.0
+    simplex.cost[: len(first.owner)] = (linear * np.isfinite(ends))[first.owner] / master.unit
+    lower, upper = problem.variables.lower, problem.variables.upper
+    narrow = np.zeros(len(lower), bool)
+    for level in problem.followers[:1]:
+        narrow[level.parameters] = (upper - lower)[level.parameters] <= _ROOMY
+    held, trial = np.flatnonzero(narrow[first.owner]), None
+    if len(held):
+        middle = first.filled((np.where(narrow, lower, 0.0) + np.where(narrow, upper, 0.0)) / 2)
+        simplex.lower[held] = simplex.upper[held] = middle[held]
+        trial = benders.feasible_trial()
+        simplex.lower[held], simplex.upper[held] = first.lower[held], first.upper[held]
+    trial = trial or benders.feasible_trial()
+    simplex.cost[:] = master.cost
+    return trial
+
+
+def parameter_box(master: Master, parameters: Indices, *, tight: bool = False) -> Floats:
+    """The parameters' least and greatest values: their bounds, or what the master's rows allow."""
+    variables, simplex = master.problem.variables, master.simplex
+    box = np.array([variables.lower[parameters], variables.upper[parameters]])
+    for side, j in np.argwhere(tight | (np.abs(box) > _ROOMY)):
+        simplex.cost[:] = 0.0
+        simplex.cost[slice(*master.first.spans(parameters[j]))] = -1.0 if side else 1.0
+        if (relaxed := master.solve()).bound == math.inf:
+            raise Unsuited("the first stage is feasible on too thin a set")
+        box[side, j] = master.first.point(relaxed.kept)[parameters[j]]
+    simplex.cost[:] = master.cost
+    return np.sort(box, axis=0)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel.core.convexity import is_convex
+from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Level, Problem
-from bilevel.parametric.stops import Unsuited
 
 _COST_RANGE = 1e6
 """Beyond this ratio of a typical cost to the smallest, ties cannot be told from differences."""

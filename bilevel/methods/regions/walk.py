@@ -1,166 +1,110 @@
-"""Visit every region of the follower, by pivoting across the walls of those already seen.
+"""Visit every critical region of a follower, by crossing the facets of those already seen.
 
-The effort grows with the number of regions, and not with the 2^J corners of J parameters.
+Any two feasible w are joined by a segment, along which the optimal active set changes only at
+facets. So the regions that are reached from one cover them all. The neighbours of the best faces
+go first, which makes the walk a local search as well.
 """
 
 from __future__ import annotations
 
 import heapq
-import itertools
 import math
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bilevel.core.algebra import Floats, Indices
-from bilevel.core.program import Status
-from bilevel.methods.regions.face_solver import FaceSolver
-from bilevel.methods.regions.record import Record
-from bilevel.methods.regions.response import Response
-from bilevel.parametric.form import Form, Sides
-from bilevel.parametric.pivoting import pivot
-from bilevel.parametric.region import Region, highest
-from bilevel.parametric.simplex import break_ties
-from bilevel.parametric.stops import Unsuited, check_time
-from bilevel.solvers.hot_start import HotStart
+from bilevel.core.errors import Unsuited
+from bilevel.methods.regions.benders import Benders
+from bilevel.methods.regions.follower import ParametricFollower
+from bilevel.methods.regions.master import Face
 
-_MARGIN = 10.0
-"""Regions are widened by this many tolerances, so that rounding cannot hide a neighbour."""
+_LARGEST_BATCH, _SHARED_BATCH = 512, 64
+"""The most regions that are visited at a time, and the fewest that two threads share."""
 
-_EFFORT = 60
-"""A step takes about as long as solving the follower at this many points."""
+_MOST_REGIONS = 4_000_000
+"""About a gigabyte."""
 
 
 class Walk:
-    """Any two feasible points are joined by a segment, along which the optimal active set changes
-    only at walls. So the regions that are reached from one feasible `start` cover them all.
-    Neighbours of the best faces go first, which makes the walk a local search as well.
+    """The compiled kernel bounds each face by the master as it stands. `solve` gets those that
+    this does not dismiss, and gives a lower bound on each.
+
+    Work is shared out by counts, so the course of a walk depends on neither clock nor machine.
     """
 
     def __init__(
-        self, response: Response, faces: FaceSolver, record: Record, start: Floats
+        self, follower: ParametricFollower, benders: Benders, solve: Callable[[Face], float]
     ) -> None:
-        self._response, self._faces, self._record = response, faces, record
-        self._least, self._most = response.least, response.most
-        self._lp = HotStart(np.zeros(len(start)), self._least, self._most, record.settings)
-        known = response.region(response.solve_feasible(start), 0).sides
-        self._refresh(break_ties(self._true_form()))
-        first = pivot(self._form, known[None], start[None], record.settings)[0]
-        walls = Region(self._form, first).walls
-        if (walls[0] + start @ walls[1:] > _MARGIN).any():
-            raise Unsuited("the follower has a degenerate active set")
-        self._serial = itertools.count()
-        self._open = [(-math.inf, next(self._serial), _key(first))]
-        self._seen = {_key(first)}
-        self._closed = math.inf
+        self._follower, self._benders, self._solve = follower, benders, solve
+        self._lanes = [follower.regions()]
+        self._root = follower.regions(apart=True) if follower.varies else None
+        self._table = np.zeros((64, 5), np.intc)
+        self._seen = {self._lanes[0].enter(self._table, 0)}
+        self._open = [(-math.inf, 0)]
+        self._solved: dict[bytes, float] = {}
+        self.bound = math.inf
+        """The least bound of the faces so far, which proves nothing until the walk has ended."""
 
     def __len__(self) -> int:
         """The number of regions seen."""
         return len(self._seen)
 
-    @property
-    def finished(self) -> bool:
-        """Whether every region has been visited."""
-        return not self._open
+    def steps(self) -> Iterator[None]:
+        """Visit the regions, a batch at each step."""
+        with ThreadPoolExecutor(1) as helper:
+            while self._open:
+                self._benders.check_time()
+                count = min((len(self) - len(self._open)) // 8 + 1, _LARGEST_BATCH, len(self._open))
+                regions = np.array([heapq.heappop(self._open)[1] for _ in range(count)])
+                bounds, neighbours = self._visit(regions, helper)
+                for k in np.argsort(bounds)[: np.count_nonzero(bounds < self._benders.cutoff)]:
+                    bounds[k] = self._solve_region(regions[k])
+                self.bound = min(self.bound, float(bounds.min()))
+                self._queue(neighbours, dict(zip(regions.tolist(), bounds.tolist(), strict=True)))
+                yield
 
-    @property
-    def bound(self) -> float:
-        """The least of the faces' bounds, which says nothing until the walk is finished."""
-        return -math.inf if self._open else self._closed
+    def _visit(
+        self, regions: Indices, helper: ThreadPoolExecutor
+    ) -> tuple[Floats, NDArray[np.int64]]:
+        benders, follower, master = self._benders, self._follower, self._benders.master
+        spans = master.spans(follower.pinned.ravel()).reshape(2, *follower.pinned.shape)
+        pins = np.stack([*spans, follower.sides], axis=2)
+        cutoff = (benders.cutoff - master.objective(0.0)) / master.unit
+        own, shared = regions, []
+        if len(regions) >= _SHARED_BATCH and self._root is not None:
+            own, others = np.array_split(regions, 2)
+            twin = master.simplex.copy()
+            shared.append(helper.submit(self._root.visit, self._table, others, twin, pins, cutoff))
+        found = [self._lanes[0].visit(self._table, own, master.simplex, pins, cutoff)]
+        found += [each.result() for each in shared]
+        bounds, priced, neighbours = zip(*found, strict=True)
+        master.rely_on(np.any(priced, axis=0))
+        if np.isnan(values := np.concatenate(bounds)).any():
+            raise Unsuited(f"{follower.level.name} has a singular active set")
+        return np.asarray(master.objective(values)), np.concatenate(neighbours)
 
-    def step(self) -> None:
-        """Solve the next region's face, and queue the regions around it."""
-        self._response.work += _EFFORT
-        if (region := self._enter(self._open[0][2])) is None:
-            heapq.heappop(self._open)
-            return
-        bound = self._faces.solve(self._response.region_face(region.repriced(self._true)))
-        neighbours = self._neighbours(region)
-        heapq.heappop(self._open)
-        self._closed = min(self._closed, bound)
-        for key in sorted(neighbours - self._seen):
-            heapq.heappush(self._open, (bound, next(self._serial), key))
-        self._seen |= neighbours
+    def _solve_region(self, region: int) -> float:
+        self._lanes[0].enter(self._table, region)
+        face = self._follower.face(self._lanes[0])
+        key = b"|".join(part.tobytes() for part in (face.pinned, face.sides, face.ends))
+        if key not in self._solved:
+            self._solved[key] = self._solve(face)
+        return self._solved[key]
 
-    def _enter(self, key: bytes) -> Region | None:
-        """A region with every row that it could break monitored, or None if it is empty."""
-        family = self._response.family
-        while True:
-            if self._form.height < len(family.reduction.monitored):
-                self._refresh(self._form.cost)
-            region = Region(self._form, np.frombuffer(key.ljust(self._form.width, b"\0"), np.int8))
-            self._confine(region.walls)
-            if self._peak(np.zeros(len(self._least) + 1)) is None:
-                return None
-            if not len(broken := self._broken(region)):
-                return region
-            family.monitor(broken)
-
-    def _broken(self, region: Region) -> Indices:
-        """The ignored rows that the region's solution breaks somewhere in it."""
-        reduction = self._response.family.reduction
-        (planes,) = reduction.excess_planes(region.values[None], np.zeros(0))
-        return np.unique(np.tile(reduction.ignored, 2)[self._reached(planes, 0.0)])
-
-    def _neighbours(self, region: Region) -> set[bytes]:
-        """The active sets beyond the walls that the region touches. Seen ones may be left out."""
-        walls = np.flatnonzero(highest(region.walls, self._least, self._most) > 1.0)
-        beyond = [set(map(_key, each)) for each in region.beyond(walls, self._least, self._most)]
-        new = [i for i, keys in enumerate(beyond) if not keys <= self._seen]
-        reached = self._reached(region.walls[:, walls[new]], -_MARGIN)
-        return set().union(*(beyond[new[i]] for i in reached))
-
-    def _reached(self, planes: Floats, level: float) -> list[int]:
-        """The planes that rise above `level` somewhere in the region."""
-        reached: list[int] = []
-        undecided = highest(planes, self._least, self._most) > level
-        if undecided.sum() > 4 * len(self._least):
-            undecided &= highest(planes, *self._box()) > level
-        while undecided.any():
-            i = int(undecided.argmax())
-            if (point := self._peak(planes[:, i])) is None:
-                return reached + np.flatnonzero(undecided).tolist()
-            above = undecided & (planes[0] + point @ planes[1:] > level)
-            reached += np.flatnonzero(above).tolist()
-            undecided &= ~above
-            undecided[i] = False
-        return reached
-
-    def _box(self) -> tuple[Floats, Floats]:
-        """The least box around the region."""
-        ends = np.array([self._least, self._most])
-        for side, j in np.ndindex(ends.shape):
-            plane = np.zeros(len(self._least) + 1)
-            plane[1 + j] = 1.0 if side else -1.0
-            if (point := self._peak(plane)) is not None:
-                ends[side, j] = point[j]
-        return ends[0], ends[1]
-
-    def _confine(self, walls: Floats) -> None:
-        """Make this the region over which `_peak` looks."""
-        walls = walls[:, highest(walls, self._least, self._most) > _MARGIN]
-        scale = np.maximum(np.abs(walls[1:]).max(axis=0, initial=0.0), 1.0)
-        self._lp.delete_rows(np.arange(self._lp.height))
-        self._lp.add_rows((walls[1:] / scale).T, -np.inf * scale, (_MARGIN - walls[0]) / scale)
-
-    def _peak(self, plane: Floats) -> Floats | None:
-        """Where a plane is highest in the region."""
-        self._lp.set_costs(-plane[1:] / (np.abs(plane[1:]).max(initial=0.0) or 1.0))
-        found = self._lp.solve()
-        if found.point is None and found.status != Status.INFEASIBLE:
-            check_time(self._record.settings)
-            raise Unsuited("a region is too thin")
-        return found.point
-
-    def _true_form(self) -> Form:
-        return self._response.family.reduction.form(np.zeros(0), np.zeros(0))
-
-    def _refresh(self, cost: Floats) -> None:
-        """Take in new rows. The walk's own costs have no ties, so that each pivot is unique."""
-        self._true = self._true_form()
-        self._form = replace(self._true, cost=np.pad(cost, (0, self._true.width - len(cost))))
-
-
-def _key(sides: Sides) -> bytes:
-    """An active set, whatever number of slack rows is monitored after it."""
-    return sides.tobytes().rstrip(b"\0")
+    def _queue(self, neighbours: NDArray[np.int64], bounds: dict[int, float]) -> None:
+        """Add the regions that are new, each ranked by the bound of the one that it adjoins."""
+        seen, first, new = self._seen, len(self._seen), []
+        for k, key in enumerate(neighbours[:, -1].tolist()):
+            if key not in seen:
+                seen.add(key)
+                new.append(k)
+        if len(seen) > _MOST_REGIONS:
+            raise Unsuited("its critical regions would fill the memory")
+        if len(seen) > len(self._table):
+            self._table = np.resize(self._table, (2 * len(seen), 5))
+        self._table[first : len(seen)] = neighbours[new, :-1]
+        for region, parent in enumerate(neighbours[new, 0].tolist(), first):
+            heapq.heappush(self._open, (bounds[parent], region))

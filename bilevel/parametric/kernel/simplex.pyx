@@ -56,7 +56,7 @@ cdef class Simplex:
 
     def __init__(self, matrix, hessian, cost, lower, upper):
         cdef Py_ssize_t i, n = len(cost)
-        self.width, self._arrays, self._random = n, {}, 1
+        self.width, self._arrays, self._random = n, {"given hessian": hessian}, 1
         self.linear = hessian is None or not hessian.nnz
         self._starts = <Py_ssize_t*>self._resized("starts", (n + 1,), np.intp)
         if not self.linear:
@@ -120,6 +120,14 @@ cdef class Simplex:
             outcome = self._solve()
         return Outcome(outcome)
 
+    def copy(self):
+        """An equal program on the same active set, which another thread may solve."""
+        hessian = self._arrays["given hessian"]
+        twin = Simplex(self.matrix, hessian, self.cost, self.lower, self.upper)
+        twin.check, twin.dual_tolerance = self.check, self.dual_tolerance
+        twin.adopt(self.sides)
+        return twin
+
     def adopt(self, const signed char[::1] sides):
         """Take on an active set, with its values and duals. False if its system is singular."""
         cdef Py_ssize_t i
@@ -134,7 +142,7 @@ cdef class Simplex:
     def rates(self, on_lower, on_upper, on_cost):
         """How fast the values and duals move with the data, while the active set stays."""
         sides = self.sides
-        cdef double[::1] values = np.where(sides == UPPER, on_upper, on_lower) * (sides % 2.0)
+        cdef double[::1] values = np.select([sides == LOWER, sides == UPPER], [on_lower, on_upper])
         cdef double[::1] duals = np.concatenate([on_cost, np.zeros(self.height)])
         self._complete(&values[0], &duals[0])
         return np.asarray(values), np.asarray(duals)
@@ -224,7 +232,7 @@ cdef class Simplex:
                     minima[k] = self.violation if outcome == INFEASIBLE else self._objective()
                     if values is not None:
                         memcpy(&values[k, 0], self._values, self.width * sizeof(double))
-                    self._spend(total)
+                    self._spend(10 * total)
         finally:
             self.lower[moving], self.upper[moving] = lower, upper
         duals_found = np.asarray(duals)[:labels]
