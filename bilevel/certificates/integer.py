@@ -28,10 +28,10 @@ def check_integer_follower(level: Level, variables: Variables, point: Floats) ->
         raise Rejected(f"the follower {level.name} is {best.status} when it is solved again")
     # Only what moved counts, so that a large cost elsewhere cannot hide a wrong decision.
     size = np.maximum(np.maximum(np.abs(own), np.abs(best.point)), 1.0)
-    moved = terms * size * (np.abs(own - best.point) > tolerances.ROUNDING * size)
+    moved = np.abs(own - best.point) > tolerances.ROUNDING * size
     share = np.where(program.variables.integer, tolerances.PIVOT, tolerances.OPTIMALITY)
-    loss = float(program.objective.linear @ (own - best.point))
-    if loss > share @ moved:
+    loss = float(program.objective.linear @ ((own - best.point) * moved))
+    if loss > share @ (terms * size * moved):
         raise Rejected(f"the follower {level.name} could do better by {loss:.3g}")
     if -loss > tolerances.FEASIBILITY * (terms @ size):
         raise Rejected(f"the response of {level.name} meets its constraints only by rounding")

@@ -27,7 +27,9 @@ class Responder:
     """Solves one follower again and again. Raises `Stopped` where it cannot finish."""
 
     def __init__(self, level: Level, variables: Variables, settings: Settings) -> None:
-        self.level, self._variables, self._settings = level, variables, settings
+        self.level = replace(level, rows=level.rows.take(level.own_rows))
+        """The follower, without the rows that restrict only the leader."""
+        self._variables, self._settings = variables, settings
         self._series, self._slowest = Series(settings), 0.0
 
     def program(self, point: Floats) -> Program:

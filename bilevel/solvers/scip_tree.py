@@ -35,6 +35,13 @@ _PARAMETERS = {
     "presolving/donotmultaggr": True,
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
+    # Presolving that may not aggregate can go round for ever.
+    "presolving/maxrounds": 10,
+    # SCIP's other cuts lengthen every basis, and its other heuristics each cost a lazy check.
+    "constraints/knapsack/sepafreq": 0,
+    "heuristics/shifting/freq": 10,
+    "heuristics/pscostdiving/freq": 20,
+    "heuristics/pscostdiving/freqofs": 0,
 }
 
 _SIDES = {"lower": 1.0, "upper": -1.0, "basic": 0.0}
@@ -173,7 +180,6 @@ def solve_lazily(
     """
     model = scip.new_model()
     model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-    # SCIP's own cuts make every basis longer to read, and cost more nodes' time than they save.
     model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     model.setParams(_PARAMETERS)
     columns = scip.load(model, program, settings)

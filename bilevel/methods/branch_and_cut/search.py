@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices
 from bilevel.core.answer import Answer
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
@@ -42,15 +43,18 @@ def search(problem: Problem, settings: Settings) -> Answer:
     solution, notes = solve_lazily(
         replace(program, objective=scaled_function(program.objective, factor)),
         [Wholeness(program), *followers],
-        np.concatenate([follower.reactions.links for follower in followers]),
+        _branched_first(problem),
         inner,
         inner.gap * min(factor, 1.0),
     )
-    point = None if solution.point is None else _polished(program, followers, solution.point)
-    point = None if point is None else point[: len(problem.variables)]
-    return Answer(
-        solution.status, "scip", point, solution.bound / factor, notes, final=True, confirmed=True
-    )
+    bound = solution.bound / factor
+    answer = Answer(solution.status, "scip", None, bound, notes, final=True, confirmed=True)
+    if solution.point is None:
+        return answer
+    point = _polished(program, followers, solution.point)
+    if ((value := program.objective.value(point)) - bound) * factor <= tolerances.RESOLUTION:
+        bound = value
+    return replace(answer, point=point[: len(problem.variables)], bound=bound)
 
 
 def _relaxation(problem: Problem, settings: Settings) -> tuple[Program, list[Optimality]]:
@@ -74,6 +78,12 @@ def _relaxation(problem: Problem, settings: Settings) -> tuple[Program, list[Opt
     # Rows are scaled only upwards, so that a big-M leaves the other terms visible.
     rows = scaled_rows(rows, np.maximum(row_scales(rows), 1.0))
     return Program(variables, program.objective, rows), followers
+
+
+def _branched_first(problem: Problem) -> Indices:
+    """The linking columns, which settle the followers' own, unless they outnumber those."""
+    links = np.unique(np.concatenate([level.linking_columns for level in problem.followers]))
+    return links if len(links) <= sum(len(f.columns) for f in problem.followers) else links[:0]
 
 
 def _polished(program: Program, followers: list[Optimality], point: Floats) -> Floats:
