@@ -73,7 +73,7 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A case folder, a workbook, a MATPOWER or PyPSA file, or a name from `bilevel cases`.",
+        help="A folder, a workbook, a MATPOWER or PyPSA file, RTS_Data, or one of `bilevel cases`.",
     ),
 ]
 Designs = Annotated[
@@ -125,7 +125,7 @@ class Reading:
         option("--dc-model", "NAME", "For MATPOWER: matpower (default) or powermodels.", CASE),
     ] = None
     snapshot: Annotated[
-        str | None, option("--snapshot", "NAME", "For PyPSA: the snapshot to clear.", CASE)
+        str | None, option("--snapshot", "NAME", "For PyPSA: clear only this snapshot.", CASE)
     ] = None
     drop: Annotated[
         list[str] | None, option("--drop", "A,B,...", "Parts of a grid file to leave out.", CASE)
@@ -134,8 +134,24 @@ class Reading:
         int | None,
         option("--losses", "PIECES", "Count line losses, in this many linear pieces.", CASE),
     ] = None
+    periods: Annotated[
+        str | None, option("--periods", "FIRST..LAST", "Take this stretch of periods.", CASE)
+    ] = None
+    day: Annotated[
+        str | None, option("--day", "DATE", "For RTS-GMLC: the day, or FIRST..LAST.", CASE)
+    ] = None
+    uncertain: Annotated[
+        list[str] | None,
+        option("--uncertain", "A,B,...", "For PyPSA: make farms of these carriers.", CASE),
+    ] = None
+    forecast_error: Annotated[
+        float | None,
+        share("--forecast-error", "Their deviation at half output, per unit (0.15).", CASE),
+    ] = None
 
-    def load(self, source: str, drawing: Drawing) -> networks.Case:
+    def load(
+        self, source: str, drawing: Drawing, offers: networks.DefaultOffers | None = None
+    ) -> networks.Case:
         import networks
 
         return networks.load_case(
@@ -145,6 +161,11 @@ class Reading:
             snapshot=self.snapshot,
             drop=values.items(self.drop),
             loss_pieces=self.loss_pieces,
+            periods=self.periods,
+            day=self.day,
+            uncertain=values.items(self.uncertain),
+            forecast_error=self.forecast_error,
+            offers=offers,
         )
 
 

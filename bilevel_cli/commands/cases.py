@@ -33,7 +33,7 @@ def init(
         str, typer.Argument(metavar="GRID", help="A MATPOWER or PyPSA file, or any other case.")
     ],
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder to write, or a name ending in .xlsx.")
+        Path, typer.Argument(metavar="DIR", help="The folder to write, or an .xlsx or .nc file.")
     ],
     farms: Annotated[
         list[str] | None, option("--farm", "BUS=MW,...", "Add a wind farm at each bus.", WIND)
@@ -58,26 +58,33 @@ def init(
         option("--shed-cost", "PRICE", "What shed load costs (1,000, or more).", OFFERS),
     ] = None,
     reading: options.Reading,
+    drawing: options.Drawing,
     overwrite: options.Overwrite = False,
 ) -> Reply:
-    """Write a grid file or any other case as tables to edit, adding wind farms."""
+    """Write a grid file or any other case as tables to edit, with wind farms, or for PyPSA."""
     import networks
     from bilevel_cli.views import new_case as view
     from networks.market import AssumedOffers
 
-    workbook = folder.suffix.lower() == ".xlsx"
-    destinations.check(folder, overwrite, folder=not workbook)
+    is_file = folder.suffix.lower() in (".xlsx", ".nc")
+    destinations.check(folder, overwrite, folder=not is_file)
     added = values.megawatts(farms, "--farm", "BUS")
-    wind = _given(mean=mean, std=std, correlation=correlation)
+    wind = _given(mean=mean, std=std)
     terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
-    if not added and (wind or terms):
-        flag = next(iter(wind | terms)).replace("_", "-")
+    if idle := {} if added else wind | ({} if reading.uncertain else terms):
+        flag = next(iter(idle)).replace("_", "-")
         raise UsageError(f"--{flag} applies when farms are added. Add one with --farm BUS=MW.")
     offers = networks.DefaultOffers(**terms)
-    given = reading.load(grid, options.Drawing())
+    if reading.uncertain:
+        given, offers = reading.load(grid, drawing, offers), networks.DefaultOffers()
+    else:
+        given = reading.load(grid, drawing)
     case = networks.add_wind(given, added, offers=offers, **wind) if added else given
+    if correlation is not None and case.wind.empty:
+        raise UsageError("--correlation applies to farms. Add one with --farm BUS=MW.")
     assumed = AssumedOffers.between(given, case, offers)
-    case = case.replace(name=folder.stem if workbook else folder.resolve().name)
+    name = folder.stem if is_file else folder.resolve().name
+    case = case.replace(name=name, **_given(correlation=correlation))
     networks.save_case(case, folder, overwrite=overwrite)
     return Reply(
         lambda: view.document(case, folder, assumed), lambda: view.blocks(case, folder, assumed)

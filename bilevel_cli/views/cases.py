@@ -31,5 +31,5 @@ def heading(case: Case) -> str:
 def certainty(case: Case) -> Iterator[Words]:
     """A bare grid file gives every design the same answer, which would otherwise puzzle."""
     if is_power_flow(case):
-        advice = "Add farms with `bilevel init CASE DIR --farm BUS=MW`."
+        advice = "Add farms with `bilevel init CASE DIR --farm BUS=MW`, or for PyPSA --uncertain."
         yield Words(f"This case has no wind for a design to schedule. {advice}", Tone.DOUBTFUL)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from networks import CaseError, load_case
+from networks.schema import TABLES as CASE_TABLES
 
 TABLES = {
     "units": (
@@ -43,12 +44,12 @@ def faults_of(source, **options):
 
 
 def assert_same(case, other):
-    for kind in ("units", "loads", "wind", "lines"):
+    for kind in CASE_TABLES:
         pd.testing.assert_frame_equal(getattr(case, kind), getattr(other, kind), check_exact=True)
     scenarios = case.scenarios.to_frame(), other.scenarios.to_frame()
     pd.testing.assert_frame_equal(*scenarios, check_exact=True)
     assert case.grid.buses == other.grid.buses
-    for setting in ("correlation", "samples", "seed", "base_mva", "drawn"):
+    for setting in ("correlation", "samples", "seed", "base_mva", "autocorrelation", "drawn"):
         assert getattr(case, setting) == getattr(other, setting)
 
 

@@ -27,7 +27,8 @@ def to_pypsa(case: Case) -> Any:
         network = pypsa.Network(name=case.name)
         if len(case.periods):
             network.set_snapshots(_snapshots(case.periods.index))
-        network.snapshot_weightings.loc[:, :] = case.hours[:, None]
+        for purpose in network.snapshot_weightings:
+            network.snapshot_weightings[purpose] = case.hours.copy()
         writer = _Writer(network, case)
         network.add("Carrier", ["AC", "wind"])
         network.add("Bus", list(case.grid.buses), carrier="AC")
