@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from bilevel.core.algebra import Indices, Mask, Matrix, entry_rows, matrix_of, row_lengths
+from bilevel.core.algebra import Indices, Mask, Matrix, Rows, entry_rows, matrix_of, row_lengths
 
 _THIN = 3
 """A period has at least this many columns for each that it shares, and no neighbour has this many
@@ -24,15 +24,35 @@ times as many."""
 _EVERYWHERE = 8
 """A column in more clusters than this, such as a capacity to be built, says nothing of time."""
 
+_MOST = 0.7
+"""No period of several has this share of the columns."""
+
 LINKING = -1
 """The period of a row that holds columns of several."""
 
 
-def column_periods(matrix: Matrix, equal: Mask, free: Mask, hessian: Matrix) -> Indices:
+def is_one_piece(rows: Rows, free: Mask) -> bool:
+    """A quick test of whether the first columns are surely one period, of which some are `free`.
+
+    They are if most of them hang together by equalities, even without any that could be a store.
+    """
+    matrix, width = rows.matrix, len(free)
+    row, column = entry_rows(matrix), matrix.indices
+    inside = (rows.lower == rows.upper)[row] & (column < width)
+    row, column = row[inside], column[inside]
+    firm = (free | (np.bincount(column, minlength=width) == 1))[column]
+    size = width + len(rows)
+    graph = sparse.csr_array((np.ones(firm.sum()), (width + row[firm], column[firm])), (size, size))
+    return bool(np.bincount(_components(graph)[:width]).max(initial=0) >= _MOST * width)
+
+
+def column_periods(
+    matrix: Matrix, equal: Mask, free: Mask, hessian: Matrix, essential: Mask | None = None
+) -> Indices:
     """Each column's period, numbered along the chain.
 
     `equal` marks the equalities among the rows, and `free` the columns with no bounds. Columns
-    that the `hessian` couples are kept together.
+    that the `hessian` couples are kept together, and no period lacks an `essential` one.
     """
     pattern = _pattern(matrix)
     lengths = row_lengths(pattern)
@@ -45,7 +65,7 @@ def column_periods(matrix: Matrix, equal: Mask, free: Mask, hessian: Matrix) -> 
     whole &= _columns_of(pattern, equal) | ~free
     glue = members[:, whole]
     clusters = _merged(members, _components(glue @ glue.T))
-    while (joined := _joined(clusters)) is not None:
+    while (joined := _joined(clusters, essential)) is not None:
         clusters = _merged(clusters, joined)
     return _in_order(pattern, _spread(pattern, _owners(clusters)))
 
@@ -89,7 +109,7 @@ def _merged(clusters: Matrix, into: Indices) -> Matrix:
     return _pattern(matrix_of(into, np.arange(len(into)), np.ones(len(into)), shape) @ clusters)
 
 
-def _joined(clusters: Matrix) -> Indices | None:
+def _joined(clusters: Matrix, essential: Mask | None) -> Indices | None:
     """Join each cluster that is no period yet to its closest neighbour. None if all are periods."""
     count = clusters.shape[0]
     seen = np.bincount(clusters.indices, minlength=clusters.shape[1])
@@ -100,6 +120,8 @@ def _joined(clusters: Matrix) -> Indices | None:
     own, other, strength = own[apart], other[apart], common.data[apart]
     small = sizes < _THIN * row_lengths(shared)
     small[own[_THIN * sizes[own] < sizes[other]]] = True
+    if essential is not None:
+        small |= clusters @ essential.astype(float) == 0
     # Small clusters go first: they are what gives a period more than its two neighbours.
     unfinished = small if small.any() else np.bincount(own, minlength=count) > 2
     order = np.lexsort((-sizes[other], -strength, own))

@@ -22,7 +22,10 @@ from bilevel.core.algebra import (
 )
 from bilevel.core.names import picked
 from bilevel.core.problem import Level, Problem, Stage
-from bilevel.periods.detection import LINKING, column_periods, row_periods
+from bilevel.periods.detection import LINKING, column_periods, is_one_piece, row_periods
+
+_WORTHWHILE = 100
+"""A part of a stage should have about this many variables, or its set-up is all the work."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ class Periods:
             columns=np.searchsorted(columns, level.columns[self.first[level.columns] == period]),
             objective=_terms(level.objective, columns, constant=False),
             rows=_block(level.rows, own, columns),
+            user_units=None,
             dual_rows=np.cumsum(own)[level.dual_rows[priced]] - 1,
             dual_columns=np.searchsorted(columns, level.dual_columns[priced]),
         )
@@ -111,8 +115,14 @@ class Periods:
 
 
 def stage_periods(stage: Stage) -> Indices:
-    """The period of each of a stage's own columns, when the first stage is given."""
-    return _periods_of([stage], [np.arange(len(stage.variables))], [stage.variables])
+    """The period of each of a stage's own columns, when the first stage is given.
+
+    Periods too small to be worth solving alone are taken several at a time.
+    """
+    periods = _periods_of([stage], [np.arange(len(stage.variables))], [stage.variables])
+    return periods // max(
+        _WORTHWHILE * (int(periods.max(initial=0)) + 1) // max(len(periods), 1), 1
+    )
 
 
 def stage_part(
@@ -149,7 +159,9 @@ def _periods_of(
 ) -> Indices:
     """The periods of `variables` side by side, where each owner's first columns go to `places`."""
     free = np.concatenate([np.isinf(each.lower) & np.isinf(each.upper) for each in variables])
-    width, matrices = len(free), []
+    width, matrices, last = len(free), [], len(variables[-1])
+    if is_one_piece(owners[-1].rows, free[width - last :]):
+        return np.zeros(width, np.intp)
     hessian: Matrix = sparse.csr_array((width, width))
     for owner, place in zip(owners, places, strict=True):
         matrices.append(_placed(owner.rows.matrix[:, : len(place)], place, width))
@@ -158,7 +170,8 @@ def _periods_of(
             entries = place[entry_rows(block)], place[block.indices], block.data
             hessian = hessian + matrix_of(*entries, (width, width))
     equal = np.concatenate([owner.rows.lower == owner.rows.upper for owner in owners])
-    return column_periods(sparse.vstack(matrices, format="csr"), equal, free, hessian)
+    essential = np.arange(width) >= len(variables[0]) if len(variables) > 1 else None
+    return column_periods(sparse.vstack(matrices, format="csr"), equal, free, hessian, essential)
 
 
 def _placed(matrix: Matrix, place: Indices, width: int) -> Matrix:

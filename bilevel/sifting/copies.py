@@ -111,7 +111,8 @@ class Copies:
         """The weighted duals of the stage's own rows."""
         bounds, reduced = self.condensed.bounds, self.reduced_costs(columns, duals)
         whole = bounds.row_duals(reduced, duals[self._cap_rows], self.stage.probabilities)
-        whole[:, bounds.general] = self.condensed.general_duals(self._general_duals(duals))
+        general = self.condensed.all_duals(self._general_duals(duals))
+        whole[:, bounds.general] = general[:, : len(bounds.general)]
         return whole
 
     def penalty(self, solution: Floats) -> float:

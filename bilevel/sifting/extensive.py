@@ -20,16 +20,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Quadratic
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Mask, Quadratic, row_lengths
 from bilevel.core.evidence import Cuts, Responses
 from bilevel.core.problem import Stage
-from bilevel.core.program import Program, Solution, Status
+from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.reductions.builder import widened
 from bilevel.sifting.copies import Copies
+from bilevel.sifting.first_stage import Box, FirstStage
 from bilevel.sifting.sieve import Guess, Sieve, Sifted
-from bilevel.sifting.working import GrowingQuadratic, Working
-from bilevel.solvers.highs import LinearProgram
+from bilevel.sifting.working import GrowingQuadratic
 
 _RADII = (0.0, 0.2, 0.06, 0.02)
 """How far z may move in each of the first rounds, as a share of its range."""
@@ -39,19 +40,6 @@ _SEVERITIES = (1.0, 1e2, 1e4)
 
 _LIGHT = 1e-2
 """The duals of a scenario with less than this share of the mean weight are mostly tolerance."""
-
-
-@dataclass(frozen=True)
-class Box:
-    """Bounds on the first stage's columns and then on its rows, side by side."""
-
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def of(cls, program: Program) -> Box:
-        variables, rows = program.variables, program.rows
-        return cls(np.append(variables.lower, rows.lower), np.append(variables.upper, rows.upper))
 
 
 @dataclass(frozen=True)
@@ -67,53 +55,79 @@ class Optimum:
     bound: float = -math.inf
 
 
-class ExtensiveForm:
-    """A first-stage program, whose first columns are those that the stages know as z.
+@dataclass(frozen=True)
+class _Round:
+    """A solution of the working program, checked against the whole."""
 
-    Each stage comes with the period of each of its variables, and a guess at its solution. What
-    has been written out is kept, so further solves, with other bounds or costs, are quick.
+    point: Floats
+    duals: Floats
+    penalty: float
+    violated: Mask
+    """The first stage's rows that it breaks."""
+    stages: list[Sifted]
+
+    @property
+    def is_feasible(self) -> bool:
+        broken = (self.violated, *(each.violated for each in self.stages))
+        return not (self.penalty or any(rows.any() for rows in broken))
+
+    @property
+    def is_optimal(self) -> bool:
+        return not self.violated.any() and all(each.is_optimal for each in self.stages)
+
+
+class ExtensiveForm:
+    """A first-stage program within a `whole` box, and the stages of some `guesses`.
+
+    The program's first columns are those that the stages know as z, and the guesses are taken
+    within the box. What has been written out is kept, so further solves are quick: in smaller
+    boxes, or with added costs on any columns that are bounded or `steered`.
     """
 
     def __init__(
         self,
         first: Program,
-        stages: Sequence[tuple[Stage, Indices, Guess]],
+        whole: Box,
+        steered: Mask,
+        guesses: Sequence[Guess],
         settings: Settings,
     ) -> None:
-        self._first, self._settings = first, settings
-        linear = first.objective.is_linear and all(each[0].objective.is_linear for each in stages)
-        self._working: Working = (LinearProgram if linear else GrowingQuadratic)(first, settings)
-        self._sieves = [Sieve(*each[:2], self._working, each[2]) for each in stages]
+        self._objective, self._whole, self.settings = first.objective, whole, settings
+        stages = [guess.stage for guess in guesses]
+        linear = all(owner.objective.is_linear for owner in (first, *stages))
+        idle = _idle(first, stages) & ~steered
+        self._first = FirstStage(first, whole, idle, settings, linear=linear)
+        self._working = self._first.working
+        self._sieves = [Sieve(guess, self._working, self._first.fixed) for guess in guesses]
+        self._copies = [sieve.copies for sieve in self._sieves]
         self._cost = first.objective.linear.copy()
         for copies in self._copies:
             added = copies.first_costs()
             self._cost[: len(added)] += added
-        self._box = self._whole = Box.of(first)
-        self._last: tuple[Solution, list[Sifted]] | None = None
+        self._last: _Round | None = None
         self.work = 0
         """The rows of the working program, summed over its solves: a clock for all machines."""
 
-    @property
-    def _copies(self) -> list[Copies]:
-        return [sieve.copies for sieve in self._sieves]
-
-    def approach(self, point: Floats, box: Box | None = None, reach: float = 1.0) -> None:
+    def approach(self, point: Floats, reach: float = 1.0) -> None:
         """Take the first rounds from a point that meets the first stage's rows."""
+        self._first.write(self._first.violated(point, -tolerances.BINDING))
         if isinstance(self._working, GrowingQuadratic):
             return
-        box, width = box or self._whole, len(self._cost)
+        box, width = self._whole, len(self._cost)
         self._working.set_costs(np.arange(width), self._cost)
-        span = (self._whole.upper - self._whole.lower)[:width]
+        span = (box.upper - box.lower)[:width]
         for radius in _RADII:
             room = np.where(np.isfinite(span), reach * radius * np.nan_to_num(span), np.inf)
             lower, upper = box.lower.copy(), box.upper.copy()
             lower[:width] = np.clip(point - room, lower[:width], upper[:width])
             upper[:width] = np.clip(point + room, lower[:width], upper[:width])
-            self._restrict(Box(lower, upper))
-            if (solution := self._round()).point is None:
+            self._first.restrict(Box(lower, upper))
+            self._solve()
+            if self._last is None:
                 return
-            point = solution.point[:width]
-            self._grow()
+            if not self._last.violated.any():
+                point = self._last.point
+            self._grow(self._last)
 
     def minimise(
         self,
@@ -126,7 +140,7 @@ class ExtensiveForm:
         """Minimise within a box, with `added` costs, or until the bound reaches the `cutoff`."""
         width = len(self._cost)
         added = np.zeros(width) if added is None else added
-        self._restrict(box or self._whole)
+        self._first.restrict(box or self._whole)
         self._working.set_costs(np.arange(width), self._cost + added)
         found = Optimum(Status.UNKNOWN)
         for severity in _SEVERITIES:
@@ -136,6 +150,11 @@ class ExtensiveForm:
             if found.status != Status.INFEASIBLE or found.bound == math.inf:
                 break
         return found
+
+    def first_duals(self) -> Floats:
+        """The duals of the first stage's rows at the last point."""
+        assert self._last is not None
+        return self._first.duals(self._last.duals)
 
     def responses(self) -> list[Responses]:
         """Each stage's optima at the last point, in the scenarios that weigh enough for duals."""
@@ -151,65 +170,72 @@ class ExtensiveForm:
         return [_cut(index, *each) for index, each in enumerate(self._dual_solutions())]
 
     def _dual_solutions(self) -> Iterator[tuple[Copies, Sifted, Floats]]:
-        if self._last is None or (working := self._last[0].duals) is None:
+        if (last := self._last) is None:
             return
-        for copies, sifted in zip(self._copies, self._last[1], strict=True):
+        for copies, sifted in zip(self._copies, last.stages, strict=True):
             weights = np.where(copies.weights > 0, copies.weights, np.inf)[:, None]
-            yield copies, sifted, copies.row_duals(sifted.columns, working) / weights
+            yield copies, sifted, copies.row_duals(sifted.columns, last.duals) / weights
 
     def _converge(self, added: Floats, cutoff: float, gap: float, found: Optimum) -> Optimum:
         """The status is infeasible if the best solution pays a penalty, or if there is none."""
-        while (solution := self._round()).point is not None:
-            assert self._last is not None
-            sifted, point = self._last[1], solution.point[: len(added)]
-            penalty = sum(copies.penalty(solution.point) for copies in self._copies)
-            value = self._first.objective.value(point) + float(added @ point) + penalty
-            value += sum(each.cost for each in sifted)
-            bound = max(found.bound, value - sum(each.saving for each in sifted))
-            feasible = not penalty and not any(each.violated.any() for each in sifted)
-            found = Optimum(Status.UNKNOWN, point, value if feasible else math.inf, bound)
-            if all(each.is_optimal for each in sifted):
-                return replace(found, status=Status.INFEASIBLE if penalty else Status.OPTIMAL)
+        while True:
+            if self._solve() == Status.INFEASIBLE:
+                return Optimum(Status.INFEASIBLE, bound=math.inf)
+            if (last := self._last) is None:
+                return found
+            value = self._objective.value(last.point) + float(added @ last.point) + last.penalty
+            value += sum(each.cost for each in last.stages)
+            bound = max(found.bound, value - sum(each.saving for each in last.stages))
+            point = found.point if last.violated.any() else last.point
+            found = Optimum(Status.UNKNOWN, point, value if last.is_feasible else math.inf, bound)
+            if last.is_optimal:
+                return replace(found, status=Status.INFEASIBLE if last.penalty else Status.OPTIMAL)
             if bound >= cutoff or relative_gap(found.value, bound) < gap:
                 return found
-            self._grow()
-        if solution.status == Status.INFEASIBLE:
-            return Optimum(Status.INFEASIBLE, bound=math.inf)
-        return found
+            self._grow(last)
 
-    def _round(self) -> Solution:
+    def _solve(self) -> Status:
         working, self._last = self._working, None
-        if self._settings.expired:
-            return Solution(Status.UNKNOWN)
+        if self.settings.expired:
+            return Status.UNKNOWN
         self.work += working.height
-        if isinstance(working, LinearProgram):
-            solution = working.solve()
-        else:
+        if isinstance(working, GrowingQuadratic):
             solution = working.solve(self._curvature())
-        if solution.point is not None and solution.duals is not None:
-            sifted = [sieve.sift(solution.point, solution.duals) for sieve in self._sieves]
-            self._last = solution, sifted
-        return solution
+        else:
+            solution = working.solve()
+        if (values := solution.point) is not None and (duals := solution.duals) is not None:
+            point = self._first.point(values)
+            penalty = sum(copies.penalty(values) for copies in self._copies)
+            stages = [sieve.sift(values, duals) for sieve in self._sieves]
+            self._last = _Round(point, duals, penalty, self._first.violated(point), stages)
+        return solution.status
 
-    def _grow(self) -> None:
-        assert self._last is not None
-        for sieve, sifted in zip(self._sieves, self._last[1], strict=True):
+    def _grow(self, last: _Round) -> None:
+        self._first.write(last.violated)
+        for sieve, sifted in zip(self._sieves, last.stages, strict=True):
             sieve.grow(sifted)
 
     def _curvature(self) -> Quadratic:
         width = self._working.width
-        linear, hessian = np.zeros(width), widened(self._first.objective, width).hessian
+        linear, hessian = np.zeros(width), widened(self._objective, width).hessian
         for part in (copies.curvature() for copies in self._copies):
             linear, hessian = linear + part.linear, hessian + part.hessian
         return Quadratic(0.0, linear, hessian)
 
-    def _restrict(self, box: Box) -> None:
-        width, (lower, upper) = len(self._cost), (box.lower, box.upper)
-        changed = np.flatnonzero((lower != self._box.lower) | (upper != self._box.upper))
-        columns, rows = changed[changed < width], changed[changed >= width]
-        self._working.set_bounds(columns, lower[columns], upper[columns])
-        self._working.set_row_bounds(rows - width, lower[rows], upper[rows])
-        self._box = box
+
+def _idle(first: Program, stages: Sequence[Stage]) -> Mask:
+    """The free columns of the first stage that no cost and no stage depends on."""
+    variables, objective = first.variables, first.objective
+    used = np.isfinite(variables.lower) | np.isfinite(variables.upper)
+    used |= (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
+    for stage in stages:
+        read = (stage.objective.linear != 0) | (row_lengths(stage.objective.hessian) > 0)
+        read[stage.rows.matrix.indices] = True
+        read = read[len(stage.variables) : len(read) - stage.scenarios.shape[1]]
+        used[: len(read)] |= read
+        if stage.scaled_by is not None:
+            used[stage.scaled_by[stage.scaled_by >= 0]] = True
+    return ~used
 
 
 def _cut(index: int, copies: Copies, sifted: Sifted, duals: Floats) -> Cuts:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bilevel.core.problem import Stage
 from bilevel.periods.detection import LINKING, row_periods
 from bilevel.sifting.condensed import Condensed
 from bilevel.sifting.copies import Copies, gradients, side_by_side
+from bilevel.sifting.substitution import folded
 from bilevel.sifting.working import Working
 
 _SPARE = 2
@@ -31,6 +32,9 @@ _SHORT = 8
 class Guess:
     """Near-optimal values and row duals of a stage's scenarios, at some first-stage `point`."""
 
+    stage: Stage
+    periods: Indices
+    """The period of each of the stage's variables."""
     point: Floats
     values: Floats
     duals: Floats
@@ -62,12 +66,15 @@ class Sieve:
     scenario that runs out of columns blocks the first stage for all the others.
     """
 
-    def __init__(self, stage: Stage, periods: Indices, working: Working, guess: Guess) -> None:
-        self._condensed = condensed = Condensed(stage)
-        self._periods, self._count = periods, len(guess.values)
+    def __init__(self, guess: Guess, working: Working, fixed: Indices) -> None:
+        stage, periods, own = guess.stage, guess.periods, len(guess.periods)
+        fixed = fixed[fixed < len(guess.point)]
+        rows = folded(stage.rows, own + fixed, guess.point[fixed])
+        self._condensed = condensed = Condensed(replace(stage, rows=rows))
+        self._periods, self._count, removed = periods, len(guess.values), condensed.removed[:own]
         bounds, on_y = condensed.bounds, condensed.matrix[:, : len(periods)]
         self._row_periods = row_periods(on_y, periods)
-        self._movable = (bounds.lower < bounds.upper) & ~condensed.removed
+        self._movable = (bounds.lower < bounds.upper) & ~removed
         self._spare = _SPARE + len(periods) // (periods.max(initial=0) + 1) // _WIDE
         equal = condensed.lower == condensed.upper
         self._lean = equal @ on_y
@@ -80,13 +87,13 @@ class Sieve:
         caps = bounds.caps(guess.point)
         low, high = self._at_bounds(guess.values, caps)
         self.copies = Copies(stage, condensed, working, high & (~low | (reduced < 0)))
-        short = equal & (row_lengths(on_y) <= _SHORT) & (abs(on_y) @ condensed.removed == 0)
+        short = equal & (row_lengths(on_y) <= _SHORT) & (abs(on_y) @ removed == 0)
         entering = self._marginal(reduced, low, high) | self._movable & (short @ abs(on_y) > 0)
-        rows = self._violated(columns, caps) | equal | self._cap_rows(entering, caps)
-        rows[:, : condensed.general] |= duals != 0
-        rows[:, condensed.pivots] = False
+        wanted = self._violated(columns, caps) | equal | self._cap_rows(entering, caps)
+        wanted[:, : condensed.general] |= duals != 0
+        wanted[:, condensed.pivots] = False
         self.copies.enter(entering)
-        self.copies.write(rows)
+        self.copies.write(wanted)
 
     def sift(self, solution: Floats, duals: Floats) -> Sifted:
         """Check a solution of the working program against all rows and all columns."""

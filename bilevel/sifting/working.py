@@ -62,7 +62,8 @@ Working = LinearProgram | GrowingQuadratic
 def new_rows(working: Working, matrix: Matrix, lower: Floats, upper: Floats) -> Indices:
     """Add rows, and say where they are."""
     if len(lower):
-        working.add_rows(matrix, lower, upper)
+        entries = matrix.data, matrix.indices, matrix.indptr
+        working.add_rows(sparse.csr_array(entries, (len(lower), working.width)), lower, upper)
     return np.arange(working.height - len(lower), working.height)
 
 

@@ -7,11 +7,15 @@ from bilevel.core.convexity import is_convex
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
+from bilevel.methods.periods import convex, search
 from bilevel.methods.periods.apart import are_small, solve_apart
 from bilevel.methods.periods.followers import in_sequence
-from bilevel.methods.periods.search import solve_coupled
 from bilevel.methods.regions.structure import _follower_refusal as follower_refusal
 from bilevel.periods import Periods
+from bilevel.sifting import LARGE_PROGRAM
+
+_MANY = 50
+"""With more scenarios, even convex periods that nothing links are best solved one by one."""
 
 _TINY = 120
 """With no more variables in all, a search that ignores the periods is as quick."""
@@ -19,9 +23,16 @@ _TINY = 120
 
 def _solve(problem: Problem, settings: Settings) -> Answer:
     periods = Periods.of(problem)
-    if len(periods) > 1 and not periods.are_linked and are_small(periods):
+    is_convex_day = not any(len(level.parameters) for level in problem.followers)
+    many = any(len(stage.scenarios) > _MANY for stage in problem.stages)
+    if (
+        (many or not is_convex_day)
+        and len(periods) > 1
+        and not periods.are_linked
+        and are_small(periods)
+    ):
         return solve_apart(periods, settings)
-    return solve_coupled(periods, settings)
+    return convex.solve(problem, settings) if is_convex_day else search.solve(periods, settings)
 
 
 def _refusal(problem: Problem) -> str | None:
@@ -42,8 +53,8 @@ def _refusal(problem: Problem) -> str | None:
 
 def _suits(problem: Problem) -> bool:
     size = len(problem.variables) + sum(len(stage.variables) for stage in problem.stages)
-    has_levels = bool(problem.followers or problem.stages)
-    return has_levels and size > _TINY and len(Periods.of(problem)) > 1
+    worthwhile = problem.followers or problem.stages or len(problem.rows) > LARGE_PROGRAM
+    return bool(worthwhile) and size > _TINY and len(Periods.of(problem)) > 1
 
 
 METHOD = Method(

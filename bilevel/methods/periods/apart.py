@@ -16,7 +16,6 @@ from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods import regions
 from bilevel.methods.auto import run
-from bilevel.methods.periods.followers import parameters_of
 from bilevel.periods import LINKING, Periods
 
 _PARAMETERS, _COLUMNS = 8, 1000
@@ -28,7 +27,7 @@ _PATIENCE, _ROUGH_GAP = 2.0, 1e-5
 
 def are_small(periods: Periods) -> bool:
     """Whether each period can be expected to be proved."""
-    read = [np.zeros(0, np.intp), *map(parameters_of, periods.problem.followers)]
+    read = [np.zeros(0, np.intp), *(level.parameters for level in periods.problem.followers)]
     parameters = np.bincount(periods.first[np.unique(np.concatenate(read))])
     columns = np.bincount(periods.first)
     return bool(parameters.max(initial=0) <= _PARAMETERS and columns.max(initial=0) <= _COLUMNS)

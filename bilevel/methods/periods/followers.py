@@ -19,8 +19,7 @@ from bilevel.core.problem import Level, Problem, follower_program
 from bilevel.core.program import Program, Solution
 from bilevel.core.settings import Settings
 from bilevel.reductions.builder import Builder, widened
-from bilevel.sifting import Box
-from bilevel.solvers import solve_convex
+from bilevel.sifting import LARGE_PROGRAM, Box, solve_staircase
 from bilevel.solvers.highs import LinearProgram
 
 
@@ -45,17 +44,12 @@ class _Places:
     stationarity: Indices
 
 
-def parameters_of(level: Level) -> Indices:
-    """The columns in a follower's rows that it does not decide."""
-    return np.setdiff1d(level.rows.matrix.indices, level.columns).astype(np.intp)
-
-
 def in_sequence(levels: tuple[Level, ...]) -> list[Level] | None:
     """The followers, each after those whose decisions it reads. None if they read in a circle."""
     waiting, ordered = list(levels), []
     while waiting:
         undecided = np.concatenate([level.columns for level in waiting])
-        ready = [not np.isin(parameters_of(level), undecided).any() for level in waiting]
+        ready = [not np.isin(level.parameters, undecided).any() for level in waiting]
         if not any(ready):
             return None
         ordered.append(waiting.pop(ready.index(True)))
@@ -75,8 +69,12 @@ class Followers:
         """The first stage, with followers that need only be feasible."""
         self.whole = Box.of(self.relaxation)
         self.are_linear = all(level.objective.is_linear for level in self._levels)
-        read = [np.zeros(0, np.intp), *map(parameters_of, self._levels)]
+        read = [np.zeros(0, np.intp), *(level.parameters for level in self._levels)]
         self.parameters: Indices = np.unique(np.concatenate(read))
+        self.steered: Mask = np.isin(np.arange(builder.width), self.parameters)
+        """The columns that a duality gap depends on."""
+        for level in self._levels:
+            self.steered[level.columns] |= level.objective.linear[level.columns] != 0
         self._programs: dict[int, LinearProgram] = {}
 
     def reply(self, point: Floats) -> Reply | None:
@@ -96,8 +94,8 @@ class Followers:
 
     def _solve(self, index: int, point: Floats) -> Solution:
         level, variables = self._levels[index], self._variables
-        if not level.objective.is_linear:
-            return solve_convex(follower_program(level, variables, point), self._settings)
+        if not level.objective.is_linear or len(level.rows) > LARGE_PROGRAM:
+            return solve_staircase(follower_program(level, variables, point), self._settings)
         others = np.delete(np.arange(self._width), level.columns)
         if index not in self._programs:
             whole = Program(variables, level.objective, level.rows)

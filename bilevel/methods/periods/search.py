@@ -1,123 +1,124 @@
-"""The course of a solve whose periods are linked, and what it may claim at the end."""
+"""The course of a bilevel solve whose periods are linked, and what it may claim at the end."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from itertools import count
 
 from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
-from bilevel.core.errors import Unsuited
-from bilevel.core.problem import Problem
+from bilevel.core.errors import OutOfTime, Rejected, Unsuited
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.methods.periods.apart import are_small, period_optima
+from bilevel.methods.periods.chain import Chain, suits_chain
+from bilevel.methods.periods.convex import failure
 from bilevel.methods.periods.followers import Followers
+from bilevel.methods.periods.lagrangian import Prices, charged
 from bilevel.methods.periods.local_search import LocalSearch
-from bilevel.methods.periods.two_stage import TwoStage
-from bilevel.periods import Periods, row_periods
+from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
+from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
-from bilevel.sifting import Optimum
+from bilevel.sifting import ExtensiveForm
 
-_EFFORT = 1_500_000
-"""With no time limit, the local search stops after this much of `ExtensiveForm.work`."""
+_WORK, _LEAVES = 150_000, 36
+"""A round gives the local search so much of its `work`, and each period's tree so many leaves."""
+
+_ROUNDS = 4
+"""The rounds of a search that has no time limit."""
+
+_FEW_PARAMETERS = 8
+"""With no more, the region search takes over after those rounds, since it can finish the proof."""
+
+_CHECKING = 0.9
+"""The trees leave the rest of the time for checking their cuts."""
 
 _MORE = "The search stopped after a set amount of work. Give a time limit to let it go on."
 
 
-def solve_coupled(periods: Periods, settings: Settings) -> Answer:
-    """A convex problem's optimum, or else the best point that a local search finds, and a bound."""
+def solve(periods: Periods, settings: Settings) -> Answer:
+    """The best point that a local search finds, and a bound."""
     problem = without_tails(periods.problem)
     followers = Followers(problem, settings)
-    convex = TwoStage(followers.relaxation, problem.stages, settings)
-    if len(followers.parameters):
-        return _search(periods, followers, convex, settings)
-    reply = followers.reply(np.zeros(len(followers.relaxation.variables)))
-    if reply is None and not settings.expired and convex.open(followers.whole).bound < math.inf:
-        raise Unsuited("a follower has no optimum")
-    found = convex.open(followers.whole if reply is None else reply.face)
-    return _answer(periods.problem, convex, found, settings)
+    mean = mean_optimum(followers, problem.stages, settings)
+    if mean.point is None:
+        return failure(mean.status, settings)
+    form = extensive_form(followers, problem.stages, followers.whole, mean.point, settings)
+    relaxed, settings = form.minimise(), form.settings
+    if relaxed.status != Status.OPTIMAL:
+        answer = failure(relaxed.status, settings)
+        return replace(answer, bound=max(answer.bound, relaxed.bound, mean.bound))
+    cuts, apart = form.cuts(), _charged(periods, form)
+    local = LocalSearch(form, followers, relaxed, periods, settings)
+    local.visit(mean.point if settings.incumbent is None else settings.incumbent.point)
+    _start(local, apart, mean.point, settings)
+    few = len(followers.parameters) <= _FEW_PARAMETERS
+    notes = _improve(local, apart, settings, briefly=few or settings.deadline == math.inf)
 
-
-def _answer(problem: Problem, convex: TwoStage, found: Optimum, settings: Settings) -> Answer:
-    if found.status == Status.INFEASIBLE:
-        return Answer(Status.INFEASIBLE, "highs", bound=math.inf)
-    if found.status != Status.OPTIMAL and not settings.expired:
-        raise Unsuited("the solver failed on its extensive form")
-    point = None if found.point is None else found.point[: len(problem.variables)]
-    answer = Answer(Status.UNKNOWN, "highs", point, found.bound, final=True)
-    if found.status != Status.OPTIMAL:
+    best = local.best
+    point = None if best.point is None else best.point[: len(periods.first)]
+    answer = Answer(Status.OPTIMAL, "highs", point, local.bound, notes)
+    if problem is periods.problem:
+        answer = replace(answer, responses=tuple([each] for each in local.responses), cuts=cuts)
+    if relative_gap(best.value, local.bound) <= settings.gap:
         return answer
-    answer = replace(answer, status=Status.OPTIMAL, final=False)
-    if convex.form is None or any(stage.tails for stage in problem.stages):
+    answer = replace(answer, status=Status.FEASIBLE)
+    if (few or point is None) and not settings.expired:
         return answer
-    responses = tuple([each] for each in convex.form.responses())
-    return replace(answer, responses=responses, cuts=convex.form.cuts())
+    limited = settings.deadline < math.inf or settings.expired
+    (note,) = replace(settings, deadline=-math.inf).why_stopped if limited else (_MORE,)
+    return replace(answer, final=True).noting(note)
 
 
-def _search(periods: Periods, followers: Followers, convex: TwoStage, settings: Settings) -> Answer:
-    problem, width = periods.problem, len(followers.relaxation.variables)
-    relaxed = convex.open(followers.whole)
-    free = _answer(problem, convex, relaxed, settings)
-    if (form := convex.form) is None or relaxed.point is None or convex.start is None:
-        return replace(free, point=None)
-    search = LocalSearch(form, followers, relaxed, settings)
-    start = (
-        convex.start.point
-        if settings.incumbent is None
-        else _padded(settings.incumbent.point, width)
+def _charged(periods: Periods, form: ExtensiveForm) -> Periods:
+    """The periods with the relaxation's prices on their links, and expectations for all risks."""
+    problem, means = periods.problem, []
+    for stage, cuts in zip(problem.stages, form.cuts(), strict=True):
+        duals = (cuts.weights @ cuts.duals)[: len(stage.rows)] / cuts.weights.sum()
+        means.append(
+            duals / (stage.weight + sum(t.weight for t in stage.tails)) if stage.tails else duals
+        )
+    # A conditional value at risk is at least the expectation, so this too is a relaxation.
+    stages = tuple(
+        replace(stage, weight=stage.weight + sum(tail.weight for tail in stage.tails), tails=())
+        for stage in problem.stages
     )
-    search.visit(start)
-    held = search.best.point if search.best.point is not None else start
-    if are_small(periods):
-        stages = tuple(
-            replace(
-                stage,
-                objective=replace(
-                    stage.objective, linear=stage.objective.linear - prices @ stage.rows.matrix
-                ),
-            )
-            for stage, prices in zip(problem.stages, convex.start.prices, strict=True)
-        )
-        alone = _padded(
-            period_optima(
-                replace(periods, problem=replace(problem, stages=stages)),
-                held[: len(problem.variables)],
-                settings,
-            ),
-            width,
-        )
-        search.visit(alone)
-        search.alternate(alone, 0.25)
-        search.alternate(alone, 1)
-    search.alternate(relaxed.point, 0.25)
-    first = np.pad(periods.first, (0, width - len(periods.first)))
-    entries = np.append(first, row_periods(followers.relaxation.rows.matrix, first))
-    turn = 0
-    while not settings.expired and relative_gap(search.best.value, search.bound) > settings.gap:
-        if settings.deadline == math.inf and form.work + 1000 * turn > _EFFORT:
+    neutral = replace(periods, problem=replace(problem, stages=stages))
+    return charged(neutral, Prices(form.first_duals(), tuple(means)))
+
+
+def _start(local: LocalSearch, apart: Periods, mean: Floats, settings: Settings) -> None:
+    """No one start is best everywhere: take the periods' own optima, and the relaxation's."""
+    if are_small(apart):
+        held = mean if local.best.point is None else local.best.point
+        local.visit(period_optima(apart, held[: len(apart.first)], settings.within(0.5)))
+    local.alternate(local.relaxed, 0.25)
+
+
+def _improve(
+    local: LocalSearch, apart: Periods, settings: Settings, *, briefly: bool
+) -> tuple[str, ...]:
+    """Take turns at the incumbent and the bound. Returns notes for the user."""
+    chain, floor, growing, early = None, local.bound, True, settings.within(_CHECKING)
+    with suppress(OutOfTime, Unsuited):
+        if suits_chain(apart) and local.best.value < math.inf and not local.is_closed:
+            chain = Chain(apart, local.best.value, early.silent)
+    for rounds in range(1, _ROUNDS + 1) if briefly else count(1):
+        if (settings if chain is None else early).expired or local.is_closed:
             break
-        search.restart(entries, turn % len(periods))
-        turn += 1
-    best = search.best
-    point = None if best.point is None else best.point[: len(problem.variables)]
-    closed = relative_gap(best.value, search.bound) <= settings.gap
-    status = Status.OPTIMAL if closed else Status.FEASIBLE
-    notes = () if closed or settings.expired else (_MORE,)
-    responses = tuple([each] for each in search.responses) if free.responses else ()
-    return Answer(
-        status,
-        "highs",
-        point,
-        search.bound,
-        notes,
-        final=point is not None,
-        responses=responses,
-        cuts=free.cuts,
-    )
-
-
-def _padded(point: Floats, width: int) -> Floats:
-    return np.pad(point, (0, width - len(point)))
+        try:
+            while chain and growing and chain.examined < rounds * _LEAVES * len(apart):
+                growing = chain.advance(local.best.value)
+                local.prove(chain.bound)
+        except (OutOfTime, Unsuited):
+            growing = False
+        local.restart(_WORK, None if chain is None else chain.point)
+    try:
+        if chain is not None and local.bound > floor:
+            chain.certify()
+    except Rejected as reason:
+        local.bound = floor
+        return (f"The periods' own bounds were dropped: {reason}.",)
+    return ()

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import time
+from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices
+from bilevel.core.algebra import Floats
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Stage
-from bilevel.core.program import Program, Status
+from bilevel.core.program import Solution, Status
 from bilevel.core.settings import Settings
+from bilevel.methods.periods.followers import Followers
 from bilevel.periods import stage_periods
 from bilevel.reductions.scenarios import mean_scenario, write_scenarios
-from bilevel.sifting import Box, ExtensiveForm, Optimum, guess_apart, linking_prices
-from bilevel.solvers import solve_convex
+from bilevel.sifting import Box, ExtensiveForm, guess_apart, mean_prices, solve_staircase
 
 _MANY, _SAMPLED = 250, 8
 """With more scenarios than the first, the start is the optimum for one in each so many."""
@@ -24,61 +25,40 @@ _SAMPLE_GAP, _SAMPLE_REACH = 1e-4, 0.25
 """How closely a sample is solved, and how much nearer than the mean scenario its optimum lies."""
 
 
-@dataclass(frozen=True)
-class Start:
-    """The mean scenario's optimum, and for each stage the prices of the rows that link periods."""
+def mean_optimum(followers: Followers, stages: tuple[Stage, ...], settings: Settings) -> Solution:
+    """The relaxation with only the mean scenario. By Jensen's inequality it gives a bound."""
+    first = followers.relaxation
+    mean = solve_staircase(write_scenarios(first, [*map(mean_scenario, stages)]), settings)
+    if mean.status == Status.UNBOUNDED:
+        raise Unsuited("it is unbounded unless the followers' optimality bounds it")
+    if mean.point is None:
+        return replace(mean, bound=math.inf if mean.status == Status.INFEASIBLE else -math.inf)
+    return replace(mean, point=mean.point[: len(first.variables)])
 
-    point: Floats
-    prices: tuple[Floats, ...]
 
+def extensive_form(
+    followers: Followers, stages: tuple[Stage, ...], box: Box, point: Floats, settings: Settings
+) -> ExtensiveForm:
+    """The extensive form within a box, after its first rounds from a point in it.
 
-class TwoStage:
-    """A first stage and its recourses, solved first within one box and then within any."""
-
-    def __init__(self, first: Program, stages: tuple[Stage, ...], settings: Settings) -> None:
-        self._first, self._stages, self._settings = first, stages, settings
-        self._periods: list[Indices] = [stage_periods(stage) for stage in stages]
-        self.form: ExtensiveForm | None = None
-        self.start: Start | None = None
-
-    def open(self, box: Box) -> Optimum:
-        """Start from the mean scenario. By convexity, if it is infeasible then so is the whole."""
-        first, stages, width = self._first, self._stages, len(self._first.variables)
-        within = Program(
-            replace(first.variables, lower=box.lower[:width], upper=box.upper[:width]),
-            first.objective,
-            replace(first.rows, lower=box.lower[width:], upper=box.upper[width:]),
-        )
-        mean = solve_convex(write_scenarios(within, [*map(mean_scenario, stages)]), self._settings)
-        if mean.status == Status.UNBOUNDED:
-            raise Unsuited("it is unbounded unless the followers' optimality bounds it")
-        if mean.point is None or mean.duals is None:
-            return Optimum(
-                mean.status, bound=math.inf if mean.status == Status.INFEASIBLE else -math.inf
-            )
-        ends = np.cumsum([len(first.rows), *(len(stage.rows) for stage in stages)])
-        parts = zip(stages, self._periods, np.split(mean.duals, ends)[1:], strict=False)
-        prices = (linking_prices(stage, own, duals / stage.weight) for stage, own, duals in parts)
-        self.start = Start(mean.point[:width], tuple(prices))
-        self.form = self._approached(stages, box, self.start)
-        found = self.form.minimise(box)
-        point = self.start.point if found.point is None else found.point
-        return replace(found, point=point, bound=max(found.bound, mean.bound))
-
-    def _approached(self, stages: tuple[Stage, ...], box: Box, start: Start) -> ExtensiveForm:
-        point, reach = start.point, 1.0
-        if any(len(stage.scenarios) > _MANY for stage in stages):
-            sample = self._approached(tuple(map(_sample, stages)), box, start)
-            if (found := sample.minimise(box, gap=_SAMPLE_GAP).point) is not None:
-                point, reach = found, _SAMPLE_REACH
-        guessed = []
-        for stage, periods, prices in zip(stages, self._periods, start.prices, strict=True):
-            width = len(stage.objective.linear) - len(periods) - stage.scenarios.shape[1]
-            guess = guess_apart(stage, periods, point[:width], prices, self._settings)
-            guessed.append((stage, periods, guess))
-        form = ExtensiveForm(self._first, guessed, self._settings)
-        form.approach(point, box, reach)
-        return form
+    Its own settings end early enough for a point to be verified with no help from it.
+    """
+    reach = 1.0
+    if any(len(stage.scenarios) > _MANY for stage in stages):
+        sample = extensive_form(followers, tuple(map(_sample, stages)), box, point, settings)
+        if (found := sample.minimise(gap=_SAMPLE_GAP).point) is not None:
+            point, reach = found, _SAMPLE_REACH
+    point, guesses = np.clip(point, box.lower[: len(point)], box.upper[: len(point)]), []
+    started = time.perf_counter()
+    for stage in stages:
+        periods = stage_periods(stage)
+        own = point[: len(stage.objective.linear) - len(periods) - stage.scenarios.shape[1]]
+        prices = mean_prices(stage, periods, own, settings)
+        guesses.append(guess_apart(stage, periods, own, prices, settings))
+    settings = replace(settings, deadline=settings.deadline - 2 * (time.perf_counter() - started))
+    form = ExtensiveForm(followers.relaxation, box, followers.steered, guesses, settings)
+    form.approach(point, reach)
+    return form
 
 
 def _sample(stage: Stage) -> Stage:

@@ -1,0 +1,63 @@
+"""Solve a problem that is convex, because no follower reads a variable of the leader's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.core.algebra import Floats
+from bilevel.core.answer import Answer
+from bilevel.core.errors import Unsuited
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
+from bilevel.methods.periods.followers import Followers
+from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
+from bilevel.reductions.tails import without_tails
+from bilevel.sifting import Box
+
+
+def solve(given: Problem, settings: Settings) -> Answer:
+    """A follower's face holds all of its optima, so the leader's best on it breaks the ties."""
+    problem = without_tails(given)
+    followers = Followers(problem, settings)
+    if problem.followers and (reply := followers.reply(np.zeros(len(followers.steered)))):
+        return _within(given, problem, followers, reply.face, reply.point, settings)
+    mean = mean_optimum(followers, problem.stages, settings)
+    if mean.point is None or problem.followers:
+        return failure(mean.status, settings)
+    if all(len(stage.scenarios) == 1 for stage in problem.stages):
+        return Answer(Status.OPTIMAL, "highs", mean.point[: len(given.variables)], mean.bound)
+    answer = _within(given, problem, followers, followers.whole, mean.point, settings)
+    return replace(answer, bound=max(answer.bound, mean.bound))
+
+
+def failure(status: Status, settings: Settings) -> Answer:
+    """The answer when a convex program gave no optimum. Raises `Unsuited` if there is none."""
+    if status == Status.INFEASIBLE:
+        return Answer(Status.INFEASIBLE, "highs", bound=math.inf)
+    if not settings.expired:
+        raise Unsuited("a follower, or the extensive form, has no optimum that it could find")
+    return Answer(Status.UNKNOWN, "highs", final=True)
+
+
+def _within(
+    given: Problem,
+    problem: Problem,
+    followers: Followers,
+    box: Box,
+    start: Floats,
+    settings: Settings,
+) -> Answer:
+    form = extensive_form(followers, problem.stages, box, start, settings)
+    found = form.minimise()
+    point = (start if found.point is None else found.point)[: len(given.variables)]
+    if found.status != Status.OPTIMAL:
+        answer = failure(found.status, form.settings)
+        return replace(answer, point=point, bound=found.bound) if answer.final else answer
+    answer = Answer(Status.OPTIMAL, "highs", point, found.bound)
+    if problem is not given:
+        return answer
+    return replace(answer, responses=tuple([each] for each in form.responses()), cuts=form.cuts())
