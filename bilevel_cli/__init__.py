@@ -30,9 +30,11 @@ def write_report(
     A comparison's report clears the markets again with each assumed number changed, if that is
     quick. With `sensitivity`, it does so however long it takes.
     """
+    from bilevel_cli.invocation import Invocation
     from bilevel_cli.report import page, pages
     from networks.tables import check_free
 
     check_free(path, overwrite=overwrite)
-    page.write(pages.page_of(result, sensitivity), Path(path), overwrite, "none: made from Python")
+    made = Invocation("none: made from Python")
+    page.write(pages.page_of(result, sensitivity), Path(path), overwrite, made)
     return Path(path)

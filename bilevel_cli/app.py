@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bilevel_cli import destinations, options, streams, usage
+from bilevel_cli import invocation, options, streams, usage
 from bilevel_cli.commands import cases, markets, problems, studies
 from bilevel_cli.content import Exit, Reply
 from bilevel_cli.replying import refuse, replying
@@ -52,7 +52,7 @@ def bilevel(
 def run(arguments: Sequence[str] | None) -> int:
     streams.prepare()
     given = list(sys.argv[1:] if arguments is None else arguments)
-    destinations.COMMAND.set(shlex.join(["bilevel", *given]))
+    invocation.CURRENT.set(invocation.Invocation(shlex.join(["bilevel", *given])))
     try:
         return int(app(given or ["--help"], prog_name="bilevel", standalone_mode=False))
     except typer.TyperException as error:

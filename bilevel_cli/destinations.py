@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable
-from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bilevel_cli import terminal
+from bilevel_cli import invocation, terminal
 from bilevel_cli.content import UsageError
 from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
-
-COMMAND: ContextVar[str] = ContextVar("command")
-"""The command that is running, as it was typed, for a report to record."""
 
 
 def check(path: Path | None, overwrite: bool, *, folder: bool) -> None:
@@ -76,6 +72,6 @@ def reporting(
     def write(target: Path) -> None:
         from bilevel_cli.report import page
 
-        page.write(make(), target, overwrite, COMMAND.get())
+        page.write(make(), target, overwrite, invocation.CURRENT.get())
 
     return saving(path, write)

@@ -13,7 +13,7 @@ from dataclasses import asdict
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
-from bilevel_cli import signatures, streams, terminal
+from bilevel_cli import invocation, signatures, streams, terminal
 from bilevel_cli.content import Exit, Reply, Tone, UsageError
 from bilevel_cli.options import Help, Json
 from bilevel_cli.progress import ticking
@@ -134,4 +134,5 @@ def _print_json(document: dict[str, Any]) -> None:
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_how: Any) -> None:
+    invocation.CURRENT.get().warnings.append(str(message))
     terminal.tell(str(message), "warning", Tone.DOUBTFUL)

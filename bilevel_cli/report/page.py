@@ -15,6 +15,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from bilevel_cli.content import Block, Table, Words, printable
+from bilevel_cli.invocation import Invocation
 from bilevel_cli.report import designs
 from formulations import DesignError
 from networks.tables import staged_file
@@ -73,13 +74,13 @@ class Page:
     inputs: Mapping[str, str] = field(default_factory=dict)
 
 
-def write(page: Page, path: Path, overwrite: bool, command: str) -> None:
-    text = render(page, command)
+def write(page: Page, path: Path, overwrite: bool, run: Invocation) -> None:
+    text = render(page, run)
     with staged_file(path, overwrite=overwrite) as staged:
         staged.write_text(text, encoding="utf-8")
 
 
-def render(page: Page, command: str) -> str:
+def render(page: Page, run: Invocation) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -94,13 +95,20 @@ def render(page: Page, command: str) -> str:
         "folded": lambda part: isinstance(part, Folded),
     }
     template = templates.get_template("page.html")
-    made = {"made by": f"bilevel-clearing {version('bilevel-clearing')}", "command": command}
+    made = {"made by": f"bilevel-clearing {version('bilevel-clearing')}", "command": run.command}
     return template.render(
         page=page,
+        caveats=[*page.caveats, *_warned(run.warnings)],
         setting=designs.SETTING,
         definitions={name: designs.definition(name) for name in page.designs},
         record={**page.inputs, **made},
     )
+
+
+def _warned(said: Sequence[str]) -> list[Folded]:
+    """What a reader of files had to assume is among the warnings, and must travel with the page."""
+    each = [Words(text) for text in dict.fromkeys(said)]
+    return [Folded(f"Assumptions and warnings of this run: {len(each):,}", each)] if each else []
 
 
 def _drawn(plot: Plot) -> str | Words:

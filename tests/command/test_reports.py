@@ -201,3 +201,10 @@ def test_reports_from_python(two_bus, tmp_path):
 def test_the_papers(bilevel):
     page = report(bilevel, "papers bjorndal")
     assert {"bus 1, none", "bus 3, high", "in real time"} <= plot_texts(page)[0]
+
+
+def test_a_report_keeps_the_warnings_of_its_run(bilevel):
+    Path("wind.csv").write_text("WP\n0.2\n0.9\n", "utf-8")
+    run = bilevel("compare two_bus --scenarios wind.csv --designs conventional --report page.html")
+    warning = run.err.split("warning: ")[1].splitlines()[0]
+    assert warning in texts("p", Path("page.html").read_text("utf-8"))

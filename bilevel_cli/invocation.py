@@ -1,0 +1,15 @@
+"""The command that is running, for a report to record."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """The `command` as it was typed, and the `warnings` that it has given so far."""
+
+    command: str
+    warnings: list[str] = field(default_factory=list)
+
+
+CURRENT: ContextVar[Invocation] = ContextVar("invocation")
