@@ -43,7 +43,8 @@ def program_at(level: Level, variables: Variables, point: Floats) -> tuple[Progr
     A cost that the leader has brought to zero, but for rounding, is zero.
     """
     program, objective = follower_program(level, variables, point), level.objective
-    terms = (np.abs(objective.linear) + abs(objective.hessian) @ np.abs(point))[level.columns]
+    size = np.maximum(np.abs(point), np.minimum(variables.upper - variables.lower, 1.0))
+    terms = (np.abs(objective.linear) + abs(objective.hessian) @ size)[level.columns]
     cost = program.objective.linear
     cost = np.where(np.abs(cost) > tolerances.PIVOT * terms, cost, 0.0)
     return replace(program, objective=replace(program.objective, linear=cost)), terms

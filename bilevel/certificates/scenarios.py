@@ -32,7 +32,7 @@ class RejectedScenario(Rejected):
 
     def __init__(self, stage: Stage, scenario: int, state: str) -> None:
         super().__init__(f"{stage.name} is {state} in scenario {stage.scenario_names[scenario]}")
-        self.stage, self.scenario = stage, scenario
+        self.stage, self.scenario, self.state = stage, scenario, state
 
 
 def check_stage(

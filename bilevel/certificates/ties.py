@@ -24,6 +24,9 @@ from bilevel.core.program import Program, Status
 from bilevel.scales import scale_of
 from bilevel.solvers import solve_convex
 
+_WORK, _VERTICES = 8e9, (8, 400)
+"""Each vertex costs about scenarios × columns². This limits their sum, and that their number."""
+
 
 def worst_responses(problem: Problem, point: Floats, small: float) -> list[Floats]:
     """`point` with optima of its pessimistic followers, one of which is worst for the objective.
@@ -52,8 +55,13 @@ def worst_responses(problem: Problem, point: Floats, small: float) -> list[Float
     gradient = np.where(curved, 0.0, problem.objective.gradient(point)[own])
     if not curved.any():
         return [placed(_most(face, gradient, "the leader's objective"))]
-    vertices = projected_vertices(face, np.flatnonzero(curved), gradient)
+    vertices = projected_vertices(face, np.flatnonzero(curved), gradient, _most_vertices(problem))
     return list(map(placed, vertices)) if len(vertices) > 1 else [point]
+
+
+def _most_vertices(problem: Problem) -> int:
+    work = sum(len(stage.probabilities) * len(stage.variables) ** 2 for stage in problem.stages)
+    return int(np.clip(_WORK / max(work, 1), *_VERTICES))
 
 
 def _check_row(row: Rows, variables: Variables, point: Floats, small: float) -> None:

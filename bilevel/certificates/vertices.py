@@ -15,23 +15,24 @@ from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers.highs import LinearProgram
 
-_MOST_DIMENSIONS, _MOST_VERTICES = 7, 400
-"""Beyond these, a hull takes too long to triangulate, or its vertices too long to evaluate."""
+_MOST_DIMENSIONS = 7
+"""In more, a hull takes too long to triangulate."""
 
 
-class TooManyTies(Rejected):
-    """The worst response is among more vertices than can be listed."""
+def projected_vertices(
+    polytope: Program, columns: Indices, further: Floats, most: int
+) -> list[Floats]:
+    """Points y whose images (y[columns], further·y) include every vertex of the projection.
 
-
-def projected_vertices(polytope: Program, columns: Indices, further: Floats) -> list[Floats]:
-    """Points y whose images (y[columns], further·y) include every vertex of the projection."""
+    Raises `Rejected` if that takes more than `most` of them.
+    """
     hull = _Hull(polytope, columns, further)
     while hull.widen():
         if len(hull.axes) > _MOST_DIMENSIONS:
-            raise TooManyTies(f"the ties span more than {_MOST_DIMENSIONS} dimensions")
+            raise Rejected(f"the ties span more than {_MOST_DIMENSIONS} dimensions")
     while len(hull.axes) and hull.grow():
-        if len(hull.points) > _MOST_VERTICES:
-            raise TooManyTies(f"the ties have more than {_MOST_VERTICES} vertices")
+        if len(hull.points) > most:
+            raise Rejected(f"the ties have more than {most} vertices")
     return hull.points
 
 

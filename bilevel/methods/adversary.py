@@ -10,13 +10,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bilevel.certificates.scenarios import RejectedScenario
 from bilevel.core.answer import Answer
+from bilevel.core.errors import Rejected
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods import auto
 from bilevel.methods.method import Method
 from bilevel.reductions.worst_case import has_adversaries, optimistic, with_adversaries
+from bilevel.verification import verify
 
 _OPTIMISTIC_SHARE = 0.4
 """The share of the time for the optimistic problem, when the exact one is still to come."""
@@ -26,15 +29,29 @@ def solve(problem: Problem, settings: Settings) -> Iterator[Answer]:
     exact = has_adversaries(problem)
     # The optimist's incumbents are not the pessimist's.
     bounding = replace(settings.silent, report=lambda _, bound: settings.report(math.inf, bound))
-    relaxed = _solved(
-        optimistic(problem), problem, bounding.within(_OPTIMISTIC_SHARE if exact else 1)
-    )
-    note = "The bound is that of optimistic ties, and the objective counts the worst response."
-    relaxed = replace(relaxed, notes=(*relaxed.notes, note), final=not exact)
-    yield relaxed.unproved() if relaxed.status == Status.UNBOUNDED else relaxed
+    bounding = bounding.within(_OPTIMISTIC_SHARE) if exact else bounding
+    relaxed = _solved(optimistic(problem), problem, bounding)
+    relaxed = relaxed.unproved() if relaxed.status == Status.UNBOUNDED else relaxed
+    yield replace(_at_worst(problem, relaxed), final=not exact)
     if exact:
         whole = _solved(with_adversaries(problem), problem, replace(settings, incumbent=None))
         yield replace(whole, final=True)
+
+
+def _at_worst(problem: Problem, relaxed: Answer) -> Answer:
+    """Where the leader has nothing to decide, the worst response's value is a bound as well."""
+    variables = problem.variables
+    decides = (variables.lower < variables.upper) & ~problem.pessimistic_columns
+    if relaxed.point is None or decides.any():
+        return relaxed.noting("The bound is that of optimistic ties.")
+    try:
+        worst = verify(problem, relaxed.point)
+    except Rejected as reason:
+        answer = replace(relaxed, status=Status.UNKNOWN, point=None)
+        if isinstance(reason, RejectedScenario) and reason.state == Status.INFEASIBLE:
+            answer = replace(answer, status=Status.INFEASIBLE, bound=math.inf, confirmed=True)
+        return answer.noting(f"The worst response has no value: {reason}.")
+    return replace(relaxed, status=Status.OPTIMAL, point=worst.point, bound=worst.objective)
 
 
 def _solved(reduced: Problem, problem: Problem, settings: Settings) -> Answer:

@@ -40,11 +40,9 @@ class Responder:
         )
         if objective.is_linear:
             return program
-        terms = (np.abs(objective.linear) + abs(objective.hessian) @ np.abs(point))[
-            self.level.columns
-        ]
+        terms = np.abs(objective.linear) + abs(objective.hessian) @ sizes(self._variables, point)
         cost = program.objective.linear
-        cost = np.where(np.abs(cost) > tolerances.PIVOT * terms, cost, 0.0)
+        cost = np.where(np.abs(cost) > tolerances.PIVOT * terms[self.level.columns], cost, 0.0)
         return replace(program, objective=linear_function(cost))
 
     def among_ties(self, point: Floats, optimum: Floats, harm: Rows) -> Program:
@@ -90,3 +88,8 @@ def sides_of(level: Level, variables: Variables) -> Rows:
     sides.extend(lower.take(np.flatnonzero(np.isfinite(lower.lower))))
     sides.extend(upper.take(np.flatnonzero(np.isfinite(upper.lower) & ~equal)))
     return sides.build(len(variables))
+
+
+def sizes(variables: Variables, point: Floats) -> Floats:
+    """What each column's errors are a share of: its value, but at least its range or 1."""
+    return np.maximum(np.abs(point), np.minimum(variables.upper - variables.lower, 1.0))

@@ -54,6 +54,9 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
     model = new_model()
     if not presolve:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if len(program.rows.products):
+        # Probing on binary variables has removed optimal points of programs with products.
+        model.setParam("propagating/probing/maxprerounds", 0)
     columns = load(model, program, settings)
     if program.cutoff < math.inf:
         model.setObjlimit(program.cutoff)

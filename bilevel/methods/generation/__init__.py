@@ -43,8 +43,10 @@ def refusal(problem: Problem) -> str | None:
 
 
 def _suits(problem: Problem) -> bool:
-    pessimistic = problem.pessimistic_columns.any()
-    return bool(problem.has_integer_follower or (pessimistic and not has_adversaries(problem)))
+    if problem.has_integer_follower:
+        return True
+    pessimistic = bool(problem.pessimistic_columns.any())
+    return pessimistic and has_linear_harms(problem) and not has_adversaries(problem)
 
 
 METHOD = Method(

@@ -34,6 +34,7 @@ from bilevel.core.algebra import (
     times,
 )
 from bilevel.methods.lattice import last_below, steps_of
+from bilevel.methods.responses import sizes
 from bilevel.reductions.builder import RowBuilder
 from bilevel.scales import row_scales, scaled_rows
 
@@ -60,7 +61,7 @@ class Disjunction:
         is_strict = np.arange(len(rows)) < len(rows) - len(weak)
         steps = steps_of(rows.matrix, variables.integer) * is_strict
         steps[rows.products.row] = 0.0
-        size = np.maximum(np.abs(point), np.minimum(variables.upper - variables.lower, 1.0))
+        size = sizes(variables, point)
         terms = scaled_rows(rows, np.ones(len(rows)), size).magnitude(np.zeros(len(point)))
         margins = tolerances.STRICT * np.where(terms > 0, terms, 1.0) * is_strict
         margins[steps > 0] = 0.0
