@@ -28,6 +28,7 @@ _METHODS = {
     "constraint-generation": _Entry("bilevel.methods.generation", turn=11),
     "adversary": _Entry("bilevel.methods.adversary", turn=12),
     "periods": _Entry("bilevel.methods.periods", turn=40),
+    "runs": _Entry("bilevel.methods.runs", turn=45),
 }
 
 _SOLVERS = {

@@ -1,4 +1,4 @@
-"""Make one follower of several that do not affect each other."""
+"""Make one follower of several that do not affect each other, or put them in order."""
 
 from __future__ import annotations
 
@@ -45,3 +45,15 @@ def merge_followers(problem: Problem) -> Problem:
         "followers", np.flatnonzero(owner >= 0), objective, rows.build(width), 1, none, none
     )
     return replace(problem, followers=(merged,))
+
+
+def in_sequence(levels: tuple[Level, ...]) -> tuple[Level, ...] | None:
+    """The followers, each after those whose decisions it reads. None if they read in a circle."""
+    waiting, ordered = list(levels), []
+    while waiting:
+        undecided = np.concatenate([level.columns for level in waiting])
+        ready = [not np.isin(level.parameters, undecided).any() for level in waiting]
+        if not any(ready):
+            return None
+        ordered.append(waiting.pop(ready.index(True)))
+    return tuple(ordered)

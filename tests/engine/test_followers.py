@@ -222,9 +222,11 @@ def test_independent_followers_in_any_units_take_the_fast_method():
     result = bilevel.solve(m)
     assert (result.method, result.objective) == ("regions", approx(3 - 2))
     m.g.ceiling.set_value(m.g.z <= 5 - m.f.y)
+    assert bilevel.solve(m, "regions").objective == approx(3 - 2)
+    assert solved(m) == approx(3 - 2)
+    m.f.cycle = pyo.Constraint(expr=m.f.y <= 9 + m.g.z)
     with pytest.raises(bilevel.ModelError, match=r"regions cannot .* several followers"):
         bilevel.solve(m, "regions")
-    assert solved(m) == approx(3 - 2)
 
 
 def test_an_integer_times_an_unbounded_decision():

@@ -18,6 +18,9 @@ from bilevel.reductions.scenarios import is_large
 _MERGEABLE = 100
 """A follower's rows are treated as dense, so `auto` merges no followers with more in all."""
 
+_LONGEST_CHAIN = 3
+"""The faces of a chain's followers multiply, so `auto` leaves a longer one to branching."""
+
 
 def _solve_merged(problem: Problem, settings: Settings) -> Answer:
     answer = solve(merge_followers(problem), settings)
@@ -31,8 +34,9 @@ def _refusal(problem: Problem) -> str | None:
 
 def _suits(problem: Problem) -> bool:
     followers = problem.followers
-    if len(followers) > 1:
-        return sum(len(level.rows) for level in followers) <= _MERGEABLE
+    if len(followers) > _LONGEST_CHAIN:
+        is_small = sum(len(level.rows) for level in followers) <= _MERGEABLE
+        return is_small and len(merge_followers(problem).followers) == 1
     return bool(followers or problem.stages)
 
 

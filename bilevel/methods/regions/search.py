@@ -9,19 +9,19 @@ from itertools import islice
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices
 from bilevel.core.answer import Answer
 from bilevel.core.errors import OutOfTime, Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods.regions.benders import Benders, Trial
+from bilevel.methods.regions.chain import ROOMY, parameter_box, solver_of_faces
 from bilevel.methods.regions.follower import ParametricFollower
-from bilevel.methods.regions.master import Master
 from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.structure import check_resolvable
 from bilevel.methods.regions.walk import Walk
 from bilevel.reductions.distant import near_problem
+from bilevel.reductions.merging import in_sequence
 
 _FEW = 1000
 """So many regions are soon walked. Beyond that, a bound is wanted before the walk ends."""
@@ -29,14 +29,12 @@ _FEW = 1000
 _ROUGH, _RELAXATION_STEPS = 1e-5, 100
 """The gap, and the most steps, for the problem without the follower's optimality."""
 
-_ROOMY = 1e5
-"""A parameter's bound beyond this is worth an LP to tighten it."""
-
 
 def solve(problem: Problem, settings: Settings) -> Answer:
     """Solve a problem that `refusal` lets through. Raises `Unsuited` if it gets nowhere."""
     for level in problem.followers:
         check_resolvable(level)
+    problem = replace(problem, followers=in_sequence(problem.followers) or ())
     benders = Benders(near_problem(problem), settings)
     obstacle, late = "the cuts stopped making progress", False
     try:
@@ -92,7 +90,7 @@ def _cover(benders: Benders, start: Trial) -> None:
     parameters = problem.followers[0].parameters
     box = parameter_box(benders.master, parameters)
     follower = ParametricFollower(problem, 0, box, np.clip(start.point[parameters], *box), settings)
-    walk, relaxed = Walk(follower, benders, benders.solve_face), False
+    walk, relaxed = Walk(follower, benders, solver_of_faces(benders, 0)), False
     for _ in walk.steps():
         if len(walk) > _FEW and not relaxed:
             relaxed, gap = True, max(settings.gap / 2, _ROUGH)
@@ -126,7 +124,7 @@ def _first_trial(benders: Benders) -> Trial | None:
     lower, upper = problem.variables.lower, problem.variables.upper
     narrow = np.zeros(len(lower), bool)
     for level in problem.followers[:1]:
-        narrow[level.parameters] = (upper - lower)[level.parameters] <= _ROOMY
+        narrow[level.parameters] = (upper - lower)[level.parameters] <= ROOMY
     held, trial = np.flatnonzero(narrow[first.owner]), None
     if len(held):
         middle = first.filled((np.where(narrow, lower, 0.0) + np.where(narrow, upper, 0.0)) / 2)
@@ -136,17 +134,3 @@ def _first_trial(benders: Benders) -> Trial | None:
     trial = trial or benders.feasible_trial()
     simplex.cost[:] = master.cost
     return trial
-
-
-def parameter_box(master: Master, parameters: Indices, *, tight: bool = False) -> Floats:
-    """The parameters' least and greatest values: their bounds, or what the master's rows allow."""
-    variables, simplex = master.problem.variables, master.simplex
-    box = np.array([variables.lower[parameters], variables.upper[parameters]])
-    for side, j in np.argwhere(tight | (np.abs(box) > _ROOMY)):
-        simplex.cost[:] = 0.0
-        simplex.cost[slice(*master.first.spans(parameters[j]))] = -1.0 if side else 1.0
-        if (relaxed := master.solve()).bound == math.inf:
-            raise Unsuited("the first stage is feasible on too thin a set")
-        box[side, j] = master.first.point(relaxed.kept)[parameters[j]]
-    simplex.cost[:] = master.cost
-    return np.sort(box, axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 from bilevel.core.convexity import is_convex
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Level, Problem
+from bilevel.reductions.merging import in_sequence
 
 _COST_RANGE = 1e6
 """Beyond this ratio of a typical cost to the smallest, ties cannot be told from differences."""
@@ -23,11 +24,11 @@ def refusal(problem: Problem) -> str | None:
         return "the leader has integer variables"
     if len(problem.rows.products):
         return "a constraint of the leader is quadratic"
-    if len(problem.followers) > 1:
-        return "there are several followers"
+    if in_sequence(problem.followers) is None:
+        return "several followers depend on each other in a circle"
     if not is_convex(problem.objective.hessian):
         return "the leader's objective is not convex"
-    return _follower_refusal(problem.followers[0]) if problem.followers else None
+    return next(filter(None, map(_follower_refusal, problem.followers)), None)
 
 
 def _follower_refusal(level: Level) -> str | None:

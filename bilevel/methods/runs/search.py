@@ -1,0 +1,182 @@
+"""Refine the shortest path over windows until it is a solution."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
+from bilevel.core.answer import Answer
+from bilevel.core.errors import Unsuited
+from bilevel.core.problem import Problem
+from bilevel.core.program import Program, Solution, Status
+from bilevel.core.settings import Settings, relative_gap
+from bilevel.methods.branching import Reformulation
+from bilevel.methods.branching.floor import Floor
+from bilevel.methods.branching.pieces import solve_piece
+from bilevel.methods.runs.chains import Chains
+from bilevel.methods.runs.windows import Window, Windows
+from bilevel.reductions.epigraph import with_floor
+
+_FLOORS = 4
+"""A window that rests on so many floors, each far below the last, is taken to have no bound."""
+
+
+class _OutOfTime(Exception):
+    """A window was left unsolved."""
+
+
+def solve(problem: Problem, settings: Settings) -> Answer:
+    form = Reformulation(problem, settings)
+    search, notes = _Search(form, Windows(form, settings), settings), form.notes
+    try:
+        search.run()
+    except _OutOfTime:
+        notes += settings.why_stopped
+    if search.point is None:
+        return Answer(Status.UNKNOWN, "scip", notes=notes)
+    status = Status.OPTIMAL if search.closes(search.bound) else Status.FEASIBLE
+    bound = min(search.bound, search.value) / form.factor
+    return Answer(status, "scip", form.restore(search.point), bound, notes)
+
+
+def _branch(program: Program, cutoff: float, settings: Settings) -> Solution:
+    """A window is so small that SCIP's heuristics and cuts take longer than its whole tree."""
+    # Imported here, so that `auto` can pass this method over without loading SCIP.
+    from pyscipopt import SCIP_PARAMSETTING
+
+    from bilevel.solvers import scip
+
+    model = scip.new_model()
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    columns = scip.load(model, program, settings)
+    if cutoff < math.inf:
+        model.setObjlimit(cutoff)
+    found = scip.optimise(model, columns, settings, tolerances.RESOLUTION / 10)
+    return replace(found, bound=min(found.bound, cutoff))
+
+
+class _Search:
+    def __init__(self, form: Reformulation, windows: Windows, settings: Settings) -> None:
+        self._form, self._windows, self._settings = form, windows, settings
+        self._chains = Chains(windows)
+        self._optima: dict[Window, Floats | None] = {}
+        """The windows that are settled, with their points over all of the program's columns."""
+        self.point: Floats | None = None
+        self.value, self.bound = math.inf, -math.inf
+
+    def closes(self, bound: float) -> bool:
+        factor = self._form.factor
+        return relative_gap(self.value / factor, bound / factor) <= self._settings.gap
+
+    def run(self) -> None:
+        """First mend the path with no priced boundary, which gives a solution. Then prove it."""
+        while self._join(path := self._unpriced_path()):
+            pass
+        self._windows.share_costs(self._stitched(path))
+        # Most of the gap is closed sooner with single periods, and they are joined again last.
+        self._chains.separate()
+        while True:
+            length, path = self._chains.shortest()
+            self.bound = max(self.bound, length + self._form.program.objective.constant)
+            self._report()
+            if self.closes(self.bound):
+                return
+            if unsettled := [window for window in path if window not in self._optima]:
+                self._tighten(unsettled, path)
+            elif not (self._chains.lengthen(path) or self._join(path)):
+                return
+
+    def _unpriced_path(self) -> list[Window]:
+        path = self._chains.unpriced()
+        for window in (window for window in path if window not in self._optima):
+            self._solve(window, math.inf)
+            if self._optima[window] is None or self._chains.bound(window) == -math.inf:
+                raise Unsuited("a period has no optimum by itself")
+        return path
+
+    def _tighten(self, unsettled: list[Window], path: list[Window]) -> None:
+        """Solve the shortest window, or only show that it puts the path beyond the incumbent."""
+        window = min(unsettled, key=lambda each: each.end - each.start)
+        rest = self._length([each for each in path if each is not window])
+        self._solve(window, self.value - rest)
+
+    def _solve(self, window: Window, cutoff: float) -> None:
+        program, columns = self._windows.program(window)
+        found, point = self._minimise(program, cutoff), None
+        self._chains.prove(window, found.bound)
+        if found.point is not None:
+            point = np.zeros(len(self._form.program.variables))
+            point[columns] = found.point[: len(columns)]
+        if found.bound < cutoff or cutoff == math.inf:
+            self._optima[window] = point
+
+    def _minimise(self, program: Program, cutoff: float) -> Solution:
+        """A window may be unbounded through the multipliers on its edges, so it gets a floor."""
+        # The windows' gaps add up, and must leave room for the whole one.
+        settings = replace(self._settings.silent, gap=self._settings.gap / 4)
+        floor = Floor.under(-math.inf, self.value, 0.0)
+        for _ in range(_FLOORS):
+            found = _branch(with_floor(program, floor.level), cutoff, settings)
+            if self._settings.expired:
+                raise _OutOfTime
+            if floor.trusted(found.bound) > -math.inf:
+                return found
+            floor = floor.lowered(self.value)
+        return replace(found, bound=-math.inf)
+
+    def _join(self, path: list[Window]) -> bool:
+        """Take what solution a path leads to, and join the windows that do not fit together."""
+        windows, copies = self._windows, [self._optima[window] for window in path]
+        if any(copy is None for copy in copies):
+            return False
+        point = self._stitched(path)
+        edges = np.isin(windows.boundaries, [window.start for window in path])
+        broken = edges & (windows.slack_at(point) < -tolerances.FEASIBILITY)
+        point[windows.multipliers[edges]], point[windows.slacks[edges]] = 0.0, 1.0
+        if not self._descend(point):
+            self._descend(self._form.responses(point, self._settings))
+        if self.closes(self._length(path)):
+            return False
+        if not broken.any():
+            largest = np.array(copies, float)[:, windows.multipliers].max(axis=0)
+            broken = edges & (largest > tolerances.FEASIBILITY)
+        return self._chains.join(windows.boundaries[broken].tolist())
+
+    def _length(self, path: list[Window]) -> float:
+        return sum(map(self._chains.bound, path)) + self._form.program.objective.constant
+
+    def _stitched(self, path: list[Window]) -> Floats:
+        point = np.zeros(len(self._form.program.variables))
+        for window in path:
+            if (own := self._optima[window]) is not None:
+                point += own * self._windows.decides(window)
+        return point
+
+    def _descend(self, start: Floats | None) -> bool:
+        """Solve a point's piece, and then those that meet it at the optimum, while that gains.
+
+        Where both columns of a pair are zero, the slacks are set free and then the multipliers.
+        """
+        program, value, freed, stalled = self._form.program, math.inf, 0, 0
+        while start is not None and stalled < 2:
+            point = solve_piece(program, start, self._settings).point
+            if point is None:
+                break
+            before, value = value, program.objective.value(point)
+            stalled = 0 if relative_gap(before, value) > self._settings.gap else stalled + 1
+            if value < self.value:
+                self.point, self.value = point, value
+                self._report()
+            start = point.copy()
+            start[program.pairs[:, freed]] += tolerances.FEASIBILITY
+            freed = 1 - freed
+        return value < math.inf
+
+    def _report(self) -> None:
+        factor = self._form.factor
+        self._settings.report(self.value / factor, min(self.bound, self.value) / factor)
