@@ -34,17 +34,35 @@ def check(path: Path | None, overwrite: bool, *, folder: bool) -> None:
 
 
 def check_outcome(path: Path | None, overwrite: bool) -> None:
-    """An outcome is a folder with a copy of its case inside, which must not replace the user's."""
+    """A saved outcome has a copy of its case inside, which must not replace the user's own."""
     from formulations.outcomes.saving import CASE, SUMMARY
     from networks.formats.native import holds_case
 
     if path is None:
         return
-    if path.suffix.lower() in (".csv", ".xlsx", ".json", ".html") and not path.is_dir():
-        raise UsageError(f"--out {path}: an outcome is saved as a folder of tables. Name a folder.")
-    if not (path / SUMMARY).exists() and (holds_case(path) or holds_case(path / CASE)):
-        raise UsageError(f"--out {path}: it holds a case. Give the outcome a folder of its own.")
-    check(path, overwrite, folder=True)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix in (".csv", ".json", ".html", ".xls", ".xlsm"):
+        raise UsageError(f"--out {path}: there are many tables. Name a folder, or an .xlsx file.")
+    if suffix == ".xlsx":
+        taken = overwrite and path.is_file() and _is_case_workbook(path)
+    else:
+        taken = not (path / SUMMARY).exists() and (holds_case(path) or holds_case(path / CASE))
+    if taken:
+        raise UsageError(f"--out {path}: it holds a case. Give the results a place of their own.")
+    check(path, overwrite, folder=suffix != ".xlsx")
+
+
+def _is_case_workbook(path: Path) -> bool:
+    from formulations.outcomes.saving import SUMMARY
+    from networks import CaseError
+    from networks.tables import header_key
+    from networks.tables.workbook import Workbook
+
+    try:
+        sheets = Workbook(path).names
+    except CaseError:
+        return False
+    return SUMMARY not in sheets and "units" in map(header_key, sheets)
 
 
 def check_report(path: Path | None, overwrite: bool) -> None:

@@ -12,15 +12,14 @@ import typer
 
 from bilevel import METHODS, SOLVERS
 from bilevel_cli import values
+from formulations import DESIGNS
 
 if TYPE_CHECKING:
     import networks
 
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = ["conventional", "stochastic", "improved"]
-DESIGN_NAMES = (
-    "conventional, stochastic, improved, crps, virtual, setpoint, reserves, zonal, transfers"
-)
+DESIGN_NAMES = ", ".join(DESIGNS)
 
 
 class DcModels(StrEnum):

@@ -14,7 +14,6 @@ from .designs import setpoint as setpoint
 from .designs import stochastic as stochastic
 from .designs import transfers as transfers
 from .designs import zonal as zonal
-from .designs.registry import DESIGNS as DESIGNS
 from .errors import DesignError as DesignError
 from .errors import Imbalance as Imbalance
 from .errors import NoSolution as NoSolution
@@ -43,6 +42,7 @@ from .outcomes.settlement import Guarantee as Guarantee
 from .outcomes.settlement import Settlement as Settlement
 from .outcomes.ties import Ties as Ties
 from .papers import paper_figures as paper_figures
+from .registry import DESIGNS as DESIGNS
 from .reserving import reserve_market as reserve_market
 from .studies.backtests.result import Backtest as Backtest
 from .studies.backtests.study import backtest as backtest

@@ -11,14 +11,15 @@ from functools import partial
 from typing import Any
 
 import bilevel
-from formulations.designs import Design
-from formulations.designs.registry import DESIGNS
+from formulations.designs import Design, conventional, improved
 from formulations.errors import DesignError, require_case, unknown
 from formulations.forecasts import reports
 from formulations.horizon import ByPeriod
 from formulations.offers import ByName
+from formulations.outcomes.certain import clear_certain_day, is_certain_day
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.solved import solve_design
+from formulations.registry import DESIGNS
 from formulations.solving import Solver, deadline
 from networks import Case
 from networks.errors import listed, suggestion
@@ -62,7 +63,12 @@ def clear(
     wanted = {key: offered[key] for key in offered if key in inspect.signature(function).parameters}
     build = partial(function, **asked, **wanted)
 
-    built = build(reported)
+    # With no farm to cap, the improved design is the conventional one.
+    plain = function is conventional or (function is improved and case.wind.empty)
+    certain = plain and not asked and is_certain_day(reported)
+    built = clear_certain_day(reported, name, solve) if certain else None
+    if built is None:
+        built = build(reported)
     if not isinstance(built, Outcome):
         own = None if function in DESIGNS.values() else build
         built = solve_design(reported, name, built, solve, own)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,8 +20,10 @@ from formulations.designs import Design
 from formulations.errors import NoSolution
 from formulations.markets import balancing_market
 from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.saving import save_comparison
 from formulations.outcomes.summary import plain
 from networks import Case
+from networks.tables import check_free
 
 _COLUMNS = ("status", "expected_cost", "day_ahead_cost", "balancing_cost", "gap", "seconds")
 
@@ -47,6 +51,18 @@ class Comparison(Mapping[str, Outcome]):
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         return {name: result.to_dict() for name, result in self.results.items()}
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the comparison, all or nothing, to a folder or to a workbook that ends in .xlsx.
+
+        A folder has `table`, `to_dict()`, and a folder for each design that `load_outcome` reads.
+        In a workbook each sheet has the tables of all the designs, one under the other.
+        """
+        check_free(path, overwrite=overwrite)
+        reasons = pd.Series({name: e.message for name, e in self.failures.items()}, dtype=object)
+        table = self.table.assign(message=reasons)
+        outcomes = {name: outcome._saved() for name, outcome in self.items()}
+        return save_comparison(table, self.to_dict(), outcomes, Path(path), overwrite)
 
     def __getitem__(self, design: str) -> Outcome:
         result = self.results[design]

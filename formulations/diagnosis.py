@@ -64,14 +64,21 @@ def explain(
     return explain_balancing(case, design, m, result, solve)
 
 
+def explain_day_ahead(
+    case: Case, design: str, m: pyo.ConcreteModel, result: bilevel.Result
+) -> NoSolution:
+    """The same, for a model that has no balancing market."""
+    if result.status == Status.INFEASIBLE and (found := _day_ahead_cause(case, m.day_ahead)):
+        return _infeasible(design, "day-ahead", *found)
+    return _unexplained(design, result)
+
+
 def explain_balancing(
     case: Case, design: str, m: pyo.ConcreteModel, result: bilevel.Result, solve: Solve
 ) -> NoSolution:
     """The same, where the day-ahead market is known not to be the cause."""
     if result.status != Status.INFEASIBLE:
-        what = "is unbounded" if result.status == Status.UNBOUNDED else "found no schedule"
-        message = " ".join([f"The {design} market {what}.", *result.notes])
-        return NoSolution(message, design, result.status, interrupted=result.interrupted)
+        return _unexplained(design, result)
     table = _balancing_shortfalls(case, m, solve)
     if not table.any():
         message = (
@@ -94,6 +101,13 @@ def explain_balancing(
         advice += " A zonal schedule ignores the lines, so other transfer capacities may help."
     cause = f"in scenario {quoted(worst[0].scenario)}, {_describe(worst)}.{others} {advice}{ramps}"
     return _infeasible(design, "balancing", cause, tuple(chain.from_iterable(by_scenario)))
+
+
+def _unexplained(design: str, result: bilevel.Result) -> NoSolution:
+    what = {Status.UNBOUNDED: "is unbounded", Status.INFEASIBLE: "is infeasible"}
+    message = f"The {design} market {what.get(result.status, 'found no schedule')}."
+    message = " ".join([message, *result.notes])
+    return NoSolution(message, design, result.status, interrupted=result.interrupted)
 
 
 def _infeasible(design: str, stage: str, cause: str, found: tuple[Imbalance, ...]) -> NoSolution:

@@ -41,16 +41,24 @@ def save_case(case: Case, path: PathLike, *, overwrite: bool = False) -> Path:
         with staged_file(path, overwrite=overwrite) as draft, quiet():
             network.export_to_netcdf(draft)
         return Path(path)
+    if is_workbook(path):
+        write_tables(case_sheets(case), path, overwrite=overwrite)
+    else:
+        _save_folder(_tables(case), _settings(case), Path(path), overwrite)
+    return Path(path)
+
+
+def case_sheets(case: Case) -> dict[str, pd.DataFrame]:
+    """The sheets of a case's workbook."""
+    values = _settings(case) | ({"seed": str(case.seed)} if case.seed >= _LONGEST_SEED else {})
+    sheet = pd.Series(values, dtype=object).rename_axis("setting").to_frame("value")
+    return _tables(case) | {"case": sheet}
+
+
+def _settings(case: Case) -> dict[str, Any]:
     settings = {"format": case_format(case), "name": case.name}
     settings |= {key: getattr(case, key) for key in SETTINGS[:_FORMAT_1_SETTINGS]}
-    settings |= _newer_settings(case)
-    if is_workbook(path):
-        values = settings | ({"seed": str(case.seed)} if case.seed >= _LONGEST_SEED else {})
-        sheet = pd.Series(values, dtype=object).rename_axis("setting").to_frame("value")
-        write_tables(_tables(case) | {"case": sheet}, path, overwrite=overwrite)
-    else:
-        _save_folder(_tables(case), settings, Path(path), overwrite)
-    return Path(path)
+    return settings | _newer_settings(case)
 
 
 def _save_folder(

@@ -45,6 +45,9 @@ Audit = Annotated[
 PriceRanges = Annotated[
     bool, option("--price-ranges", "", "Show the prices that are not unique.", OUTPUT)
 ]
+Out = Annotated[
+    Path | None, option("--out", "PATH", "Save every table, to a folder or to .xlsx.", OUTPUT)
+]
 Information = Annotated[
     bool,
     option(
@@ -73,6 +76,7 @@ def compare(
     ] = False,
     everything: options.Everything = False,
     report: options.Report = None,
+    out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> Reply:
     """Clear a case under several designs, side by side."""
@@ -83,6 +87,7 @@ def compare(
     from bilevel_cli.views.information import table
 
     destinations.check_report(report, overwrite)
+    destinations.check_outcome(out, overwrite)
     if information and "stochastic" not in values.items(designs):
         raise UsageError("--information is measured from stochastic dispatch. Add it to --designs.")
     if sensitivity and len({*values.items(designs)}) < 2:
@@ -129,7 +134,10 @@ def compare(
         document,
         blocks,
         Exit.NO_SOLUTION if compared.failures else Exit.SOLVED,
-        destinations.reporting(report, overwrite, page),
+        [
+            *destinations.saving(out, lambda path: compared.save(path, overwrite=overwrite)),
+            *destinations.reporting(report, overwrite, page),
+        ],
         view.reasons(compared),
     )
 
@@ -147,9 +155,7 @@ def clear(
     payment: Payment = None,
     price_ranges: PriceRanges = False,
     everything: options.Everything = False,
-    out: Annotated[
-        Path | None, option("--out", "DIR", "Save every table, and the case, as CSV.", OUTPUT)
-    ] = None,
+    out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> Reply:
     """Clear a case under one design: its schedule, prices and profits."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from bilevel_cli.views import numerals
 from bilevel_cli.views.numerals import CENT, amount
-from formulations import NoSolution, Outcome
+from formulations import NoSolution, Outcome, Ties
 from formulations.outcomes.waste import waste_notes
 
 
@@ -23,12 +23,9 @@ def remarks(outcome: Outcome) -> Iterator[str]:
 
 
 def _ties(outcome: Outcome) -> Iterator[str]:
-    try:
-        ties = outcome.ties
-    except NoSolution as error:
-        yield f"Ties are unknown. {error}"
-        return
-    if ties is None:
+    ties = outcome._ties_or_excuse
+    if not isinstance(ties, Ties):
+        yield from filter(None, [ties])
         return
     tied = f"The offers of {numerals.series(ties.participants)} tie"
     if math.isinf(ties.pro_rata_cost):

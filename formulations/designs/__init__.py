@@ -1,6 +1,6 @@
 """The market designs. Each is a function that composes the two markets into a Pyomo model.
 
-A built-in design is one file here, and one line in `registry.py`.
+A built-in design is one file here, and one line in `formulations/registry.py`.
 """
 
 from collections.abc import Callable

@@ -22,15 +22,17 @@ from formulations.outcomes import saving
 from formulations.outcomes.figures import Recorded
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.position import Position
-from formulations.outcomes.stored import Folder, Summary, by_scenario
+from formulations.outcomes.stored import Book, Folder, Place, Summary, by_scenario
 from formulations.outcomes.ties import Ties
 from formulations.risk import Risk
 from networks import Case
+from networks.tables.writing import is_workbook
 
 
 def load_outcome(folder: str | os.PathLike[str]) -> Outcome:
     """The outcome that `Outcome.save` wrote. Raises `networks.CaseError` if it cannot be read."""
-    place = Folder(Path(folder))
+    path = Path(folder)
+    place = Book(path) if is_workbook(path) and not path.is_dir() else Folder(path)
     summary = place.summary()
     case = replace(place.case(), name=summary.field("case", str))
     position = _position(summary, case)
@@ -125,7 +127,7 @@ def _risk(summary: Summary) -> Risk | None:
         raise summary.damaged("risk_level") from None
 
 
-def _figures(place: Folder, summary: Summary, case: Case, system: System) -> Recorded:
+def _figures(place: Place, summary: Summary, case: Case, system: System) -> Recorded:
     scenarios, periods = case.scenarios.probability.index.tolist(), system.horizon.periods
     lines, buses = system.lines.names, system.buses
 

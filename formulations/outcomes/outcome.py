@@ -36,6 +36,8 @@ _HEADLINES = (
     *("notes", "schedule", "wind_caps", "penalties", "virtual_bids", "prices", "flows", "profit"),
 )
 _OF_RESERVES = ("reserve_cost", "requirements", "reserve_prices")
+_MOST_SUMMARISED_OFFERS = 10_000
+"""Sellers times periods. The search for ties clears the day-ahead market five times or more."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -191,12 +193,21 @@ class Outcome(Tables):
         return saving.Saved.of(self, self.to_dict(), self.settlement, self.true_scenarios, custom)
 
     @cached_property
-    def _tie_summary(self) -> dict[str, Any]:
+    def _ties_or_excuse(self) -> Ties | str | None:
+        """For summaries. The schedule must not be lost, or held up, by the search for ties."""
+        large = len(self.case.periods) and self._position.output.size > _MOST_SUMMARISED_OFFERS
+        if large and self._position.auctioned and "ties" not in vars(self):
+            return "Ties were not looked for in so large a case. In Python, outcome.ties does so."
         try:
-            return {"ties": self.ties and vars(self.ties)}
+            return self.ties
         except NoSolution as error:
-            # The schedule is verified all the same, and must not be lost with the search for ties.
-            return {"ties": None, "notes": (*self.notes, f"Ties are unknown. {error}")}
+            return f"Ties are unknown. {error}"
+
+    @property
+    def _tie_summary(self) -> dict[str, Any]:
+        if isinstance(ties := self._ties_or_excuse, str):
+            return {"ties": None, "notes": (*self.notes, ties)}
+        return {"ties": ties and vars(ties)}
 
     def _ex_post_summary(self) -> dict[str, Any] | None:
         if self.true_scenarios is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,15 +22,20 @@ from formulations.outcomes.settlement import Settlement
 from formulations.outcomes.summary import plain
 from formulations.outcomes.tables import Tables
 from networks import Case, Scenarios, doubts, save_case
-from networks.saving import case_format
-from networks.tables import check_free, staged_folder, write_table
+from networks.formats.native import RESULTS
+from networks.saving import case_format, case_sheets
+from networks.tables import check_free, staged_folder, write_table, write_tables
+from networks.tables.writing import is_workbook
 
 FORMATS = (1, 2)
 """The second is written only for what the first cannot hold."""
-SUMMARY = "outcome.json"
+SUMMARY = RESULTS
 CASE = "case"
+COMPARISON = "comparison"
 INFORMATION_PRICES = "information_prices"
 TRUE_SCENARIOS = "true_scenarios"
+_CELL = 30_000
+"""Characters, which is a little less than a spreadsheet's cell holds."""
 _OPTIONAL = (
     *(INFORMATION_PRICES, TRUE_SCENARIOS, "levels", "losses", "wind_caps"),
     *("up_reserves", "down_reserves", "reserve_prices", "transfers", "sizes", "offers"),
@@ -73,14 +79,66 @@ class Saved:
 
 def save(saved: Saved, folder: str | os.PathLike[str], *, overwrite: bool) -> Path:
     check_free(folder, overwrite=overwrite)
+    if is_workbook(folder) and not Path(folder).is_dir():
+        write_tables(_sheets(saved), folder, overwrite=overwrite)
+        return Path(folder)
     stale = [f"{name}.csv" for name in _OPTIONAL]
     with staged_folder(folder, overwrite=overwrite, replaces=stale) as staged:
-        text = json.dumps(saved.document, indent=2, ensure_ascii=False, allow_nan=False)
-        (staged / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        _write_json(saved.document, staged / SUMMARY)
         save_case(saved.case, staged / CASE)
         for name, table in saved.tables.items():
             write_table(table, staged / f"{name}.csv")
     return Path(folder)
+
+
+def save_comparison(
+    table: pd.DataFrame,
+    document: Mapping[str, Any],
+    outcomes: Mapping[str, Saved],
+    path: Path,
+    overwrite: bool,
+) -> Path:
+    if is_workbook(path) and not path.is_dir():
+        by_table: dict[str, dict[str, pd.DataFrame]] = {}
+        for design, saved in outcomes.items():
+            for name, frame in saved.tables.items():
+                by_table.setdefault(name, {})[design] = frame
+        sheets = {name: pd.concat(frames, names=["design"]) for name, frames in by_table.items()}
+        write_tables({COMPARISON: table, **sheets}, path, overwrite=overwrite)
+        return path
+    # The folder of a design that has no solution now must not pass for this comparison's.
+    failed = [_folder_name(design) for design in document if design not in outcomes]
+    stale = [name for name in failed if (path / name / SUMMARY).exists()]
+    with staged_folder(path, overwrite=overwrite, replaces=stale) as staged:
+        write_table(table, staged / f"{COMPARISON}.csv")
+        _write_json(document, staged / f"{COMPARISON}.json")
+        for design, saved in outcomes.items():
+            save(saved, staged / _folder_name(design), overwrite=False)
+    return path
+
+
+def _folder_name(design: str) -> str:
+    """A user's function may be called "<lambda>", or whatever else it was given for a name."""
+    return re.sub(r"[^\w-]", "_", design)
+
+
+def _write_json(document: Mapping[str, Any], path: Path) -> None:
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def _sheets(saved: Saved) -> dict[str, pd.DataFrame]:
+    """The headline figures to read, the tables, the case, and the whole summary to load."""
+    figures = {key: v for key, v in saved.document.items() if isinstance(v, str | float | bool)}
+    figures |= {f"note {n}": note for n, note in enumerate(saved.document["notes"], 1)}
+    headlines = pd.Series(figures, dtype=object).rename_axis("figure").to_frame("value")
+    # A reader may trim a cell, so no space is left at which one could begin or end.
+    text = json.dumps(saved.document, allow_nan=False, separators=(",", ":")).replace(
+        " ", r"\u0020"
+    )
+    cells = [text[start : start + _CELL] for start in range(0, len(text), _CELL)]
+    summary = {SUMMARY: pd.DataFrame({"json": cells})}
+    return {"summary": headlines, **saved.tables, **case_sheets(saved.case), **summary}
 
 
 def detailed(system: System) -> list[Participants]:

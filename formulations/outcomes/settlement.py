@@ -147,9 +147,14 @@ def settle(
     for_reserves = _reserve_payments(position, figures.reserve_prices)
 
     def paid(part: Participants) -> Floats:
-        hourly = part.revenue(real, figures.balancing_prices)
-        if rule == "two-stage":
-            hourly += part.revenue(plan, figures.prices - figures.balancing_prices)
+        if rule != "two-stage":
+            hourly = part.revenue(real, figures.balancing_prices)
+        else:
+            hourly = np.tile(part.revenue(plan, figures.prices), (len(case.scenarios), 1, 1))
+            moved = {name: real[name] - plan[name] for name in part.results}
+            # Balancing prices take a solve, which is spared if nothing is traded at them.
+            if any(mw.any() for mw in moved.values()):
+                hourly += part.revenue(moved, figures.balancing_prices)
         if part in uplifts:
             hourly += uplifts[part] * part.output(plan)
         if part is system.farms and not pay_unscheduled_wind:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from formulations.offers import Floats
 from formulations.outcomes import saving
 from networks import Case, CaseError, Fault, load_case
+from networks.case import assemble
 from networks.errors import Faults, quoted
+from networks.formats.native import read_workbook
 from networks.tables import Table, read_table
+from networks.tables.workbook import Workbook
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,39 @@ class Folder:
         return read_table(self.path / f"{name}.csv", header)
 
 
+class Book:
+    """The same, from a workbook."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._book = path, Workbook(path)
+
+    def summary(self) -> Summary:
+        if not self.has(saving.SUMMARY):
+            missing = f"is not a saved outcome: it has no sheet {saving.SUMMARY!r}."
+            raise CaseError(Fault(missing, str(self._path)))
+        _, *cells = [str(row[0]) for row in self._book.rows(saving.SUMMARY).values()] or [""]
+        return Summary.parse("".join(cells), self._book.source(saving.SUMMARY))
+
+    def case(self, scenarios: str | None = None) -> Case:
+        draft = read_workbook(self._path)
+        if scenarios is not None:
+            draft = replace(draft, scenarios=partial(self.table, scenarios))
+        return assemble(draft)
+
+    def has(self, name: str) -> bool:
+        return name in self._book.names
+
+    def table(self, name: str, header: Collection[str]) -> Table:
+        if not self.has(name):
+            raise CaseError(Fault(f"is damaged: it has no sheet {name!r}.", str(self._path)))
+        return self._book.table(name, header)
+
+
+Place: TypeAlias = Folder | Book
+
+
 def by_scenario(
-    place: Folder, name: str, scenarios: Sequence[str], periods: Sequence[str], of: Iterable[str]
+    place: Place, name: str, scenarios: Sequence[str], periods: Sequence[str], of: Iterable[str]
 ) -> Floats:
     """A table as [scenario, period, name].
 

@@ -54,7 +54,7 @@ def find_ties(
     m.direction = pyo.Objective(expr=0)
     plan = system.plan(m.day_ahead, sellers)
     output = side_by_side(sellers, lambda part: part.output(plan))
-    tied = search.movable(m, output, position.output, flat)
+    tied = flat & search.movable(m, output, position.output, flat)
     if not tied.any():
         return None
     taken = output[tied] - np.maximum(position.least, 0.0)[tied]
@@ -75,15 +75,14 @@ class _Search:
         return None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
 
     def movable(self, m: pyo.ConcreteModel, output: Table, schedule: Floats, flat: Mask) -> Mask:
-        random, moved = np.random.default_rng(0), np.zeros_like(flat)
+        """The sellers whose `output` can leave the schedule, in a period where it is `flat`."""
+        random, moved = np.random.default_rng(0), np.zeros(flat.shape[1], bool)
         while (unmoved := flat & ~moved).any():
             slant = pyo.quicksum((random.uniform(1, 2, unmoved.sum()) * output[unmoved]).tolist())
             for sense in (1, -1):
                 self.minimise(m, sense * slant)
-                moved[unmoved] |= (
-                    np.abs(values(output[unmoved]) - schedule[unmoved]) > tolerances.TIE
-                )
-            if not moved[unmoved].any():
+                moved |= (flat & (np.abs(values(output) - schedule) > tolerances.TIE)).any(axis=0)
+            if not (unmoved & moved).any():
                 break
         return moved
 

@@ -20,6 +20,8 @@ from networks.tables.workbook import Workbook
 
 # Format 2 adds periods, stores, links and quotas, and columns to the other tables.
 FORMATS = (1, 2)
+# A workbook with this sheet is a saved outcome, whose further sheets hold its results.
+RESULTS = "outcome.json"
 _PARTS = (*TABLES, "scenarios", "case")
 _OTHER_WORDS = {
     **dict.fromkeys(("generators", "gens", "gen", "plants"), "units"),
@@ -65,7 +67,8 @@ def read_folder(folder: Path) -> Draft:
 def read_workbook(path: Path) -> Draft:
     book, faults = Workbook(path), Faults()
     refuse_pandapower_sheets(book.names, path)
-    sheets = _find_parts({name: name for name in book.names}, str(path), faults)
+    names = [name for name in book.names if name in _PARTS or RESULTS not in book.names]
+    sheets = _find_parts({name: name for name in names}, str(path), faults)
     given = read_sheet(book, sheets["case"]) if "case" in sheets else {}
     readers = {part: partial(book.table, sheet) for part, sheet in sheets.items()}
     return _draft(path.stem, readers, given, book.source(sheets.get("case", "")), faults)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.designs.registry import DESIGNS
+from formulations.registry import DESIGNS
 from networks import Case, Scenarios
 from networks.saving import case_format
 from networks.schema import SCHEMA, TABLES, is_stated
