@@ -55,7 +55,11 @@ class FirstStage:
         return matrix[:, self._place], ends
 
     def kept(self, segments: Floats) -> Floats:
-        """The values of the columns that are not substituted out."""
+        """The values of the columns that are not substituted out.
+
+        They are within their bounds exactly: a stage's presolve relies on that.
+        """
+        segments = np.clip(segments, self.lower, self.upper)
         return np.asarray(np.bincount(self._place, segments, len(self._firsts)), float)
 
     def point(self, kept: Floats) -> Floats:
