@@ -27,8 +27,14 @@ _MODULES = {
 }
 
 
+def load_engine() -> None:
+    """It comes before Pyomo and scipy, since it keeps the one from loading all of the other."""
+    import_module("bilevel.core")
+
+
 class _Designs(Mapping[str, "Design"]):
     def __getitem__(self, name: str) -> Design:
+        load_engine()
         design: Design = getattr(import_module(_MODULES[name]), name)
         return design
 

@@ -18,7 +18,7 @@ BAD = {
     "compare two_bus --method regoins": "'--method': 'regoins' is not one of",
     "compare two_bus --design improved": "Use --designs",
     "clear two_bus --design improved --report r.html": "for compare, strategic, sweep and backtest",
-    "clear two_bus --design improved --out saved.xlsx": "Name a folder",
+    "clear two_bus --design improved --out saved.csv": "Name a folder",
     "strategic two_bus --farm WP --forecast-bias 1.2": "quantity is its report",
     "--gap 0.1 compare two_bus": "after the command",
     "compare two_bus --time-limit -1": "--time-limit",
