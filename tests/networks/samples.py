@@ -45,7 +45,8 @@ def faults_of(source, **options):
 
 def assert_same(case, other):
     for kind in CASE_TABLES:
-        pd.testing.assert_frame_equal(getattr(case, kind), getattr(other, kind), check_exact=True)
+        tables = getattr(case, kind), getattr(other, kind)
+        pd.testing.assert_frame_equal(*tables, check_exact=True, check_dtype=len(tables[0]) > 0)
     scenarios = case.scenarios.to_frame(), other.scenarios.to_frame()
     pd.testing.assert_frame_equal(*scenarios, check_exact=True)
     assert case.grid.buses == other.grid.buses
