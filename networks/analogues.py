@@ -52,7 +52,7 @@ def analogue_paths(
     paths = now + error
     paths = np.where(now < 0, paths, np.maximum(paths, 0.0))
     paths[..., farm] = _within_room(now[..., farm], then[..., farm], error[..., farm], size[farm])
-    return paths
+    return np.asarray(paths)
 
 
 def _within_room(

@@ -60,7 +60,8 @@ def load_case(
     `source` is a case folder, a workbook, a MATPOWER file, a saved PyPSA network, the RTS-GMLC
     folder, or the name of a bundled case. `scenarios` replace the case's own. Giving `samples` or
     `seed` draws them afresh from the farms' distributions instead. `periods` takes a stretch, as
-    "FIRST..LAST", and `loss_pieces` replaces that setting.
+    "FIRST..LAST", and `loss_pieces` replaces that setting. A grid file's resistances are read only
+    with it.
 
     `dc_model` says how MATPOWER branches become lines: "matpower" (the default) or
     "powermodels". `drop` names what to leave out of a MATPOWER or PyPSA file. `snapshot`,
@@ -76,7 +77,7 @@ def load_case(
         raise CaseError(f"{quoted(dc_model)} is not a DC model. Choose from {choices}.")
     path = _locate(source)
     kind = _format_of(path)
-    chosen = _selection(snapshot, periods, drop, uncertain, forecast_error, offers)
+    chosen = _selection(snapshot, periods, drop, uncertain, forecast_error, offers, loss_pieces)
     given = {"snapshot": snapshot, "day": day}
     _check_applies(
         kind, given | {"drop": chosen.drop or None, "uncertain": uncertain or None}, path
@@ -94,7 +95,7 @@ def load_case(
             )
         draft = rts_gmlc.read(path, day, settings.pop("samples"))
     elif kind == _MATPOWER:
-        draft = matpower.read(path, dc_model or "matpower", chosen.drop)
+        draft = matpower.read(path, dc_model or "matpower", chosen.drop, chosen.losses)
     else:
         draft = native.read_folder(path) if path.is_dir() else native.read_workbook(path)
     case = _assembled(draft, scenarios, settings)
@@ -112,6 +113,7 @@ def from_pypsa(
     offers: DefaultOffers | None = None,
     samples: int | None = None,
     seed: int | None = None,
+    loss_pieces: int | None = None,
 ) -> Case:
     """The market of a `pypsa.Network`, which is left unchanged.
 
@@ -127,9 +129,10 @@ def from_pypsa(
     with library.quiet() as module:
         if not isinstance(network, module.Network):
             raise CaseError(f"Expected a pypsa.Network, not a {type(network).__name__}.")
-    chosen = _selection(snapshot, periods, drop, uncertain, forecast_error, offers)
+    chosen = _selection(snapshot, periods, drop, uncertain, forecast_error, offers, loss_pieces)
+    settings = {"samples": samples, "seed": seed, "loss_pieces": loss_pieces}
     draft = pypsa.read(network, network.name or "network", "network", chosen)
-    return _offered(_assembled(draft, None, {"samples": samples, "seed": seed}), chosen, offers)
+    return _offered(_assembled(draft, None, settings), chosen, offers)
 
 
 def _selection(
@@ -139,11 +142,12 @@ def _selection(
     uncertain: Collection[str],
     forecast_error: float | None,
     offers: DefaultOffers | None,
+    loss_pieces: int | None,
 ) -> pypsa.Selection:
     if not uncertain and (forecast_error is not None or offers is not None):
         raise CaseError("A forecast error and offers apply when carriers are made --uncertain.")
     dropped, carriers = ([n] if isinstance(n, str) else list(n) for n in (drop, uncertain))
-    return pypsa.Selection(snapshot, periods, dropped, carriers, forecast_error)
+    return pypsa.Selection(snapshot, periods, dropped, carriers, forecast_error, bool(loss_pieces))
 
 
 def _check_applies(kind: str, given: Mapping[str, Any], path: Path) -> None:

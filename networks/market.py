@@ -12,7 +12,7 @@ from networks import limits
 from networks.case import Case
 from networks.checks import first_parts
 from networks.errors import CaseError, Fault, Faults, listed, quoted, suggestion, warn
-from networks.periods import title_of
+from networks.periods import ever, title_of
 from networks.schema import names_index
 from networks.tables.cells import as_text
 
@@ -88,7 +88,7 @@ def add_wind(
     """
     new = _farms(case, farms, mean, std)
     stated = case.by_period("wind", "mean") + case.by_period("wind", "std")
-    if unknown := case.wind.index[np.isnan(stated).any(axis=0)].tolist():
+    if unknown := case.wind.index[ever(np.isnan(stated))].tolist():
         raise CaseError(
             f"Adding a farm draws all scenarios afresh, so {listed(unknown)} needs a mean and a "
             "std. Give them, or add the farm to the wind and scenarios tables yourself."
@@ -158,7 +158,7 @@ def _regulating(case: Case, offers: DefaultOffers) -> dict[str, pd.DataFrame]:
     units, head = case.units, first_parts(case.units["part_of"].to_numpy())
     least = case.by_period("units", "minimum").min(axis=0)
     most = case.by_period("units", "capacity").max(axis=0)
-    reach = _tidy(offers.regulation_share * np.bincount(head, most - least, len(head))[head])
+    reach = _tidy(offers.regulation_share * np.asarray(np.bincount(head, most - least))[head])
     cost, slope = (np.vstack([units[c], case.by_period("units", c)]) for c in ("cost", "slope"))
     premium = offers.premium * np.abs(cost + slope * (least + most) / 2)
     prices = {
@@ -186,10 +186,10 @@ def _sheddable(case: Case, up_cost: NDArray[np.float64], offers: DefaultOffers) 
         rise = case.by_period("units", "cost") - case.units["cost"].to_numpy()
         top = case.by_period("units", "up_slope") * case.by_period("units", "capacity")
         price = max(_LEAST_SHED_COST, np.ceil(2 * (up_cost + rise + top).max(initial=0)))
-    consumes = case.loads["value"].isna() & (case.by_period("loads", "demand") > 0).any(axis=0)
+    consumes = case.loads["value"].isna() & ever(case.by_period("loads", "demand") > 0)
     return case.loads.assign(shed_cost=np.where(consumes, price, np.nan))
 
 
-def _tidy(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _tidy(values: NDArray[Any]) -> NDArray[np.float64]:
     distinct, places = np.unique(values, return_inverse=True)
     return np.array([float(f"{v:.{_DIGITS}g}") for v in distinct])[places].reshape(values.shape)

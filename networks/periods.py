@@ -93,6 +93,11 @@ def bare_periods(names: "pd.Index[Any]", hours: NDArray[np.float64]) -> Periods:
     return Periods(names, hours, (), (), np.empty((len(hours), 0)))
 
 
+def ever(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each row of a table, whether its `values` are true, or not 0, in some period."""
+    return np.asarray(values.any(axis=0))
+
+
 def title_of(kind: str, name: str, column: str) -> str:
     """The header of a varied number. A name that could be taken for more keeps its column."""
     bare = BARE_COLUMNS.get(kind) == column and not is_reserved(name)

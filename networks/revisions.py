@@ -97,7 +97,7 @@ def with_initial(
             outputs[units.index.get_loc(name)] = _within(name, value, -np.inf, np.inf)
         elif name in storage.index:
             row = storage.index.get_loc(name)
-            least, most = storage["minimum"].to_numpy()[row], storage["energy"].to_numpy()[row]
+            least, most = storage[["minimum", "energy"]].to_numpy()[row].tolist()
             levels[row] = _within(name, value, min(least, 0.0), most)
         else:
             hint = suggestion(name, [*units.index, *storage.index])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from networks.checks import first_parts
 from networks.correlations import square_root
 from networks.errors import CaseError, listed
-from networks.periods import Periods
+from networks.periods import Periods, ever
 from networks.scenarios import Scenarios, check_size
 from networks.settings import Settings
 
@@ -50,7 +50,7 @@ def _wind(
         periods.spread("wind", column, wind[column].to_numpy())
         for column in ("mean", "std", "capacity")
     )
-    if (unknown := np.isnan(mean + std).any(axis=0)).any():
+    if (unknown := ever(np.isnan(mean + std))).any():
         raise CaseError(
             f"Scenarios cannot be drawn for {listed(wind.index[unknown].tolist())}: give each farm "
             "a mean and a std in the wind table."
@@ -127,8 +127,8 @@ def _availability(
                 states.append(np.where(rng.random(count) < chance, states[-1], afresh))
             running[head[row]] = np.column_stack(states)
     return {
-        units.index[row]: running[head[row]] * np.maximum(capacity[:, row], 0.0)
-        for row in np.flatnonzero(rate > 0)
+        units.index[row]: np.where(running[head[row]], capacity[:, row].clip(min=0.0), 0.0)
+        for row in np.flatnonzero(rate > 0).tolist()
     }
 
 

@@ -64,7 +64,7 @@ def path_rows(parsed: Parsed, periods: "pd.Index[Any]") -> Rows | None:
         scenario, names = pd.factorize(np.array(given, dtype=object))
         rows = Rows(names_index(names.tolist()), scenario, period)
     else:
-        scenario = pd.Series(period).groupby(period).cumcount().to_numpy()
+        scenario = np.asarray(pd.Series(period).groupby(period).cumcount(), dtype=np.intp)
         rows = Rows(numbered(int(scenario.max()) + 1), scenario, period)
     return rows if (period >= 0).all() and _is_complete(parsed, rows, periods) else None
 
@@ -106,7 +106,7 @@ def read_probabilities(parsed: Parsed, rows: Rows) -> NDArray[np.float64]:
     outside = (given < 0) | (given > limits.MAX_MAGNITUDE)
     parsed.refuse(outside, "probability", lambda i: f"{given[i]:g} is not a probability.")
     # A path may state its probability in just one of its rows.
-    values = pd.Series(given).groupby(rows.scenario).first().to_numpy()
+    values = np.asarray(pd.Series(given).groupby(rows.scenario).first(), dtype=np.float64)
     if len(parsed.faults) == before:
         _check_shared(parsed, rows, given, values[rows.scenario])
     if len(parsed.faults) > before:

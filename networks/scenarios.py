@@ -123,7 +123,7 @@ def row_index(names: "pd.Index[Any]", periods: "pd.Index[Any]") -> "pd.Index[Any
     """The rows of the scenarios' tables: by name, and by period if there are any."""
     if not len(periods):
         return names
-    codes = np.divmod(np.arange(len(names) * len(periods)), len(periods))
+    codes: Any = np.divmod(np.arange(len(names) * len(periods)), len(periods))
     levels: Any = [names, periods]
     return pd.MultiIndex(levels, codes, names=["name", "period"], verify_integrity=False)
 

@@ -47,7 +47,7 @@ def evaluate(text: str, known: Mapping[str, Value]) -> Value:
     """The value of an expression, as a matrix. `known` has the matrices that it may name."""
     parser = _Parser(text, known)
     with np.errstate(all="ignore"):
-        return parser.whole(parser.sum())
+        return np.asarray(parser.whole(parser.sum()))
 
 
 def assigned(table: Value, subscripts: str, value: Value, known: Mapping[str, Value]) -> Value:

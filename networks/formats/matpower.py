@@ -30,7 +30,8 @@ _REFERENCE, _ISOLATED = 3, 4
 _FULL_TURN = 360
 
 
-def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
+def read(path: Path, dc_model: str, drop: Collection[str], losses: bool) -> Draft:
+    """Resistances are kept only for `losses`: without them, a case can be saved in format 1."""
     faults = Faults()
     matrices = read_matrices(path, drop, faults)
     bus, gen, branch = matrices["bus"], matrices["gen"], matrices["branch"]
@@ -51,15 +52,15 @@ def read(path: Path, dc_model: str, drop: Collection[str]) -> Draft:
     _check_values(bus, gen, branch, costs)
     gen, dcline = _bounded(bus, gen, matrices["dcline"])
     offers = _offers(gen, costs)
-    links, losses = dc_lines(dcline, matrices["dclinecost"], _in_service(dcline, bus))
+    links, constant_losses = dc_lines(dcline, matrices["dclinecost"], _in_service(dcline, bus))
     faults.raise_any()
     _warn_of_joined_references(bus, branch)
 
     tables = {
         "buses": _table(bus, {"name": bus["BUS_I"]}),
         "units": _units(gen, offers),
-        "loads": _loads(bus.where(bus["PD"] + bus["GS"] != 0), losses),
-        "lines": _lines(branch, dc_model),
+        "loads": _loads(bus.where(bus["PD"] + bus["GS"] != 0), constant_losses),
+        "lines": _lines(branch, dc_model, losses),
         **as_tables({"links": links}, None, {"links": f"{path}, DC lines"}, faults, {}),
     }
     return Draft(path.stem, tables, settings, faults=faults)
@@ -207,7 +208,7 @@ def _loads(bus: Matrix, losses: Rows) -> Table:
     return Table(bus.source, ("name", "bus", "demand"), columns, rows)
 
 
-def _lines(branch: Matrix, dc_model: str) -> Table:
+def _lines(branch: Matrix, dc_model: str, losses: bool) -> Table:
     if dc_model == "powermodels":
         branch = _without_resistors(branch)
         r, x = branch["BR_R"], branch["BR_X"]
@@ -228,9 +229,8 @@ def _lines(branch: Matrix, dc_model: str) -> Table:
         "shift": shift,
         "min_angle": least,
         "max_angle": most,
-        "resistance": branch["BR_R"],
     }
-    return _table(branch, columns)
+    return _table(branch, columns | ({"resistance": branch["BR_R"]} if losses else {}))
 
 
 def _without_resistors(branch: Matrix) -> Matrix:

@@ -1,6 +1,5 @@
 """The fields of a case in a MATPOWER .mat file."""
 
-import io
 import struct
 import warnings
 import zlib
@@ -24,7 +23,7 @@ _CHUNK_BYTES = 1 << 16
 def read_binary(path: Path, unread: Collection[str], faults: Faults) -> Fields:
     """The fields of the file's one case. Of the `unread` tables, only the presence is noted."""
     source, fields = str(path), Fields()
-    for name, value in _case(_variables(read_bytes(path), source), source).items():
+    for name, value in _case(_variables(path), source).items():
         if name == "version":
             fields.version = "".join(map(str, np.ravel(value))).removesuffix(".0")
         elif name in COLUMNS and name not in unread:
@@ -34,15 +33,16 @@ def read_binary(path: Path, unread: Collection[str], faults: Faults) -> Fields:
     return fields
 
 
-def _variables(content: bytes, source: str) -> Mapping[str, Any]:
+def _variables(path: Path) -> Mapping[str, Any]:
     from scipy.io import loadmat
 
+    content, source = read_bytes(path), str(path)
     if content.startswith(b"MATLAB 7.3"):
         raise CaseError(Fault("is in MATLAB's format 7.3. Save it again with -v7.", source))
     try:
         _check_unpacked_size(content, source)
         with warnings.catch_warnings(action="ignore"):
-            variables: Mapping[str, Any] = loadmat(io.BytesIO(content))
+            variables: Mapping[str, Any] = loadmat(source)
     except CaseError:
         raise
     # SciPy passes on whatever a damaged file makes NumPy and zlib raise.

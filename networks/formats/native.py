@@ -30,7 +30,7 @@ _OTHER_WORDS = {
     **dict.fromkeys(("branch", "branches"), "lines"),
     **dict.fromkeys(("stores", "store", "storageunits", "batteries"), "storage"),
     **dict.fromkeys(("hvdc", "dclines"), "links"),
-    **dict.fromkeys(("snapshots", "hours"), "periods"),
+    "snapshots": "periods",
     **dict.fromkeys(("settings", "config", "casetoml"), "case"),
 }
 _NOTES = ("#", "readme", "note", "about", "source", "licen", "notice", "scenarios")

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from networks.errors import Fault, Faults, listed, warn
-from networks.periods import title_of
+from networks.periods import ever, title_of
 from networks.tables import Table
 
 Floats = NDArray[np.float64]
@@ -76,8 +76,8 @@ def as_tables(
             usual[column] = _usual(rows, column, nameplates if kind == "units" else {})
             if column not in _MAY_BE_EMPTY:
                 _check_given(rows, column, sources[kind], faults)
-            differs = ((values != usual[column]) & ~np.isnan(values)).any(axis=0)
-            for row in np.flatnonzero(differs):
+            differs = ever((values != usual[column]) & ~np.isnan(values))
+            for row in np.flatnonzero(differs).tolist():
                 varied[title_of(kind, rows.labels.index[row], column)] = values[:, row]
         if periods is None and kind != "units":
             usual = {column: values[0] for column, values in rows.numbers.items()}
@@ -93,16 +93,16 @@ def _usual(rows: Rows, column: str, nameplates: Mapping[Any, float]) -> Floats:
     """What the table itself states: the most that a size reaches, or else the first period's."""
     values = rows[column]
     if column == "capacity":
-        return np.maximum(values.max(axis=0), [nameplates.get(n, -np.inf) for n in rows.names])
+        values = np.vstack([values, [nameplates.get(name, -np.inf) for name in rows.names]])
     if column == "energy":
-        return np.fmax(values.max(axis=0), rows["initial"][0])
-    return np.asarray(values[0])
+        values = np.fmax(values, rows["initial"])
+    return np.asarray(values.max(axis=0) if column in ("capacity", "energy") else values[0])
 
 
 def _check_given(rows: Rows, column: str, source: str, faults: Faults) -> None:
     """In a case an empty cell stands for a default, and a NaN must not pass for one."""
     faults.add_where(
-        np.isnan(rows[column]).any(axis=0),
+        ever(np.isnan(rows[column])),
         lambda i: Fault(f"a number is missing for {rows.names[i]!r}.", source, i + 1, column),
     )
 
@@ -132,7 +132,7 @@ def bounded(parts: Mapping[str, Rows], hours: Floats, source: str) -> dict[str, 
                 most = ample * hours.sum() if stored else ample
                 finite = np.where(infinite, np.sign(rows[column]) * most, rows[column])
                 found[kind] = found[kind].assign(**{column: finite})
-                unlimited += rows.where(infinite.any(axis=0)).names
+                unlimited += rows.where(ever(infinite)).names
     if unlimited:
         warn_of_no_limit(list(dict.fromkeys(unlimited)), ample, source)
     return found
@@ -151,7 +151,7 @@ def one_way_links(links: Rows, least: Floats, most: Floats) -> Rows:
     """
     efficiency, cost = links["efficiency"], links["cost"]
     odd = ((least < 0) & ((efficiency != 1) | (cost != 0))) | (most < 0)
-    split, back = odd.any(axis=0), np.maximum(0.0 - least, 0.0)
+    split, back = ever(odd), np.maximum(0.0 - least, 0.0)
     onward = links.assign(
         capacity=np.maximum(most, 0.0),
         minimum=np.maximum(least, 0.0),

@@ -146,5 +146,5 @@ def _hourly(path: Path, names: list[str]) -> pd.DataFrame:
     if (span := (days.max() - days.min()).days + 1) * 24 > limits.MAX_PERIODS:
         raise CaseError(Fault(f"spans {span:,} days, which is over the limit.", str(path)))
     by_hour = table[names].groupby(starts.dt.floor("h").to_numpy())
-    whole = by_hour.mean()[by_hour.size() == steps // 24]
+    whole: pd.DataFrame = by_hour.mean()[by_hour.size() == steps // 24]
     return whole.reindex(pd.date_range(days.min(), periods=24 * span, freq="h"))

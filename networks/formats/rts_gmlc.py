@@ -116,7 +116,9 @@ def _paths(
     if not len(past):
         past, which = complete[~np.isin(complete, days)], "later (none earlier is known)"
     if not len(past):
-        return np.vstack(by_day[0][days])[None], "the wind is as forecast, with no other day known."
+        return forecast.loc[hours].to_numpy()[
+            None
+        ], "the wind is as forecast, with no other day known."
     then, came = by_day[0][past], by_day[1][past]
     paths = [analogue_paths(by_day[0][d], then, came, capacity=size, samples=count) for d in days]
     origin = f"the errors of the {len(paths[0])} {which} days with the nearest wind forecasts"

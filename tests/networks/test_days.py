@@ -114,10 +114,26 @@ def test_format_2_is_written_only_when_it_is_needed(tmp_path, name, version):
 @pytest.mark.parametrize(
     ("change", "place", "words"),
     [
-        (changed("scenarios", "low,02:00,0.75,5,8,108,60\n", ""), ("scenarios", None), "'low' has no row for period '02:00'"),
-        (changed("scenarios", "low,02:00", "low,03:00"), ("scenarios", 6), "'03:00' is not a period"),
-        (changed("scenarios", "low,02:00", "low,00:00"), ("scenarios", 6), "has period '00:00' twice"),
-        (changed("scenarios", "02:00,0.75", "02:00,0.7"), ("scenarios", 6), "0.7 here, and 0.75 above"),
+        (
+            changed("scenarios", "low,02:00,0.75,5,8,108,60\n", ""),
+            ("scenarios", None),
+            "'low' has no row for period '02:00'",
+        ),
+        (
+            changed("scenarios", "low,02:00", "low,03:00"),
+            ("scenarios", 6),
+            "'03:00' is not a period",
+        ),
+        (
+            changed("scenarios", "low,02:00", "low,00:00"),
+            ("scenarios", 6),
+            "has period '00:00' twice",
+        ),
+        (
+            changed("scenarios", "02:00,0.75", "02:00,0.7"),
+            ("scenarios", 6),
+            "0.7 here, and 0.75 above",
+        ),
         (changed("scenarios", "108,60", "108,101"), ("scenarios", 6), "above the unit's capacity"),
         ({"scenarios": "hill,sun\n1,2\n"}, ("scenarios", 1), "needs a column 'period'"),
         ({"periods": None}, ("scenarios", 1), "the case has no periods"),
@@ -131,18 +147,30 @@ def test_format_2_is_written_only_when_it_is_needed(tmp_path, name, version):
         (changed("periods", "coal.cost", "gas.capacity"), ("periods", 1), "appears twice"),
         (changed("periods", ",22,", ",17,"), ("periods", 3), "for the up_cost of 'coal'"),
         (changed("periods", ",0.25,", ",0.005,"), ("periods", 3), "for the std of 'sun'"),
-        (changed("periods", "town,gas", "town,coal") | changed("units", "30,30,60", "30,1,90"), ("units", 2), "capacity of 80 MW in period '02:00'"),
-        ({"storage": "name,bus,capacity,energy,initial,final\nlake,b,5,40,10,30\n"}, ("storage", 2), "at most 29 MWh by the end of period '02:30'"),
+        (
+            changed("periods", "town,gas", "town,coal") | changed("units", "30,30,60", "30,1,90"),
+            ("units", 2),
+            "capacity of 80 MW in period '02:00'",
+        ),
+        (
+            {"storage": "name,bus,capacity,energy,initial,final\nlake,b,5,40,10,30\n"},
+            ("storage", 2),
+            "at most 29 MWh by the end of period '02:30'",
+        ),
         (changed("storage", ",15", ",41"), ("storage", 2), "above the energy"),
         (changed("storage", "0.9", "90"), ("storage", 2), "needs its % sign"),
         (changed("links", "0.95", "95"), ("links", 2), "would make power"),
         (changed("links", "cable", "gas"), ("links", 2), "already the name"),
         (changed("quotas", "gas", "oil"), ("quotas", 1), "is not a column"),
         (changed("quotas", "900.5", ""), ("quotas", 2), "limits nothing"),
-        ({"correlations": "name,hill,sun\nhill,1,0.3\nsun,0.4,1\n"}, ("correlations", None), "both 0.3 and 0.4"),
+        (
+            {"correlations": "name,hill,sun\nhill,1,0.3\nsun,0.4,1\n"},
+            ("correlations", None),
+            "both 0.3 and 0.4",
+        ),
         ({"correlations": "name,hill\nmoon,0.3\n"}, ("correlations", 2), "no farm 'moon'"),
     ],
-)  # fmt: skip
+)
 def test_bad_input_names_its_place(tmp_path, change, place, words):
     fault = faults_of(write_day(tmp_path, **change))[0]
     assert words in fault.message

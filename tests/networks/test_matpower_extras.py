@@ -81,9 +81,17 @@ def test_conversions_of_units_are_worked_out(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-2^2", -4), ("2^3^2", 64), ("2^-1", 0.5), ("1 - 2 - 3", -4), ("8/2/2", 2), ("2.*3 + .5e1", 11),
-     ("5 * sin(acos(0.8))", 3), ("a(end, 1) / a(1, 2)", 1.5)],
-)  # fmt: skip
+    [
+        ("-2^2", -4),
+        ("2^3^2", 64),
+        ("2^-1", 0.5),
+        ("1 - 2 - 3", -4),
+        ("8/2/2", 2),
+        ("2.*3 + .5e1", 11),
+        ("5 * sin(acos(0.8))", 3),
+        ("a(end, 1) / a(1, 2)", 1.5),
+    ],
+)
 def test_arithmetic_has_matlabs_precedence(text, value):
     assert evaluate(text, {"a": np.array([[1.0, 2], [3, 4]])}).item() == pytest.approx(value)
 

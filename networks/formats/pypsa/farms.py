@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from networks.errors import CaseError, Fault, listed, quoted, suggestion
 from networks.formats.rows import Floats, Rows
+from networks.periods import ever
 
 
 def of_carriers(carriers: "pd.Series[str]", wanted: Collection[str], source: str) -> list[str]:
@@ -26,9 +27,9 @@ def check_farmlike(units: Rows, counted: Collection[str], source: str) -> None:
     """A farm gives anything up to what is available, at one price, and no quota counts it."""
     ramps = np.isfinite(np.minimum(units["ramp_up"], units["ramp_down"]))
     obstacles: dict[str, NDArray[np.bool_]] = {
-        "a least output, a p_set or a negative sign": (units["minimum"] != 0).any(axis=0),
-        "a quadratic cost": units["slope"].any(axis=0),
-        "a ramp limit": ramps.any(axis=0),
+        "a least output, a p_set or a negative sign": ever(units["minimum"] != 0),
+        "a quadratic cost": ever(units["slope"]),
+        "a ramp limit": ever(ramps),
         "a part in a global constraint": np.isin(units.names, list(counted)),
     }
     faults = [

@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from networks.errors import CaseError, Fault, listed, warn
 from networks.formats.rows import Floats, Rows
+from networks.periods import ever
 
 _UNCERTAIN = {("units", "capacity"), ("units", "cost"), ("units", "slope"), ("loads", "demand")}
 
 
 @dataclass(frozen=True)
 class Merged:
-    """The case's parts, MW by scenario and period for each uncertain name, and each new unit's
-    generator."""
+    """`paths` are MW by scenario and period, and `generators` what each new unit was made of."""
 
     parts: dict[str, Rows]
     paths: dict[str, Floats]
@@ -32,7 +32,7 @@ def merge(
     each: Sequence[Mapping[str, Rows]], probability: "pd.Series[float]", source: str
 ) -> Merged:
     _check_alike(each, source)
-    parts, weights = dict(each[0]), probability.to_numpy()
+    parts, weights = dict(each[0]), np.asarray(probability, dtype=np.float64)
     demand, capacity = _stack(each, "loads", "demand"), _stack(each, "units", "capacity")
     paths = _by_name(parts["loads"], demand, _differs(demand))
     parts["loads"] = parts["loads"].assign(demand=_expected(weights, demand))
@@ -40,7 +40,7 @@ def merge(
     _check_separable(parts["units"].where(priced), source)
     paths |= _by_name(parts["units"], capacity, _differs(capacity) & ~priced)
     units = parts["units"].assign(capacity=_expected(weights, capacity)).where(~priced)
-    generators = {}
+    generators: dict[str, str] = {}
     for k, (scenario, own) in enumerate(zip(probability.index, each, strict=True)):
         copies = own["units"].where(priced)
         names = [f"{name} ({scenario})" for name in copies.names]
@@ -49,9 +49,9 @@ def merge(
         paths |= dict(zip(names, np.moveaxis(only_here, 2, 0), strict=True))
         units += copies.named(names).assign(capacity=weights[k] * copies["capacity"])
     if generators:
-        names = listed(parts["units"].where(priced).names, 3)
+        which = listed(parts["units"].where(priced).names, 3)
         how = "a unit for each, available only there, and a day ahead in proportion to its chance"
-        warn(Fault(f"the cost of {names} differs by scenario, so there is {how}.", source))
+        warn(Fault(f"the cost of {which} differs by scenario, so there is {how}.", source))
     parts["units"], parts["storage"] = _flexible(units, paths), _flexible(parts["storage"], {})
     return Merged(parts, paths, generators)
 
@@ -99,6 +99,6 @@ def _check_alike(each: Sequence[Mapping[str, Rows]], source: str) -> None:
 
 
 def _check_separable(units: Rows, source: str) -> None:
-    if (bound := units["minimum"].any(axis=0) | ~np.isnan(units["initial"][0])).any():
+    if (bound := ever(units["minimum"]) | ~np.isnan(units["initial"][0])).any():
         names = listed(units.where(bound).names, 3)
         raise differing(f"the cost of {names}, which has a least or an initial output", source)

@@ -6,6 +6,7 @@ from networks import limits
 from networks.errors import Fault, Faults, listed, warn
 from networks.formats.pypsa.horizon import Horizon
 from networks.formats.rows import Floats, Rows
+from networks.periods import ever
 
 
 def units(now: Horizon, faults: Faults) -> Rows:
@@ -34,13 +35,11 @@ def power_limits(now: Horizon, kind: str, faults: Faults) -> tuple[Floats, Float
     # Without commitment, what could have been switched off can still carry nothing.
     least = np.where(table["committable"].to_numpy(bool), np.minimum(least, 0.0), least)
     slack = limits.ROUNDING * np.abs(fixed)
-    if outside := table.index[
-        ((fixed < least - slack) | (fixed > most + slack)).any(axis=0)
-    ].tolist():
+    if outside := table.index[ever((fixed < least - slack) | (fixed > most + slack))].tolist():
         advice = "Change p_nom, p_min_pu or p_max_pu, or set p_set to NaN to free it."
         beyond = f"p_set holds {listed(outside, 3)} beyond the limits of output. {advice}"
         faults.add(Fault(beyond, now.source))
-    elif held := table.index[~np.isnan(fixed).all(axis=0)].tolist():
+    elif held := table.index[ever(~np.isnan(fixed))].tolist():
         names = listed(held, 3)
         warn(
             Fault(f"p_set fixes the output of {names}, as in PyPSA's own optimisation.", now.source)

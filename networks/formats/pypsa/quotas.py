@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from networks import limits
 from networks.errors import Fault, listed, warn
 from networks.formats.pypsa.horizon import Horizon
 from networks.formats.rows import Floats
+from networks.schema import names_index
 
 _OPERATIONAL = ("primary_energy", "operational_limit")
 # These limit what may be built, and a case builds nothing.
@@ -27,15 +29,16 @@ def quotas(now: Horizon) -> pd.DataFrame:
             least = -np.inf if limit["sense"] == "<=" else limit["constant"]
             most = np.inf if limit["sense"] == ">=" else limit["constant"]
             rows[str(name)] = [least, most, *weights * ratio]
-    for row in np.flatnonzero(_has_energy_limit(generators) & ("energy_limits" not in now.dropped)):
+    limited = _has_energy_limit(generators) & ("energy_limits" not in now.dropped)
+    for row in np.flatnonzero(limited).tolist():
         own = np.where(np.arange(len(generators)) == row, ratio, 0.0)
         ends = generators[["e_sum_min", "e_sum_max"]].iloc[row]
         rows[f"{generators.index[row]} energy"] = [*ends, *own]
-    columns = ["minimum", "maximum", *generators.index]
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), dtype=object), columns, float)
-    table = table.loc[
-        np.isfinite(table.iloc[:, :2]).any(axis=1), table.any() | (np.arange(len(columns)) < 2)
-    ]
+    columns = pd.Index(["minimum", "maximum", *generators.index], dtype=object)
+    limiting = {name: row for name, row in rows.items() if np.isfinite(row[:2]).any()}
+    body = np.array(list(limiting.values()), dtype=float).reshape(len(limiting), len(columns))
+    kept = np.append([True, True], body[:, 2:].any(axis=0))
+    table = pd.DataFrame(body[:, kept], names_index(list(limiting)), columns[kept])
     return _for_the_stretch(table, now)
 
 
@@ -52,7 +55,7 @@ def _rates(now: Horizon, limit: "pd.Series[str]", kind: str) -> Floats:
     """How much each MWh of a component's primary energy, or of its output, counts."""
     carrier, attribute = now.static(kind)["carrier"], limit["carrier_attribute"]
     if limit["type"] == "operational_limit":
-        return (carrier == attribute).to_numpy(float)
+        return np.asarray(carrier == attribute, dtype=float)
     rates = now.network.carriers.get(attribute, {})
     return carrier.map(rates).to_numpy(float, na_value=0.0)
 
@@ -64,7 +67,7 @@ def _weights(now: Horizon, limit: "pd.Series[str]") -> Floats:
         return rates / np.where(fuelled, now.series("generators", "efficiency"), 1.0)
 
 
-def _has_energy_limit(generators: pd.DataFrame) -> "np.typing.NDArray[np.bool_]":
+def _has_energy_limit(generators: pd.DataFrame) -> NDArray[np.bool_]:
     return np.asarray(
         np.isfinite(generators[["e_sum_min", "e_sum_max"]].to_numpy(float)).any(axis=1)
     )

@@ -45,6 +45,7 @@ class Selection:
     drop: Collection[str] = ()
     uncertain: Collection[str] = ()
     forecast_error: float | None = None
+    losses: bool = False
 
 
 def read(network: Any, name: str, source: str, chosen: Selection) -> Draft:
@@ -55,7 +56,9 @@ def read(network: Any, name: str, source: str, chosen: Selection) -> Draft:
         refuse_the_rest(horizon, faults)
         faults.raise_any()
     _warn_of_readings(now)
-    each = [bounded(_parts(horizon, faults), now.hours, source) for horizon in horizons]
+    each = [
+        bounded(_parts(horizon, chosen.losses, faults), now.hours, source) for horizon in horizons
+    ]
     limited = quotas(now)
     parts, paths = each[0], {}
     if network.has_scenarios:
@@ -109,7 +112,7 @@ def _warn_of_readings(now: Horizon) -> None:
         warn(Fault(f"its weightings differ. {scaled}", now.source))
 
 
-def _parts(now: Horizon, faults: Faults) -> dict[str, Rows]:
+def _parts(now: Horizon, losses: bool, faults: Faults) -> dict[str, Rows]:
     """PyPSA lets two kinds of component share a name, and a case's results could not."""
     units = participants.units(now, faults)
     taken = units.names
@@ -123,6 +126,7 @@ def _parts(now: Horizon, faults: Faults) -> dict[str, Rows]:
     storage = apart(participants.storage_units(now), "StorageUnit")
     storage += apart(participants.stores(now), "Store")
     lines = branches.lines(now, faults)
+    lines = lines if losses else lines.assign(resistance=0.0)
     if (lines["capacity"] != lines["capacity"][0]).any():
         # NAME.capacity in the periods table must say whose it is.
         lines = lines.apart_from([*units.names, *storage.names], "Line")
@@ -146,7 +150,7 @@ def _with_farms(
     is_farm = np.isin(units.names, generators.index[generators["carrier"].isin(carriers)])
     picked = units.where(is_farm)
     farms.check_farmlike(picked, counted, now.source)
-    sizes = pd.Series(now.size("generators"), generators.index)[picked.names].to_numpy()
+    sizes = now.size("generators")[generators.index.get_indexer_for(picked.labels.index)]
     sizes = np.maximum(sizes, [np.max(paths.get(name, 0.0)) for name in picked.names])
     wind = farms.as_farms(picked, sizes, error)
     if paths:

@@ -8,6 +8,7 @@ from networks.errors import Faults, listed
 from networks.formats.pypsa.horizon import NOMINAL, Horizon
 from networks.formats.pypsa.quotas import beyond_quotas
 from networks.formats.unmodelled import refuse_unless_dropped
+from networks.periods import ever
 
 RISK_ADVICE = "Give --risk-aversion and --risk-level in its place."
 _COMPONENTS = ("storage_units", "stores", "links", "processes", "global_constraints")
@@ -76,11 +77,11 @@ def _unreadable(now: Horizon) -> dict[str, list[str]]:
 
 def _flagged(now: Horizon, kind: str, attribute: str) -> list[str]:
     """The components for which an attribute is ever true, or not 0."""
-    return now.static(kind).index[now.series(kind, attribute, 0.0).any(axis=0)].tolist()
+    return now.static(kind).index[ever(now.series(kind, attribute, 0.0))].tolist()
 
 
 def _having(now: Horizon, kind: str, *attributes: str) -> list[str]:
-    given = np.any([np.isfinite(now.series(kind, name)).any(axis=0) for name in attributes], axis=0)
+    given = ever(np.isfinite(np.vstack([now.series(kind, name) for name in attributes])))
     return now.static(kind).index[given].tolist()
 
 

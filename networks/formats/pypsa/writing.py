@@ -1,5 +1,6 @@
 """A case's day-ahead market as a PyPSA network."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,9 @@ from networks.case import Case
 from networks.errors import CaseError, listed, warn
 from networks.formats.pypsa.library import quiet
 from networks.formats.rows import Floats
+from networks.periods import ever
+
+_NO_CARRIER = ("Carrier", "Transformer")
 
 
 def to_pypsa(case: Case) -> Any:
@@ -22,7 +26,7 @@ def to_pypsa(case: Case) -> Any:
     real-time offers and fixed costs have no place there, and are left out with a warning.
     """
     _check_writable(case)
-    _warn_of_losses(case)
+    _warn_of_omissions(case)
     with quiet() as pypsa:
         network = pypsa.Network(name=case.name)
         if len(case.periods):
@@ -31,17 +35,16 @@ def to_pypsa(case: Case) -> Any:
             network.snapshot_weightings[purpose] = case.hours.copy()
         writer = _Writer(network, case)
         network.add("Carrier", ["AC", "wind"])
-        network.add("Bus", list(case.grid.buses), carrier="AC")
+        writer.add("Bus", case.grid.buses)
         for add in (_units, _farms, _loads, _storage, _lines, _links, _quotas):
             add(writer)
     return network
 
 
 def _snapshots(periods: "pd.Index[Any]") -> "pd.Index[Any]":
-    if periods.str.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d").all():
-        times = pd.to_datetime(periods, errors="coerce")
-        return pd.Index(periods.tolist()) if times.hasnans else times
-    return pd.Index(periods.tolist())
+    """Times if every period is named as one, and otherwise the names."""
+    times = pd.DatetimeIndex(pd.to_datetime(periods, format="%Y-%m-%d %H:%M", errors="coerce"))
+    return pd.Index(periods.tolist()) if times.hasnans else times
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,14 @@ class _Writer:
     case: Case
 
     def add(
-        self, component: str, names: Any, kept: "NDArray[np.bool_] | None" = None, **given: Any
+        self, component: str, names: Any, kept: "NDArray[np.bool_] | None" = None, /, **given: Any
     ) -> None:
         """Add the rows `kept`. An attribute is one for all, by row, or by period and row."""
         kept = np.ones(len(names), dtype=bool) if kept is None else kept
         if not kept.any():
             return
-        names, attributes = pd.Index(list(names))[kept], {}
+        names = pd.Index(list(names))[kept]
+        attributes: dict[str, Any] = {} if component in _NO_CARRIER else {"carrier": "AC"}
         for attribute, value in given.items():
             values = np.asarray(value)
             if (
@@ -71,10 +75,10 @@ class _Writer:
         self.network.add(component, names, **attributes)
 
 
-def _sized(least: Any, most: Floats) -> dict[str, Floats]:
+def _sized(least: Any, most: Floats, of: str = "p") -> dict[str, Floats]:
     size = np.maximum(np.abs(least), np.abs(most)).max(axis=0)
     unit = np.where(size > 0, size, 1.0)
-    return {"p_nom": size, "p_min_pu": least / unit + 0 * most, "p_max_pu": most / unit}
+    return {f"{of}_nom": size, f"{of}_min_pu": least / unit, f"{of}_max_pu": most / unit}
 
 
 def _units(to: _Writer) -> None:
@@ -127,70 +131,66 @@ def _loads(to: _Writer) -> None:
         loads.index,
         elastic,
         bus=loads["bus"],
-        carrier="AC",
         marginal_cost=case.by_period("loads", "value"),
         marginal_cost_quadratic=case.by_period("loads", "slope") / 2,
-        **_sized(-demand, 0 * demand),
+        **_sized(-demand, np.zeros(demand.shape)),
     )
 
 
 def _storage(to: _Writer) -> None:
     case, storage = to.case, to.case.storage
     get = {c: case.by_period("storage", c) for c in storage.columns.drop(["bus", "owner"])}
-    least = get["minimum"].copy()
-    least[-1] = np.fmax(least[-1], storage["final"])
-    cyclic = storage["initial"].isna().to_numpy()
+    get["minimum"] = np.vstack([get["minimum"][:-1], np.fmax(get["minimum"], get["final"])[-1]])
     # PyPSA takes no standing loss from the initial level.
-    initial = np.nan_to_num(get["initial"][0] * (1 - get["standing_loss"][0]) ** case.hours[0])
+    get["initial"] = get["initial"][0] * (1 - get["standing_loss"][0]) ** case.hours[0]
+    odd = (get["minimum"] != 0) | (get["charge_cost"] != 0) | (get["energy"] != get["energy"][0])
+    plain = ~ever(odd) & ever(get["capacity"] + get["charge_capacity"])
+    _as_storage_units(to, get, plain)
+    _as_stores(to, get, ~plain)
+
+
+def _as_storage_units(to: _Writer, get: Mapping[str, Floats], kept: NDArray[np.bool_]) -> None:
     sized = _sized(-get["charge_capacity"], get["capacity"])
-    odd = (least != 0) | (get["charge_cost"] != 0) | (get["energy"] != get["energy"][0])
-    plain = ~odd.any(axis=0) & (sized["p_nom"] > 0)
     to.add(
         "StorageUnit",
-        storage.index,
-        plain,
-        bus=storage["bus"],
-        carrier="AC",
-        max_hours=get["energy"][0] / np.where(plain, sized["p_nom"], 1.0),
+        to.case.storage.index,
+        kept,
+        bus=to.case.storage["bus"],
+        max_hours=get["energy"][0] / np.where(kept, sized["p_nom"], 1.0),
         efficiency_store=get["charge_efficiency"],
         efficiency_dispatch=get["discharge_efficiency"],
         marginal_cost=get["cost"],
         inflow=get["inflow"],
         standing_loss=get["standing_loss"],
-        cyclic_state_of_charge=cyclic,
-        state_of_charge_initial=initial,
+        cyclic_state_of_charge=np.isnan(get["initial"]),
+        state_of_charge_initial=np.nan_to_num(get["initial"]),
         **sized,
     )
-    own = storage.index + " store"
-    levels = {f"e{key[1:]}": value for key, value in _sized(least, get["energy"]).items()}
-    to.add("Bus", own, ~plain, carrier="AC")
-    held = {"standing_loss": get["standing_loss"], "e_cyclic": cyclic, "e_initial": initial}
-    to.add("Store", storage.index, ~plain, bus=own, carrier="AC", **held, **levels)
-    fed = ~plain & get["inflow"].any(axis=0)
+
+
+def _as_stores(to: _Writer, get: Mapping[str, Floats], kept: NDArray[np.bool_]) -> None:
+    """A Store on a bus of its own, with a link each way and a generator for any inflow."""
+    names, bus = to.case.storage.index, to.case.storage["bus"]
+    own, out = names + " store", get["discharge_efficiency"]
+    to.add("Bus", own, kept)
     to.add(
-        "Generator",
-        storage.index + " inflow",
-        fed,
+        "Store",
+        names,
+        kept,
         bus=own,
-        carrier="AC",
-        **_sized(0, get["inflow"]),
+        standing_loss=get["standing_loss"],
+        e_cyclic=np.isnan(get["initial"]),
+        e_initial=np.nan_to_num(get["initial"]),
+        **_sized(get["minimum"], get["energy"], "e"),
     )
-    out = get["discharge_efficiency"]
-    for way, start, end, most, efficiency, cost in (
-        (
-            "in",
-            storage["bus"],
-            own,
-            get["charge_capacity"],
-            get["charge_efficiency"],
-            get["charge_cost"],
-        ),
-        ("out", own, storage["bus"], get["capacity"] / out, out, get["cost"] * out),
-    ):
-        terms = {"efficiency": efficiency, "marginal_cost": cost, **_sized(0, most)}
-        to.add(
-            "Link", storage.index + f" {way}", ~plain, bus0=start, bus1=end, carrier="AC", **terms
-        )
+    fed = kept & ever(get["inflow"])
+    to.add("Generator", names + " inflow", fed, bus=own, **_sized(0, get["inflow"]))
+    inward = {"efficiency": get["charge_efficiency"], "marginal_cost": get["charge_cost"]}
+    inward |= _sized(0, get["charge_capacity"])
+    to.add("Link", names + " in", kept, bus0=bus, bus1=own, **inward)
+    outward = {"efficiency": out, "marginal_cost": get["cost"] * out}
+    outward |= _sized(0, get["capacity"] / out)
+    to.add("Link", names + " out", kept, bus0=own, bus1=bus, **outward)
 
 
 def _lines(to: _Writer) -> None:
@@ -200,12 +200,12 @@ def _lines(to: _Writer) -> None:
     limited = np.isfinite(most).all(axis=0) & (most.max(axis=0) > 0)
     size = np.where(limited, most.max(axis=0), case.base_mva)
     shift = case.by_period("lines", "shift")
-    shifts = shift.any(axis=0)
+    shifts = ever(shift)
     per_unit = np.where(shifts, size, 1.0) / case.base_mva
     shared = {"bus0": lines["from_bus"], "bus1": lines["to_bus"], "s_nom": size}
     shared |= {"s_max_pu": most / size, "x": case.by_period("lines", "reactance")[0] * per_unit}
     shared |= {"r": lines["resistance"] * per_unit}
-    to.add("Line", lines.index, ~shifts, carrier="AC", **shared)
+    to.add("Line", lines.index, ~shifts, **shared)
     to.add("Transformer", lines.index, shifts, phase_shift=shift, **shared)
 
 
@@ -214,8 +214,8 @@ def _links(to: _Writer) -> None:
     case, links = to.case, to.case.links
     get = {c: case.by_period("links", c) for c in links.columns[2:]}
     back = get["reverse_capacity"]
-    split = ((get["efficiency"] != 1) | (get["cost"] != 0)).any(axis=0) & back.any(axis=0)
-    terms = {"efficiency": get["efficiency"], "marginal_cost": get["cost"], "carrier": "AC"}
+    split = ever((get["efficiency"] != 1) | (get["cost"] != 0)) & ever(back)
+    terms = {"efficiency": get["efficiency"], "marginal_cost": get["cost"]}
     onward = _sized(get["minimum"] - np.where(split, 0.0, back), get["capacity"])
     to.add("Link", links.index, bus0=links["from_bus"], bus1=links["to_bus"], **terms, **onward)
     ends = {"bus0": links["to_bus"], "bus1": links["from_bus"]}
@@ -241,12 +241,12 @@ def _check_writable(case: Case) -> None:
     flows = np.array([grid.lines[["min_flow", "max_flow"]] for grid in case.grids], dtype=float)
     obstacles = {
         "a ramp limit over several cost segments": units.index[
-            np.isfinite(ramps).any(axis=0) & (units["part_of"] != "")
+            ever(np.isfinite(ramps)) & (units["part_of"] != "")
         ],
         "a flow limit that differs by direction": case.lines.index[
             ~np.isclose(-flows[..., 0], flows[..., 1]).all(axis=0)
         ],
-        "a reactance that varies": case.lines.index[(reactance != reactance[0]).any(axis=0)],
+        "a reactance that varies": case.lines.index[ever(reactance != reactance[0])],
     }
     found = [
         f"PyPSA cannot hold {what}: {listed(n.tolist(), 3)}."
@@ -257,7 +257,7 @@ def _check_writable(case: Case) -> None:
         raise CaseError(*found)
 
 
-def _warn_of_losses(case: Case) -> None:
+def _warn_of_omissions(case: Case) -> None:
     moves = any(
         t[["up_limit", "down_limit"]].to_numpy().any()
         for t in (case.units, case.loads, case.storage)
