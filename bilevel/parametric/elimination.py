@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -52,6 +53,26 @@ class Elimination:
         found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         noise = tolerances.ROUNDING * np.abs(found).max(axis=1, keepdims=True)
         return np.where(np.abs(found) > noise, found, 0.0)
+
+    def sparse_multipliers(self, rows: Indices) -> Matrix:
+        """The same where the free columns fall into many islands, such as one for each period.
+
+        Rows of different islands do not meet, so they share a right-hand side.
+        """
+        shape, dense = (len(rows), len(self.pivots)), np.flatnonzero(self.dense[rows])
+        if self._factor is None or not len(dense):
+            return sparse.csr_array(shape)
+        island = self._islands[rows[dense]]
+        order = np.argsort(island, kind="stable")
+        dense, island = dense[order], island[order]
+        turn = np.arange(len(dense)) - np.searchsorted(island, island)
+        owner = np.full((turn.max() + 1, self._islands.max() + 1), -1)
+        owner[turn, island] = dense
+        packing = matrix_of(turn, rows[dense], np.ones(len(dense)), (len(owner), len(self.dense)))
+        found = self._factor.solve(as_array(packing @ self._on_gone).T, "T").T  # type: ignore[call-overload]
+        turn, pivot = np.nonzero(found)
+        row = owner[turn, self._islands[self.pivots[pivot]]]
+        return matrix_of(row, pivot, found[turn, pivot], shape)
 
     def reduce(self, rows: Indices) -> tuple[Floats | Matrix, Floats]:
         """A matrix and an offset that give the activity of `rows` from the kept columns."""
@@ -107,6 +128,15 @@ class Elimination:
         return self._factor.solve(self._pivot_sides[:, None] - self._pivot_rows @ kept.T).T
 
     @cached_property
+    def _islands(self) -> Indices:
+        """For each row that has free columns, the group of them that rows connect it to."""
+        pattern = abs(sparse.csr_array(self._on_gone))
+        _, of_columns = csgraph.connected_components(pattern.T @ pattern, directed=False)
+        islands = np.zeros(len(self.dense), np.intp)
+        islands[entry_rows(pattern)] = of_columns[pattern.indices]
+        return islands
+
+    @cached_property
     def _allowed(self) -> Floats:
         """The rows' ends, moved out by as much as the simplex would let them be passed."""
         room = np.abs(self._ends) + np.minimum(largest_entries(self._matrix), 1.0)
@@ -149,7 +179,7 @@ def _factorise(
     weight = np.where(mixed[row[inside]], 2.0, 1.0)
     weights = matrix_of(down, across, weight, (len(rows), len(columns)))
     try:
-        matched, _ = csgraph.min_weight_full_bipartite_matching(weights)
+        matched = _matched_rows(weights)
         place = np.full(len(rows), -1)
         place[matched] = np.arange(len(matched))
         taken, square = place[down] >= 0, (len(columns), len(columns))
@@ -161,3 +191,14 @@ def _factorise(
     if diagonal.min() <= tolerances.ROUNDING * diagonal.max():
         return none, none, None
     return rows[matched], columns, factor
+
+
+def _matched_rows(weights: Matrix) -> Indices:
+    """A row for each column, of the least weight in all. Raises `ValueError` if there is none."""
+    if weights.data.min() < weights.data.max():
+        return np.asarray(csgraph.min_weight_full_bipartite_matching(weights)[0], np.intp)
+    # With no weights to mind, the search is many times quicker on a long horizon.
+    matched = np.sort(csgraph.maximum_bipartite_matching(weights, "row")).astype(np.intp)
+    if matched[0] < 0:
+        raise ValueError("some free column has no equality to itself")
+    return matched

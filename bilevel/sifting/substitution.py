@@ -20,9 +20,6 @@ from bilevel.core.algebra import (
 )
 from bilevel.parametric.elimination import Elimination
 
-_AT_ONCE = 256
-"""So many rows are substituted at a time, since each is dense on the way."""
-
 
 class Substitution:
     """The `pivots` are spent on removing the `free` columns, which makes the other rows `dense`.
@@ -51,13 +48,7 @@ class Substitution:
 
     def monitor(self, rows: Indices) -> Matrix:
         """Work out some more rows, and return them."""
-        parts = []
-        for start in range(0, len(rows), _AT_ONCE):
-            chunk = rows[start : start + _AT_ONCE]
-            dense = np.flatnonzero(self.dense[chunk])
-            pick = sparse.eye_array(len(chunk), format="csc")[:, dense]
-            parts.append(pick @ sparse.csr_array(self._elimination.multipliers(chunk[dense])))
-        multiples = sparse.vstack(parts, format="csr")
+        multiples = self._elimination.sparse_multipliers(rows)
         direct = scaled_matrix(self.matrix[rows], np.ones(len(rows)), 1.0 - self.removed)
         matrix = sparse.csr_array(direct - multiples @ self._spent)
         # An entry this small beside the largest of its row has cancelled but for rounding.

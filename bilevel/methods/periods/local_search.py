@@ -18,13 +18,23 @@ from bilevel.core.evidence import Responses
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.methods.periods.followers import Followers, Reply
-from bilevel.periods import Periods, row_periods
+from bilevel.periods import LINKING, Periods, row_periods
 from bilevel.sifting import Box, ExtensiveForm, Optimum
 
 _GROWTH, _STEPS = 2.0, 24
 """The penalty's weight grows by this factor at each step, for at most so many steps."""
 
-_LONGEST_WINDOW = 3
+LIGHT = 0.25
+"""A first weight at which the leader still goes much its own way."""
+
+_LONGEST_WINDOW, _SPREADS = 3, (0.1, 0.3, 1.0, 2.0)
+"""A shake moves so many periods, by these multiples of the distance to the relaxed optimum."""
+
+_ALTERNATING = 0.06
+"""The share of the shakes that go on to alternate, which takes ten times as long."""
+
+_FOCUS = 8
+"""A period in which a linking inequality binds is shaken so many times more often."""
 
 
 class LocalSearch:
@@ -45,7 +55,9 @@ class LocalSearch:
         self.responses: list[Responses] = []
         first = np.pad(periods.first, (0, len(self.relaxed) - len(periods.first)))
         self._periods = np.append(first, row_periods(followers.relaxation.rows.matrix, first))
-        self._count, self._turn, self._rate = len(periods), 0, math.nan
+        self._structure, self._rate = periods, math.nan
+        self._odds = np.full(len(periods), 1 / len(periods))
+        self._reply_work = len(followers.relaxation.rows) // 2
         self._seen: set[int] = set()
         self._random = np.random.default_rng(0)
 
@@ -83,25 +95,42 @@ class LocalSearch:
                 break
         self._solve_face(reply)
 
-    def restart(self, work: int, hint: Floats | None) -> None:
+    def restart(self, work: int) -> None:
         """Shake one window after another, for so much of the extensive form's `work`."""
         end = self._form.work + work
         while self.best.point is not None and self._form.work < end and not self._settings.expired:
-            self._shake(self.best.point.copy(), self._turn % self._count)
-            self._turn, end = self._turn + 1, end - 1000
+            self._shake(self.best.point.copy())
+            end -= self._reply_work
 
-    def _shake(self, point: Floats, period: int) -> None:
+    def _shake(self, point: Floats) -> None:
         random, parameters, whole = self._random, self._followers.parameters, self._followers.whole
-        length = random.integers(1, _LONGEST_WINDOW + 1)
-        window = (self._periods >= period) & (self._periods < period + length)
+        length = random.integers(_LONGEST_WINDOW) + 1
+        start = random.choice(len(self._odds), p=self._odds) - random.integers(length)
+        window = (self._periods >= max(start, 0)) & (self._periods < start + length)
         shaken = parameters[window[parameters]]
-        spread = np.abs(self.relaxed - point)[parameters].mean()
-        point[shaken] += random.normal(0, spread, len(shaken)) * random.uniform(0, 1.5)
+        spread = np.abs(self.relaxed - point)[parameters].mean() * random.choice(_SPREADS)
+        point[shaken] += random.normal(0, spread, len(shaken))
         point[shaken] = np.clip(point[shaken], whole.lower[shaken], whole.upper[shaken])
-        if mode := int(random.integers(3)):
-            self.alternate(point, (0.25, 1.0)[mode - 1], window)
+        if random.random() < _ALTERNATING:
+            self.alternate(point, random.uniform(LIGHT, 1.0), window)
         else:
             self.visit(point)
+
+    def _tied_odds(self) -> Floats:
+        """The chance of each period to be shaken. Its own optimum misleads where links bind."""
+        periods, tied = self._structure, np.zeros(len(self._structure), bool)
+        blocks = zip(periods.problem.stages, periods.recourse, periods.of_stage_rows, strict=True)
+        for (stage, own, of_rows), found in zip(blocks, self.responses, strict=True):
+            rows, priced = stage.rows, np.any(found.duals, axis=0)[: len(of_rows)]
+            binding = priced & (of_rows == LINKING) & (rows.lower < rows.upper)
+            columns = rows.matrix[binding].indices
+            tied[own[columns[columns < len(own)]]] = True
+        rows = self._followers.relaxation.rows
+        linking = self._periods[len(self.relaxed) :] == LINKING
+        binding = linking & (self._form.first_duals() != 0) & (rows.lower < rows.upper)
+        tied[self._periods[rows.matrix[binding].indices]] = True
+        odds = 1.0 + _FOCUS * tied
+        return np.asarray(odds / odds.sum())
 
     def _exchange_rate(self) -> float:
         """What the relaxed optimum saves the leader, for each unit that it costs the followers."""
@@ -121,6 +150,7 @@ class LocalSearch:
         found = self._form.minimise(reply.face, cutoff=cutoff)
         if found.value < cutoff:
             self.best, self.responses = found, self._form.responses()
+            self._odds = self._tied_odds()
             self.prove(self.bound)
 
 

@@ -17,13 +17,13 @@ from bilevel.methods.periods.chain import Chain, suits_chain
 from bilevel.methods.periods.convex import failure
 from bilevel.methods.periods.followers import Followers
 from bilevel.methods.periods.lagrangian import Prices, charged
-from bilevel.methods.periods.local_search import LocalSearch
+from bilevel.methods.periods.local_search import LIGHT, LocalSearch
 from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 from bilevel.sifting import ExtensiveForm
 
-_WORK, _LEAVES = 150_000, 36
+_WORK, _LEAVES = 250_000, 40
 """A round gives the local search so much of its `work`, and each period's tree so many leaves."""
 
 _ROUNDS = 4
@@ -94,7 +94,7 @@ def _start(local: LocalSearch, apart: Periods, mean: Floats, settings: Settings)
     if are_small(apart):
         held = mean if local.best.point is None else local.best.point
         local.visit(period_optima(apart, held[: len(apart.first)], settings.within(0.5)))
-    local.alternate(local.relaxed, 0.25)
+    local.alternate(local.relaxed, LIGHT)
 
 
 def _improve(
@@ -114,7 +114,7 @@ def _improve(
                 local.prove(chain.bound)
         except (OutOfTime, Unsuited):
             growing = False
-        local.restart(_WORK, None if chain is None else chain.point)
+        local.restart(_WORK)
     try:
         if chain is not None and local.bound > floor:
             chain.certify()

@@ -29,7 +29,7 @@ PRICED, OPEN, UNPRICED = 1, 0, -1
 Leaf = NDArray[np.int8]
 """For each side, one of the three."""
 
-_CUT_EVERY = 6
+_CUT_EVERY = 8
 """New cuts are taken at one leaf in so many, and until they are exact at a leaf that is final."""
 
 _CUT_GAP = 1e-5
@@ -87,7 +87,7 @@ class Tree:
         for side in np.flatnonzero(self.root == OPEN):
             leaf = self.root.copy()
             leaf[side] = PRICED
-            self.probes[side] = self._minimum(leaf, math.inf, cut=True)[0]
+            self.probes[side] = self._minimum(leaf, math.inf, cut=side % _CUT_EVERY == 0)[0]
         self.root[np.isinf(self.probes)] = UNPRICED
 
     def examine(self, leaf: Leaf, cutoff: float) -> tuple[float, Floats, Indices | None]:

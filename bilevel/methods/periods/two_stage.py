@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from dataclasses import replace
 
@@ -11,12 +10,21 @@ import numpy as np
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Stage
-from bilevel.core.program import Solution, Status
+from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
 from bilevel.methods.periods.followers import Followers
 from bilevel.periods import stage_periods
 from bilevel.reductions.scenarios import mean_scenario, write_scenarios
-from bilevel.sifting import Box, ExtensiveForm, guess_apart, mean_prices, solve_staircase
+from bilevel.sifting import (
+    LARGE_PROGRAM,
+    Box,
+    ExtensiveForm,
+    Optimum,
+    guess_apart,
+    mean_prices,
+    solve_staircase,
+)
+from bilevel.solvers import solve_convex
 
 _MANY, _SAMPLED = 250, 8
 """With more scenarios than the first, the start is the optimum for one in each so many."""
@@ -25,15 +33,31 @@ _SAMPLE_GAP, _SAMPLE_REACH = 1e-4, 0.25
 """How closely a sample is solved, and how much nearer than the mean scenario its optimum lies."""
 
 
-def mean_optimum(followers: Followers, stages: tuple[Stage, ...], settings: Settings) -> Solution:
+def mean_optimum(followers: Followers, stages: tuple[Stage, ...], settings: Settings) -> Optimum:
     """The relaxation with only the mean scenario. By Jensen's inequality it gives a bound."""
-    first = followers.relaxation
-    mean = solve_staircase(write_scenarios(first, [*map(mean_scenario, stages)]), settings)
+    first, means = followers.relaxation, tuple(map(mean_scenario, stages))
+    large = len(first.rows) + sum(len(stage.rows) for stage in stages) > 2 * LARGE_PROGRAM
+    if stages and large and (start := _first_point(first, stages, settings)) is not None:
+        return extensive_form(followers, means, followers.whole, start, settings).minimise()
+    mean = (solve_convex if stages else solve_staircase)(write_scenarios(first, means), settings)
     if mean.status == Status.UNBOUNDED:
         raise Unsuited("it is unbounded unless the followers' optimality bounds it")
     if mean.point is None:
-        return replace(mean, bound=math.inf if mean.status == Status.INFEASIBLE else -math.inf)
-    return replace(mean, point=mean.point[: len(first.variables)])
+        return Optimum(mean.status)
+    return Optimum(mean.status, mean.point[: len(first.variables)], mean.bound, mean.bound)
+
+
+def _first_point(first: Program, stages: tuple[Stage, ...], settings: Settings) -> Floats | None:
+    """The incumbent, or else the best point if the stages had nothing to decide."""
+    linear = first.objective.linear.copy()
+    if (known := settings.incumbent) is not None:
+        return np.pad(known.point, (0, len(linear) - len(known.point)))
+    for stage in stages:
+        own = stage.objective.linear[len(stage.variables) :]
+        own = own[: len(own) - stage.scenarios.shape[1]]
+        linear[: len(own)] += stage.weight * own
+    objective = replace(first.objective, linear=linear)
+    return solve_staircase(replace(first, objective=objective), settings).point
 
 
 def extensive_form(
