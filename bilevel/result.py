@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +82,24 @@ class Result:
         return least_duals(
             self._compiled, self._solved(), constraints, gap=self.gap, differenced=differenced
         )
+
+    def nearest(self, targets: Mapping[Any, float]) -> Result | None:
+        """An equally good solution whose variables are nearest their `targets`, by least squares.
+
+        It is loaded into the model. Whatever a recourse sees, is integer or is in a product stays
+        as it is. Gives None if the variables then have no other values to take.
+        """
+        from bilevel.nearest import nearest
+
+        compiled, free = self._compiled, [v for v in targets if not v.fixed]
+        columns = np.array([compiled.columns(variable)[0] for variable in free], np.intp)
+        for place in np.flatnonzero(columns < 0):
+            raise ModelError(f"{free[place]} is not a variable of the leader or of a follower.")
+        wanted = np.array([targets[variable] for variable in free], float)
+        if (found := nearest(compiled.problem, self._solved(), columns, wanted)) is None:
+            return None
+        compiled.load(found.point, found.duals, [stage.costs for stage in found.stages])
+        return replace(self, objective=compiled.problem.sign * found.objective, _solution=found)
 
     def _solved(self) -> Verified:
         if self._solution is None:

@@ -27,6 +27,11 @@ class DcModels(StrEnum):
     POWERMODELS = "powermodels"
 
 
+class TieRules(StrEnum):
+    OPTIMISTIC = "optimistic"
+    PESSIMISTIC = "pessimistic"
+
+
 def option(flag: str, metavar: str, text: str, panel: str | None = None, **more: Any) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
 
@@ -97,6 +102,15 @@ TimeLimit = Annotated[
         "End each solve after this long, with its best verified answer.",
         SOLVING,
         callback=_positive,
+    ),
+]
+Ties = Annotated[
+    TieRules,
+    option(
+        "--ties",
+        "RULE",
+        "optimistic or pessimistic: ties fall the best way, or the worst.",
+        SOLVING,
     ),
 ]
 

@@ -19,6 +19,7 @@ from formulations.offers import ByName
 from formulations.outcomes.certain import clear_certain_day, is_certain_day
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.solved import solve_design
+from formulations.pessimism import OPTIMISTIC_SHARE, dearest, is_pessimistic
 from formulations.registry import DESIGNS
 from formulations.solving import Solver, deadline
 from networks import Case
@@ -35,6 +36,7 @@ def clear(
     *,
     caps: ByPeriod | None = None,
     forecast_bias: float | ByName | None = None,
+    ties: str = "optimistic",
     method: str = "auto",
     solver: str | None = None,
     gap: float = 1e-6,
@@ -50,6 +52,8 @@ def clear(
 
     With a `forecast_bias`, the market is cleared on scenarios whose mean is that many times the
     true one, and the outcome's `ex_post` is the same schedule in the case's own scenarios.
+
+    Ties in the day-ahead market fall the cheapest way, or the dearest if `ties` is "pessimistic".
     """
     started = time.perf_counter()
     require_case(case)
@@ -62,16 +66,21 @@ def clear(
     offered = {"forecast_bias": forecast_bias, "solve": solve, "time_limit": time_limit}
     wanted = {key: offered[key] for key in offered if key in inspect.signature(function).parameters}
     build = partial(function, **asked, **wanted)
+    pessimistic = is_pessimistic(ties, name, clears_itself="solve" in wanted)
 
     # With no farm to cap, the improved design is the conventional one.
     plain = function is conventional or (function is improved and case.wind.empty)
-    certain = plain and not asked and is_certain_day(reported)
+    certain = plain and not (asked or pessimistic) and is_certain_day(reported)
     built = clear_certain_day(reported, name, solve) if certain else None
     if built is None:
         built = build(reported)
     if not isinstance(built, Outcome):
         own = None if function in DESIGNS.values() else build
-        built = solve_design(reported, name, built, solve, own)
+        if pessimistic:
+            worst = partial(dearest, reported, name, built, solve=solve)
+            built = solve_design(reported, name, built, solve.within(OPTIMISTIC_SHARE), own, worst)
+        else:
+            built = solve_design(reported, name, built, solve, own)
     truth = None if reported is case else case.scenarios
     seconds = time.perf_counter() - started
     spare = math.inf if time_limit is None else max(time_limit - seconds, 0.0) + _GRACE

@@ -44,7 +44,7 @@ class Solver:
 
         That is solved first if the search is likely to be cut short, and else only once it is.
         """
-        if not _chooses_caps(m) or "start" in options:
+        if not chooses_caps(m) or "start" in options:
             return self._solve(m, **options)
         if self.deadline < math.inf or len(self.case.periods):
             first, start = self._conventional(m, options)
@@ -55,6 +55,11 @@ class Solver:
         if result.status not in (Status.FEASIBLE, Status.UNKNOWN):
             return result
         return self._at_least_conventional(m, result, options)
+
+    def within(self, share: float) -> Solver:
+        """The same, for solves that may take only this share of the time that is left."""
+        now = time.perf_counter()
+        return replace(self, deadline=now + share * (self.deadline - now))
 
     def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
         left = None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
@@ -81,42 +86,42 @@ class Solver:
                 row.activate()
         if not result.verified:
             return result, None
-        start = _decisions(m)
+        start = decisions(m)
         start.update((cap, m.day_ahead.wind[farm].value) for farm, cap in free.items())
         return result, start
 
     def _at_least_conventional(
         self, m: pyo.ConcreteModel, stopped: bilevel.Result, options: Mapping[str, Any]
     ) -> bilevel.Result:
-        found = _decisions(m)
+        found = decisions(m)
         first, start = self._conventional(m, options)
-        if _cost(first) < _cost(stopped):
+        if cost_of(first) < cost_of(stopped):
             better = self._solve(m, **{**options, "time_limit": 0, "progress": None}, start=start)
-            if _cost(better) < _cost(stopped):
-                return _with_proof_of(stopped, better)
+            if cost_of(better) < cost_of(stopped):
+                return with_proof_of(stopped, better)
         for variable, value in found.items():
             variable.set_value(value, skip_validation=True)
         return stopped
 
 
-def _chooses_caps(m: pyo.ConcreteModel) -> bool:
+def chooses_caps(m: pyo.ConcreteModel) -> bool:
     """Whether this is the improved design, or one that was built on it."""
     objectives = m.component_data_objects(pyo.Objective, active=True, descend_into=False)
     parts = ("cap", "cap_used", "day_ahead", "balancing")
     return all(hasattr(m, part) for part in parts) and all(o.is_minimizing() for o in objectives)
 
 
-def _decisions(m: pyo.ConcreteModel) -> ComponentMap:
+def decisions(m: pyo.ConcreteModel) -> ComponentMap:
     decided = (v for v in m.component_data_objects(pyo.Var) if not within(v, m.balancing))
     return ComponentMap((v, v.value) for v in decided if v.value is not None)
 
 
-def _cost(result: bilevel.Result) -> float:
+def cost_of(result: bilevel.Result) -> float:
     return math.inf if result.objective is None else result.objective
 
 
-def _with_proof_of(stopped: bilevel.Result, better: bilevel.Result) -> bilevel.Result:
-    cost = _cost(better)
+def with_proof_of(stopped: bilevel.Result, better: bilevel.Result) -> bilevel.Result:
+    cost = cost_of(better)
     bound = None if stopped.bound is None else min(stopped.bound, cost)
     return replace(
         better,

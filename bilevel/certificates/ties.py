@@ -28,6 +28,10 @@ _WORK, _VERTICES = 8e9, (8, 400)
 """Each vertex costs about scenarios × columns². This limits their sum, and that their number."""
 
 
+class Harmful(Rejected):
+    """An optimal response was found that the leader cannot accept."""
+
+
 def worst_responses(problem: Problem, point: Floats, small: float) -> list[Floats]:
     """`point` with optima of its pessimistic followers, one of which is worst for the objective.
 
@@ -68,13 +72,13 @@ def _check_row(row: Rows, variables: Variables, point: Floats, small: float) -> 
     try:
         check_rows(row, variables, point, small)
     except Rejected as reason:
-        raise Rejected(f"{reason} at another optimal response") from None
+        raise Harmful(f"{reason} at another optimal response") from None
 
 
 def _most(face: Program, harm: Floats, what: str) -> Floats:
     worst = solve_exactly(replace(face, objective=linear_function(-harm)))
     if worst.status == Status.UNBOUNDED:
-        raise Rejected(f"other optimal responses harm {what} without limit")
+        raise Harmful(f"other optimal responses harm {what} without limit")
     if worst.point is None:
         raise Rejected(f"the worst optimal response for {what} was not found")
     return worst.point

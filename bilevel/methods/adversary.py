@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bilevel.certificates.scenarios import RejectedScenario
+from bilevel.certificates.ties import Harmful
 from bilevel.core.answer import Answer
 from bilevel.core.errors import Rejected
 from bilevel.core.problem import Problem
@@ -48,9 +49,10 @@ def _at_worst(problem: Problem, relaxed: Answer) -> Answer:
         worst = verify(problem, relaxed.point)
     except Rejected as reason:
         answer = replace(relaxed, status=Status.UNKNOWN, point=None)
-        if isinstance(reason, RejectedScenario) and reason.state == Status.INFEASIBLE:
+        unbalanced = isinstance(reason, RejectedScenario) and reason.state == Status.INFEASIBLE
+        if unbalanced or isinstance(reason, Harmful):
             answer = replace(answer, status=Status.INFEASIBLE, bound=math.inf, confirmed=True)
-        return answer.noting(f"The worst response has no value: {reason}.")
+        return answer.noting(f"In the search for the worst response, {reason}.")
     return replace(relaxed, status=Status.OPTIMAL, point=worst.point, bound=worst.objective)
 
 

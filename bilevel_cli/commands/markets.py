@@ -66,6 +66,7 @@ def compare(
     rules: options.Rules,
     drawing: options.Drawing,
     reading: options.Reading,
+    ties: options.Ties = options.TieRules.OPTIMISTIC,
     solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
@@ -92,7 +93,7 @@ def compare(
         raise UsageError("--information is measured from stochastic dispatch. Add it to --designs.")
     if sensitivity and len({*values.items(designs)}) < 2:
         raise UsageError("--sensitivity is that of a saving. Give two designs or more.")
-    asked = rules.keywords | solving.keywords
+    asked = rules.keywords | solving.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
     with ticking("compare") as ticker:
         compared = formulations.compare(
@@ -149,6 +150,7 @@ def clear(
     rules: options.Rules,
     drawing: options.Drawing,
     reading: options.Reading,
+    ties: options.Ties = options.TieRules.OPTIMISTIC,
     solving: options.Solving,
     settlement: Settlement = False,
     audit: Audit = False,
@@ -165,7 +167,7 @@ def clear(
 
     destinations.check_outcome(out, overwrite)
     _check_payment(payment, design)
-    asked = rules.keywords | solving.keywords
+    asked = rules.keywords | solving.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
     with ticking(design) as ticker:
         outcome = formulations.clear(case, design, progress=ticker.solving, **asked)

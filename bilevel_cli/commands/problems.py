@@ -19,6 +19,7 @@ def solve(
         Path | None,
         typer.Argument(metavar="AUX", help="What is the follower's. By default, FILE.aux."),
     ] = None,
+    ties: options.Ties = options.TieRules.OPTIMISTIC,
     solving: options.Solving,
     everything: options.Everything = False,
 ) -> Reply:
@@ -28,7 +29,7 @@ def solve(
 
     model = bilevel.read_mps(mps, aux)
     with ticking("solve") as ticker:
-        result = bilevel.solve(model, progress=ticker.solving, **solving.keywords)
+        result = bilevel.solve(model, ties=ties.value, progress=ticker.solving, **solving.keywords)
     return Reply(
         lambda: view.document(result),
         lambda: view.blocks(result, everything),

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from bilevel_cli.views import numerals
 from bilevel_cli.views.numerals import CENT, amount
 from formulations import NoSolution, Outcome, Ties
+from formulations.best_caps import CAPS_NOT_UNIQUE
 from formulations.outcomes.waste import waste_notes
+from formulations.pessimism import DEAREST
 
 
 def remarks(outcome: Outcome) -> Iterator[str]:
@@ -16,6 +18,7 @@ def remarks(outcome: Outcome) -> Iterator[str]:
     # The notes of a schedule that is not proved are shown with its gap.
     if outcome.status == "optimal":
         yield from waste_notes(outcome.waste)
+        yield from (note for note in outcome.notes if note in (CAPS_NOT_UNIQUE, DEAREST))
     try:
         outcome.ex_post  # noqa: B018
     except NoSolution as error:
@@ -34,4 +37,5 @@ def _ties(outcome: Outcome) -> Iterator[str]:
         yield f"{tied}. Sharing pro rata costs the same."
     else:
         cost = amount(ties.pro_rata_cost)
-        yield f"{tied}, and fall the cheapest way. Shared pro rata, the cost is {cost}."
+        way = "cheapest" if ties.pro_rata_cost > outcome.expected_cost else "dearest"
+        yield f"{tied}, and fall the {way} way. Shared pro rata, the cost is {cost}."

@@ -109,7 +109,7 @@ class Outcome(Tables):
 
     @cached_property
     def ties(self) -> Ties | None:
-        """The day-ahead tie that went the way of the lowest expected cost, if there was one.
+        """The day-ahead tie that fell the cheapest way, or the dearest, if there was one.
 
         Raises `NoSolution` if the time limit of the clearing left too little for the search.
         """

@@ -11,6 +11,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 
 import bilevel
 from formulations import diagnosis
+from formulations.best_caps import with_nearest_caps
 from formulations.errors import DesignError
 from formulations.outcomes.figures import Solved
 from formulations.outcomes.outcome import Outcome, from_solved
@@ -25,8 +26,12 @@ def solve_design(
     m: pyo.ConcreteModel,
     solve: diagnosis.Solve,
     own: Callable[[Case], pyo.ConcreteModel] | None = None,
+    then: Callable[[bilevel.Result], bilevel.Result] = lambda result: result,
 ) -> Outcome:
-    """Solve a design's model. `own` builds it again, if it is a user's."""
+    """Solve a design's model. `own` builds it again, if it is a user's.
+
+    `then` may put another solution of the model in place of the one that was found.
+    """
     if not (
         hasattr(getattr(m, "day_ahead", None), "output")
         and isinstance(getattr(m, "balancing", None), bilevel.Recourse)
@@ -38,6 +43,7 @@ def solve_design(
     result = solve(m)
     if not diagnosis.solved(result):
         raise diagnosis.explain(case, name, m, result, solve)
+    result = then(with_nearest_caps(case, m, result))
     added, notes = _added_cost(m), []
     risk = m.risk if isinstance(getattr(m, "risk", None), Risk) else None
     position = replace(Position.of(m.day_ahead, case), added_cost=added or 0.0, risk=risk)

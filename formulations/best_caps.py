@@ -1,0 +1,31 @@
+"""Choose among the best wind caps by a rule, and not by the order of a case's rows.
+
+Balancing does not care which farm a scheduled MW of wind came from. So where the lines allow it,
+caps can be moved between farms at no cost, though each farm's profit moves with them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+import bilevel
+from formulations.forecasts.reports import wind_caps
+from formulations.solving import chooses_caps
+from networks import Case
+
+CAPS_NOT_UNIQUE = (
+    "The best caps are not unique, and the farms' profits depend on the choice. Of those that "
+    "leave the units' schedule as it is, these are nearest the expected wind, by least squares."
+)
+
+
+def with_nearest_caps(case: Case, m: pyo.ConcreteModel, result: bilevel.Result) -> bilevel.Result:
+    """The solution of a design's model under that rule, with a note if there was a choice."""
+    if len(case.wind) < 2 or not (result.verified and chooses_caps(m)):
+        return result
+    expected = wind_caps(case)
+    chosen = result.nearest(ComponentMap((cap, expected[farm]) for farm, cap in m.cap.items()))
+    return result if chosen is None else replace(chosen, notes=(*chosen.notes, CAPS_NOT_UNIQUE))
