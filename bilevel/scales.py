@@ -6,26 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, entry_rows, scaled_matrix
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Quadratic,
+    Rows,
+    entry_rows,
+    largest_by,
+    least_by,
+    scaled_matrix,
+)
 
 _SPREAD = 1e8
 """A coefficient this many times below the largest of its group has no more say in the scale."""
 
 
-def largest_by(group: Indices, sizes: Floats, count: int) -> Floats:
-    """The largest of each group's sizes, or 0 if it has none."""
-    largest = np.zeros(count)
-    np.maximum.at(largest, group, sizes)
-    return largest
-
-
 def group_scales(group: Indices, values: Floats, count: int, spread: float = _SPREAD) -> Floats:
     """For each group, the factor that centres its values' sizes on 1; 1 if it has none."""
     size = np.abs(values)
-    largest, least = largest_by(group, size, count), np.full(count, np.inf)
-    np.minimum.at(least, group, np.where(size > 0, size, np.inf))
-    largest[largest == 0] = 1.0
-    middle = np.log2(largest) + np.log2(np.clip(least, largest / spread, largest))
+    largest, least = largest_by(group, size, count), least_by(group, size, count, spread=spread)
+    middle = np.log2(np.where(largest > 0, largest, 1.0)) + np.log2(np.where(least > 0, least, 1.0))
     return np.asarray(np.exp2(-np.round(middle / 2)))
 
 

@@ -17,7 +17,7 @@ from bilevel.core.errors import ModelError
 from bilevel.core.names import listed
 from bilevel.core.problem import follower_program
 from bilevel.core.settings import Settings
-from bilevel.solvers import solve_convex
+from bilevel.sifting import solve_staircase
 
 
 def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Settings) -> Floats:
@@ -34,7 +34,7 @@ def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Set
             response = solve_exactly(follower_program(level, variables, point)).point
             point[own] = point[own] if response is None else response
         elif missing[own].any() or missing[priced].any():
-            found = solve_convex(
+            found = solve_staircase(
                 follower_program(level, variables, point), replace(settings, deadline=math.inf)
             )
             if found.point is not None and found.duals is not None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from bilevel.certificates import Rejected, Verified, certify
+from bilevel.certificates import Proposers, Rejected, Verified, certify
 from bilevel.core.algebra import Floats
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Problem, follower_program
 from bilevel.recourse import propose
+from bilevel.reductions.scaling import scale
+from bilevel.sifting import solve_staircase
 
 __all__ = ["Rejected", "Verified", "follower_program", "verify"]
 
@@ -17,4 +19,12 @@ def verify(
     problem: Problem, point: Floats, responses: Sequence[Iterable[Responses]] = ()
 ) -> Verified:
     """Raises `Rejected` unless `point` is a solution. A method may have `responses` at hand."""
-    return certify(problem, point, responses or [propose(s, point) for s in problem.stages])
+
+    def proposals(index: int, at: Floats) -> Iterator[Responses]:
+        if responses:
+            yield from responses[index]
+        scaled = scale(problem)
+        for part in propose(scaled.problem.stages[index], at / scaled.leader.units):
+            yield scaled.stages[index].restore(part)
+
+    return certify(problem, point, Proposers(proposals, solve_staircase))

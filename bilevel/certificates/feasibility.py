@@ -7,29 +7,39 @@ bounds, is exact: so in `x ≤ 1e12·z`, the size of z's coefficient excuses not
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, largest_entries, least_entries
+from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, largest_entries, least_by
 from bilevel.core.errors import Rejected
 
 _SMALL_SHARE = 1e-2
 """Where all of a model's numbers are large, a value this share of the least counts as small."""
 
 
-def small_value(variables: Variables, every: Iterable[Rows], values: Floats) -> float:
-    """The size below which errors count absolutely: 1, unless the model's numbers lie far off."""
-    sizes = [variables.lower, variables.upper]
-    for rows in every:
-        largest = largest_entries(rows.matrix, empty=np.nan)
-        sizes += [rows.lower / largest, rows.upper / largest]
-    given = np.unique(np.abs(np.concatenate(sizes)))
-    given = given[(given > 0) & (given < np.inf)]
-    if not len(given):
-        return 1.0
-    large = min(given[len(given) // 10], np.abs(values).max(initial=0.0))
-    return float(max(min(given[len(given) // 2], 1.0), _SMALL_SHARE * large))
+@dataclass(frozen=True)
+class Magnitudes:
+    """The sizes of a model's nonzero bounds and right-hand sides: a `low` one, and the `median`."""
+
+    low: float = 1.0
+    median: float = 1.0
+
+    @classmethod
+    def of(cls, variables: Variables, every: Iterable[Rows]) -> Magnitudes:
+        sizes = [variables.lower, variables.upper]
+        for rows in every:
+            largest = largest_entries(rows.matrix, empty=np.nan)
+            sizes += [rows.lower / largest, rows.upper / largest]
+        given = np.unique(np.abs(np.concatenate(sizes)))
+        given = given[(given > 0) & (given < np.inf)]
+        return cls(given[len(given) // 10], given[len(given) // 2]) if len(given) else cls()
+
+    def small(self, values: Floats) -> float:
+        """The size below which errors count absolutely: 1, unless the numbers lie far from that."""
+        large = min(self.low, np.abs(values).max(initial=0.0))
+        return float(max(min(self.median, 1.0), _SMALL_SHARE * large))
 
 
 def within_bounds(variables: Variables, point: Floats, small: float) -> Floats:
@@ -48,11 +58,12 @@ def within_bounds(variables: Variables, point: Floats, small: float) -> Floats:
 def row_room(rows: Rows, variables: Variables, point: Floats, small: float) -> Floats:
     """By how much each row may be off at `point`."""
     matrix, terms, size = rows.matrix, rows.products, np.abs(point)
+    row = entry_rows(matrix)
     exact = variables.integer | (point == variables.lower) | (point == variables.upper)
     error = tolerances.FEASIBILITY * size + np.minimum(size, tolerances.PIVOT * small)
     error = np.where(exact, tolerances.LAST_DIGITS * size, error)
-    room = tolerances.FEASIBILITY * small * least_entries(matrix)
-    np.maximum.at(room, entry_rows(matrix), np.abs(matrix.data) * error[matrix.indices])
+    room = tolerances.FEASIBILITY * small * least_by(row, np.abs(matrix.data), len(rows))
+    np.maximum.at(room, row, np.abs(matrix.data) * error[matrix.indices])
     product = np.maximum(
         error[terms.left] * size[terms.right], size[terms.left] * error[terms.right]
     )

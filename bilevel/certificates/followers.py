@@ -7,6 +7,7 @@ large cost elsewhere cannot hide a wrong decision.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function
 from bilevel.core.errors import Rejected
 from bilevel.core.problem import Level, follower_program
-from bilevel.core.program import Program
+from bilevel.core.program import Program, Solution
 from bilevel.solvers import solve_convex
 
 _LONGEST_STEP = 1e3
@@ -28,7 +29,11 @@ _NO_SLACK = 1e-3
 
 
 def check_convex_follower(
-    level: Level, variables: Variables, point: Floats, small: float
+    level: Level,
+    variables: Variables,
+    point: Floats,
+    small: float,
+    solve: Callable[[Program], Solution],
 ) -> Floats:
     """The duals, in the user's sense, that prove a feasible response optimal.
 
@@ -36,12 +41,16 @@ def check_convex_follower(
     """
     response = _Response(level, variables, point, small)
     claimed = level.sign * point[level.dual_columns]
-    duals, _ = response.duals(claimed)
+    duals, _ = response.duals(claimed, solve)
     if duals is not None:
         return level.sign * duals + 0.0
-    duals, saving = response.duals(None)
+    duals, saving = response.duals(None, solve_convex)
+    if duals is None and not saving > 0:
+        raise Rejected(f"no duals were found to prove the response of {level.name} optimal")
     if duals is None:
         raise Rejected(f"the follower {level.name} could do better by {saving:.3g}")
+    if not len(claimed):
+        return level.sign * duals + 0.0
     alone = np.zeros(len(level.rows))
     alone[level.dual_rows] = claimed
     for row in level.dual_rows[response.losses(alone)[level.dual_rows] > 0]:
@@ -76,20 +85,23 @@ class _Response:
         self._gradient = np.where(np.abs(gradient) > tolerances.PIVOT * self._terms, gradient, 0.0)
         self._conditions = Conditions.of_program(program)
 
-    def duals(self, claimed: Floats | None) -> tuple[Floats | None, float]:
+    def duals(
+        self, claimed: Floats | None, solve: Callable[[Program], Solution]
+    ) -> tuple[Floats | None, float]:
         """Checked duals that include the `claimed` ones; or else None, and what a step saves."""
         rows, count = self._program.rows, len(self._program.rows)
         below, above, given = self._below.copy(), self._above.copy(), np.zeros(count)
         if claimed is not None:
             given[self._priced] = claimed
             below[self._priced] = above[self._priced] = np.inf
-        longest = _LONGEST_STEP * self._size.max(initial=0.0)
+        cost = self._gradient - rows.matrix.T @ given if given.any() else self._gradient
+        cost = np.where(np.abs(cost) > tolerances.PIVOT * self._terms, cost, 0.0)
+        longest = np.where(cost == 0, np.inf, _LONGEST_STEP * self._size.max(initial=0.0))
         lower, upper = -np.minimum(below[count:], longest), np.minimum(above[count:], longest)
-        cost = self._gradient - rows.matrix.T @ given
-        step = solve_convex(
+        step = solve(
             Program(
                 replace(self._program.variables, lower=lower, upper=upper),
-                linear_function(np.where(np.abs(cost) > tolerances.PIVOT * self._terms, cost, 0.0)),
+                linear_function(cost),
                 Rows(rows.matrix, -below[:count], above[:count], rows.names),
             )
         )
@@ -101,12 +113,12 @@ class _Response:
         if closed and not losses[loose].any():
             return duals, 0.0
         slope, bend = -step.bound, step.point @ self._program.objective.hessian @ step.point
-        return None, float(slope - bend / 2 if slope >= bend else slope**2 / (2 * bend))
+        return None, float(slope**2 / (2 * bend) if bend > abs(slope) else slope - bend / 2)
 
     def losses(self, duals: Floats) -> Floats:
         """Each multiplier times its slack, but for those too small to tell from a tie."""
         matrix, multipliers = self._program.rows.matrix, self._multipliers(duals)
-        on_columns = self._conditions.dual_room(duals[None], self._terms[None])[0][0]
+        on_columns = self._conditions.dual_room(duals[None], self._terms[None])[0]
         on_rows = np.full(len(duals), np.inf)
         stored = matrix.data != 0
         allowed = on_columns[matrix.indices[stored]] / np.abs(matrix.data[stored])

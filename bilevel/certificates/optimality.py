@@ -14,22 +14,23 @@ plane is a Benders cut, and with $f = 0$ a plane above zero is a Farkas proof of
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bilevel.certificates.feasibility import small_value
+from bilevel.certificates.feasibility import Magnitudes
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,
+    Matrix,
     Quadratic,
     Rows,
     Variables,
     entry_rows,
-    first_columns,
-    largest_entries,
-    least_entries,
+    largest_by,
+    least_by,
 )
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program
@@ -49,6 +50,26 @@ class Planes:
     """The largest dual, as a marginal cost, if it is no more than the largest of those."""
 
 
+class _Sides:
+    """Lower and upper limits, laid out for pricing. The value nearest 0 stands for none."""
+
+    def __init__(self, lower: Floats, upper: Floats, unit: Floats | float) -> None:
+        self.no_lower, self.no_upper = np.isinf(lower), np.isinf(upper)
+        self.home = np.clip(0.0, lower, upper)
+        self.lower = np.where(self.no_lower, self.home, lower)
+        self.upper = np.where(self.no_upper, self.home, upper)
+        extent = np.maximum(self.home - self.lower, self.upper - self.home)
+        self.distant = np.flatnonzero(extent > tolerances.DISTANT * unit)
+        """Where a multiplier that is mere noise would spoil a bound."""
+        self.open = np.flatnonzero(self.no_lower | self.no_upper)
+
+    def priced(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """Each column's multipliers times the limits that they price; and the terms' sizes."""
+        ends = np.stack([self.lower, np.abs(self.lower), self.upper, -np.abs(self.upper)])
+        total = ends[:2] @ np.maximum(multipliers, 0.0) + ends[2:] @ np.minimum(multipliers, 0.0)
+        return total[0], total[1]
+
+
 class Conditions:
     """The program's first columns are its own `variables`, and the others are parameters.
 
@@ -58,15 +79,17 @@ class Conditions:
     def __init__(self, variables: Variables, objective: Quadratic, rows: Rows) -> None:
         self._variables, self._objective, self._rows = variables, objective, rows
         self._own = own = len(variables)
-        self._transposed, self._sizes = rows.matrix.T, abs(rows.matrix)
-        matrix = first_columns(self._sizes, own)
-        self._least, self._largest = least_entries(matrix, empty=1.0), largest_entries(matrix)
-        self._own_sizes = matrix.T
-        self._noise = self._own_sizes @ (1 / self._least)
-        row = entry_rows(matrix)
-        shares = np.bincount(matrix.indices, matrix.data / self._largest[row], own)
+        self._transposed = rows.matrix.T
+        row, column = entry_rows(rows.matrix), rows.matrix.indices
+        mine = (column < own) & (rows.matrix.data != 0)
+        row, column, size = row[mine], column[mine], np.abs(rows.matrix.data[mine])
+        self._least = least_by(row, size, len(rows), empty=1.0)
+        self._noise = np.bincount(column, size / self._least[row], own)
+        shares = np.bincount(column, size / largest_by(row, size, len(rows))[row], own)
         self._visibility = np.minimum(shares, 1.0)
-        """How far each variable's coefficients are of the size of the others in its rows."""
+        """How near each variable's coefficients come to the largest in their rows."""
+        self._row_sides = _Sides(rows.lower, rows.upper, self._least)
+        self._bounds = _Sides(variables.lower, variables.upper, 1.0)
 
     @classmethod
     def of_stage(cls, stage: Stage) -> Conditions:
@@ -146,39 +169,59 @@ class Conditions:
         nothing = np.zeros((1, len(self._objective.linear)))
         return self._planes(duals, np.zeros(len(duals)), nothing, None)
 
-    def dual_room(self, duals: Floats, terms: Floats | None) -> tuple[Floats, Floats]:
-        """The reduced costs that count as zero, beside costs with such `terms`, and the price."""
-        size = np.abs(duals)
-        pull, price = (self._own_sizes @ size.T).T, (size * self._least).max(axis=1, initial=0.0)
+    def dual_room(self, duals: Floats, terms: Floats | None) -> Floats:
+        """The reduced costs that count as zero, beside marginal costs with such `terms`."""
+        pull = (self._sizes.T @ np.abs(duals).T)[: self._own].T
+        price = self._price(duals.T, terms)[:, None]
         if terms is None:
             room = tolerances.PIVOT * pull
         else:
-            # Duals that are vast and cancel must not widen their own tolerance.
-            price = np.minimum(price, terms.max(axis=1, initial=0.0))
-            small = _least_cost(terms) * self._visibility + np.minimum(pull, price[:, None])
-            room = tolerances.OPTIMALITY * (terms + small) + tolerances.ROUNDING * pull
-        return room + tolerances.EXACT * price[:, None] * self._noise, price
+            room = self._cost_room(terms) + tolerances.ROUNDING * pull
+            room += tolerances.OPTIMALITY * np.minimum(pull, price)
+        return np.asarray(room + tolerances.EXACT * price * self._noise)
+
+    def _cost_room(self, terms: Floats) -> Floats:
+        return tolerances.OPTIMALITY * (terms + _least_cost(terms) * self._visibility)
+
+    def _price(self, duals: Floats, terms: Floats | None) -> Floats:
+        """Duals that are vast and cancel must not widen their own tolerance."""
+        price = (np.abs(duals) * self._least[:, None]).max(axis=0, initial=0.0)
+        return np.minimum(price, np.inf if terms is None else terms.max(axis=1, initial=0.0))
 
     def _planes(
         self, duals: Floats, level: Floats, gradient: Floats, terms: Floats | None
     ) -> Planes:
         """Any duals give a valid plane, so those that price a missing side are taken for zero."""
-        rows, variables = self._rows, self._variables
-        room, price = self.dual_room(duals, terms)
-        side = np.where(duals > 0, rows.lower, rows.upper)
-        noise = np.abs(duals) * self._least <= tolerances.EXACT * price[:, None]
-        missing = np.isinf(side) | (noise & (np.abs(side) > tolerances.DISTANT * self._least))
-        duals, side = np.where(missing, 0.0, duals), np.where(missing, 0.0, side)
+        sides, bounds = self._row_sides, self._bounds
+        least, most = np.where(sides.no_upper, 0, -np.inf), np.where(sides.no_lower, 0, np.inf)
+        valid = np.clip(duals.T, least[:, None], most[:, None], order="C")
+        price = self._price(valid, terms)
+        far = valid[sides.distant]
+        noise = np.abs(far) * self._least[sides.distant, None] <= tolerances.EXACT * price
+        valid[sides.distant] = np.where(noise, 0.0, far)
 
-        reduced = gradient - (self._transposed @ duals.T).T
-        reduced, slope = reduced[:, : self._own], reduced[:, self._own :]
-        bound, excess = np.where(reduced > 0, variables.lower, variables.upper), np.abs(reduced)
-        unlimited = np.isinf(bound)
-        missing = unlimited | ((excess <= room) & (np.abs(bound) > tolerances.DISTANT))
-        bound = np.where(missing, np.clip(0.0, variables.lower, variables.upper), bound)
-        parts = np.hstack([duals * side, reduced * bound])
-        miss = _ratio(excess * unlimited, room).max(axis=1, initial=0.0)
-        return Planes(level + parts.sum(axis=1), slope, miss, np.abs(parts).sum(axis=1), price)
+        reduced = gradient.T - self._transposed @ valid
+        reduced, slope = reduced[: self._own], reduced[self._own :].T
+        unpriced = reduced[bounds.open]
+        unpriced = np.maximum(
+            unpriced * bounds.no_lower[bounds.open, None],
+            -unpriced * bounds.no_upper[bounds.open, None],
+        )
+        # The room that the costs alone give is usually enough, and far cheaper than the whole.
+        room = None if terms is None or len(bounds.distant) else self._cost_room(terms).T
+        if room is None or (unpriced > room[bounds.open]).any():
+            room = self.dual_room(valid.T, terms).T
+        miss = _ratio(unpriced, room[bounds.open]).max(axis=0, initial=0.0)
+        far = reduced[bounds.distant]
+        noise = np.abs(far) <= room[bounds.distant]
+        reduced[bounds.distant] = np.where(noise, 0.0, far)
+        level = level + bounds.home[bounds.distant] @ (far * noise)
+        (on_rows, row_size), (on_bounds, size) = sides.priced(valid), bounds.priced(reduced)
+        return Planes(level + on_rows + on_bounds, slope, miss, row_size + size, price)
+
+    @cached_property
+    def _sizes(self) -> Matrix:
+        return abs(self._rows.matrix)
 
     def _terms(self, tangent: Floats | None) -> Floats:
         """The size of the terms that add up to each variable's marginal cost."""
@@ -188,8 +231,12 @@ class Conditions:
             terms = terms + (abs(objective.hessian) @ np.abs(tangent).T).T
         return terms[:, : self._own]
 
+    @cached_property
+    def _magnitudes(self) -> Magnitudes:
+        return Magnitudes.of(self._variables, [self._rows])
+
     def _small(self, values: Floats) -> float:
-        return small_value(self._variables, [self._rows], values[:1])
+        return self._magnitudes.small(values[:1])
 
     def _slacks(
         self, columns: Floats, small: float, exact: Mask | None = None

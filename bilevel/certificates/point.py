@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from bilevel.certificates.feasibility import check_rows, small_value, within_bounds
+from bilevel.certificates.feasibility import Magnitudes, check_rows, within_bounds
 from bilevel.certificates.followers import check_convex_follower
 from bilevel.certificates.integer import check_integer_follower
 from bilevel.certificates.scenarios import StageOptima, check_stage
@@ -16,6 +15,7 @@ from bilevel.certificates.ties import worst_responses
 from bilevel.core.algebra import Floats
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Level, Problem
+from bilevel.core.program import Program, Solution
 
 
 @dataclass(frozen=True)
@@ -32,38 +32,50 @@ class Verified:
     stages: tuple[StageOptima, ...]
 
 
-def certify(problem: Problem, point: Floats, proposals: Sequence[Iterable[Responses]]) -> Verified:
-    """Raises `Rejected` unless `point` is a solution. Each stage comes with `proposals`."""
+@dataclass(frozen=True)
+class Proposers:
+    """Quick sources of optima, none of which is believed."""
+
+    scenarios: Callable[[int, Floats], Iterable[Responses]]
+    """For the stage with this index, at this point."""
+    program: Callable[[Program], Solution]
+
+
+def certify(problem: Problem, point: Floats, proposers: Proposers) -> Verified:
+    """Raises `Rejected` unless `point` is a solution of the problem as it was written."""
     variables, every = problem.variables, [problem.rows, *(f.rows for f in problem.followers)]
-    small = small_value(variables, every, point)
+    small = Magnitudes.of(variables, every).small(point)
     point = within_bounds(variables, point, small)
     for rows in every:
         check_rows(rows, variables, point, small)
-    duals = tuple(_check_follower(level, problem, point, small) for level in problem.followers)
+    duals = tuple(
+        _check_follower(level, problem, point, small, proposers) for level in problem.followers
+    )
     if not any(level.pessimistic for level in problem.followers):
-        return _valued(problem, point, duals, proposals)
-    # The optima of a convex follower share their duals, and what a method proposed may not fit.
-    value = partial(_valued, problem, duals=duals, proposals=[()] * len(problem.stages))
-    return max(map(value, worst_responses(problem, point, small)), key=lambda own: own.objective)
+        return _valued(problem, point, duals, proposers)
+    # The optima of a convex follower share their duals.
+    worst = (
+        _valued(problem, at, duals, proposers) for at in worst_responses(problem, point, small)
+    )
+    return max(worst, key=lambda own: own.objective)
 
 
 def _valued(
-    problem: Problem,
-    point: Floats,
-    duals: tuple[Floats, ...],
-    proposals: Sequence[Iterable[Responses]],
+    problem: Problem, point: Floats, duals: tuple[Floats, ...], proposers: Proposers
 ) -> Verified:
     stages = tuple(
-        check_stage(stage, point, problem.variables.integer, own)
-        for stage, own in zip(problem.stages, proposals, strict=True)
+        check_stage(stage, point, problem.variables.integer, proposers.scenarios(index, point))
+        for index, stage in enumerate(problem.stages)
     )
     expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
     return Verified(point, problem.objective.value(point) + float(expected), duals, stages)
 
 
-def _check_follower(level: Level, problem: Problem, point: Floats, small: float) -> Floats:
+def _check_follower(
+    level: Level, problem: Problem, point: Floats, small: float, proposers: Proposers
+) -> Floats:
     """Check a feasible response's optimality by its follower's kind, and return its duals."""
     if len(level.integers(problem.variables)):
         check_integer_follower(level, problem.variables, point)
         return np.zeros(0)
-    return check_convex_follower(level, problem.variables, point, small)
+    return check_convex_follower(level, problem.variables, point, small, proposers.program)

@@ -17,7 +17,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
 
-_NOISE = 1e-12
+_NOISE = 1e12
+"""A number this many times below the largest beside it is rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -135,22 +136,27 @@ def row_lengths(matrix: Matrix) -> Indices:
     return np.asarray(matrix.indptr[1:] - matrix.indptr[:-1], np.intp)
 
 
+def largest_by(group: Indices, sizes: Floats, count: int) -> Floats:
+    """The largest of each group's sizes, or 0 if it has none."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, group, sizes)
+    return largest
+
+
+def least_by(
+    group: Indices, sizes: Floats, count: int, *, empty: float = 0.0, spread: float = _NOISE
+) -> Floats:
+    """The least of each group's nonzero sizes, but no less than its largest over `spread`."""
+    least = np.full(count, np.inf)
+    np.minimum.at(least, group, np.where(sizes > 0, sizes, np.inf))
+    floor = largest_by(group, sizes, count) / spread
+    return np.where(least < np.inf, np.maximum(least, floor), empty)
+
+
 def largest_entries(matrix: Matrix, *, empty: float = 0.0) -> Floats:
     """The size of each row's largest entry, and `empty` for a row of zeros."""
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data))
+    largest = largest_by(entry_rows(matrix), np.abs(matrix.data), matrix.shape[0])
     return np.where(largest > 0, largest, empty)
-
-
-def least_entries(matrix: Matrix, *, empty: float = 0.0) -> Floats:
-    """The size of each row's least entry that is more than noise beside its largest."""
-    least, size = np.full(matrix.shape[0], np.inf), np.abs(matrix.data)
-    np.minimum.at(least, entry_rows(matrix), np.where(size > 0, size, np.inf))
-    return np.where(least < np.inf, np.maximum(least, _NOISE * largest_entries(matrix)), empty)
-
-
-def first_columns(matrix: Matrix, count: int) -> Matrix:
-    return matrix if matrix.shape[1] == count else matrix[:, :count]
 
 
 def dense(table: Floats | Matrix) -> Floats:

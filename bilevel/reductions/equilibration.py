@@ -16,8 +16,8 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask
-from bilevel.scales import group_scales, largest_by
+from bilevel.core.algebra import Floats, Indices, Mask, largest_by
+from bilevel.scales import group_scales
 
 _ALIKE = 1e3
 """While no row's coefficients differ by more, the variables keep their relative units."""

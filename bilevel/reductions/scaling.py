@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -22,12 +21,13 @@ from bilevel.core.algebra import (
     Variables,
     dense,
     entry_rows,
+    largest_by,
 )
 from bilevel.core.answer import Answer
 from bilevel.core.evidence import Cuts, Responses
 from bilevel.core.problem import Level, Problem, Stage
 from bilevel.reductions.equilibration import Pattern, column_units
-from bilevel.scales import group_scales, largest_by, scale_of, scaled_function, scaled_rows
+from bilevel.scales import group_scales, scale_of, scaled_function, scaled_rows
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class Factors:
     def duals(self) -> Floats:
         """The unit of each row's dual."""
         return self.rows / self.cost
+
+    def restore(self, part: Responses) -> Responses:
+        values = part.values * self.units[: part.values.shape[1]]
+        return replace(part, values=values, duals=dense(part.duals) * self.duals)
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Scaled:
             answer,
             point=None if answer.point is None else answer.point * self.leader.units,
             responses=tuple(
-                map(partial(_restore_responses, own), parts)
+                map(own.restore, parts)
                 for parts, own in zip(answer.responses, self.stages, strict=False)
             ),
             cuts=map(self._restore_cuts, answer.cuts),
@@ -76,11 +80,6 @@ class Scaled:
             slope=cuts.slope / (cost * units),
             values=None if values is None else values * own.units[: values.shape[1]],
         )
-
-
-def _restore_responses(own: Factors, part: Responses) -> Responses:
-    values = part.values * own.units[: part.values.shape[1]]
-    return replace(part, values=values, duals=dense(part.duals) * own.duals)
 
 
 def scale(problem: Problem) -> Scaled:

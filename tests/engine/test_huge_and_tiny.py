@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import bilevel
-from tests.engine.models import every_way, solved
+from tests.engine.models import every_way, newsvendor, solved
 
 
 def shadowing():
@@ -60,6 +60,15 @@ def test_a_huge_penalty_that_must_be_paid():
     assert solved(m) == approx(-1e18)
 
 
+@pytest.mark.parametrize("method", ["auto", "sos1", "big-m"])
+def test_a_huge_penalty_in_a_recourse(method):
+    m = newsvendor()
+    m.day.magic = pyo.Var(bounds=(0, None))
+    m.day.stocked.set_value(m.day.sold <= m.stock + m.day.magic)
+    m.day.revenue.expr -= 1e18 * m.day.magic
+    assert solved(m, method) == approx(54)
+
+
 @every_way
 @pytest.mark.parametrize("tiny", [1e-10, 1e-16])
 def test_a_tiny_coefficient_is_a_matter_of_units(tiny, method, solver):
@@ -94,7 +103,7 @@ def test_rounding_noise_in_a_row_spoils_no_proof(method, solver):
 
 @pytest.mark.parametrize("method", ["regions", "sos1", "big-m"])
 @pytest.mark.parametrize("money", [1e-6, 1e6])
-@pytest.mark.parametrize("unit", [1e-4, 1e6, 1e10])
+@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e6, 1e10])
 def test_no_units_change_the_answer(unit, money, method):
     """A follower delivers the stock, up to 25, so 25 are ordered at 1 and 19.5 sold at 4."""
     m = pyo.ConcreteModel()

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Variables, scaled_matrix
+from bilevel.core.algebra import Floats, Variables, largest_by, scaled_matrix
 from bilevel.core.program import Program
-from bilevel.scales import largest_by
 
 _FEW = 32
 """Up to this many choices of the integers in products are each given a solve of their own."""
