@@ -72,6 +72,10 @@ def scaled_rows(rows: Rows, factors: Floats, units: Floats | None = None) -> Row
     )
 
 
+def centred_rows(rows: Rows) -> Rows:
+    return scaled_rows(rows, row_scales(rows))
+
+
 def scaled_function(function: Quadratic, factor: float, units: Floats | None = None) -> Quadratic:
     """The function times `factor`, over columns that count in `units`."""
     factors = factor * (np.ones(len(function.linear)) if units is None else units)

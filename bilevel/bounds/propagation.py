@@ -1,4 +1,7 @@
-"""Tighten the columns' bounds by interval arithmetic on each row."""
+r"""Bound tightening by interval arithmetic on each row (Savelsbergh 1994).
+
+From $\sum_j a_j z_j \le b$, each $a_k z_k$ is at most $b$ less the least that the others can be.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Prove bounds by propagation, by basic duals, and by linear programs over a relaxation."""
+"""Prove big-Ms by propagation, basic duals and optimisation-based bound tightening."""
 
 from __future__ import annotations
 

@@ -12,11 +12,10 @@ import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Indices, Variables, entry_rows, times
-from bilevel.core.problem import Level
+from bilevel.core.problem import Level, follower_program
 from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import Conditions, Kkt
 from bilevel.solvers import solve_convex
-from bilevel.verification import follower_program
 
 _CLEARLY = 1e-4
 """On scaled rows and costs, a slack or a dual above this is no solver's tolerance."""

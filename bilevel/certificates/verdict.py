@@ -1,4 +1,4 @@
-"""Hold the methods' claims against verification, and keep only those that it bears out."""
+"""Hold the methods' claims against the certificates, and keep only those that they bear out."""
 
 from __future__ import annotations
 
@@ -53,7 +53,8 @@ class Verdict:
             self.answer, self.solution = answer, None
             return
         try:
-            check_cuts(self._problem, answer.cuts if answer.bound > self.answer.bound else ())
+            if answer.bound > self.answer.bound and not answer.confirmed:
+                check_cuts(self._problem, answer.cuts)
         except Rejected as reason:
             answer = answer.unproved().noting(f"The method's bound was dropped: {reason}.")
         try:
@@ -77,12 +78,18 @@ def _reconciled(answer: Answer, value: float, rounding: float, gap: float) -> An
     if beaten or answer.status == Status.INFEASIBLE:
         note = "The method's bound was dropped, since the verified objective is better than it."
         return replace(answer.noting(note), status=Status.FEASIBLE, bound=-math.inf)
-    if answer.status != Status.OPTIMAL:
+    # A method that sees the gap as open may know that 1 is no small objective in this model.
+    claimed = answer.status == Status.OPTIMAL
+    is_open = value - answer.bound > gap * (size if claimed else abs(value)) + rounding
+    if claimed and is_open:
+        answer = answer.noting(
+            "The verified objective is not within the gap of the method's bound."
+        )
+    if is_open or answer.assumed:
         return replace(answer, status=Status.FEASIBLE, bound=min(answer.bound, value))
-    if value - answer.bound > gap * size + rounding:
-        note = "The verified objective is not within the gap of the method's bound."
-        return replace(answer.noting(note), status=Status.FEASIBLE)
-    return replace(answer, bound=value if value - answer.bound <= rounding else answer.bound)
+    # The point and the bound may well have come from different methods.
+    bound = value if value - answer.bound <= rounding else answer.bound
+    return replace(answer, status=Status.OPTIMAL, bound=bound)
 
 
 def _rounding(problem: Problem, solution: Verified) -> float:

@@ -19,11 +19,11 @@ from bilevel.core.settings import Settings
 from bilevel.formats.components import linear_sum, set_row
 from bilevel.formats.names import distinct
 from bilevel.methods.branching import Reformulation
+from bilevel.reductions.big_m import missing_limits, with_big_m
 from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.products import rewrite_products
 from bilevel.reductions.scaling import scale
 from bilevel.reductions.scenarios import write_scenarios
-from bilevel.reductions.switches import missing_limits, with_switches
 
 
 def single_level(
@@ -41,7 +41,7 @@ def single_level(
     rewritten = rewrite_products(reduce_to_kkt(problem), Settings())
     program = write_scenarios(rewritten.program, problem.stages)
     if method == "big-m":
-        program = with_switches(program, _limits(problem, big_m))
+        program = with_big_m(program, _limits(problem, big_m))
     return _as_pyomo(program, problem.sign, model.local_name)
 
 

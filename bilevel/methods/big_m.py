@@ -1,7 +1,8 @@
-"""The KKT conditions, with a binary variable and two bounds for each complementarity pair.
+"""The KKT conditions, with a binary variable and two big-Ms for each complementarity pair.
 
-A bound that is too small cuts off the optimum and leaves no trace, not even a tight row. So the
-answer is `optimal` only if every bound was proved.
+A big-M that is too small cuts off the optimum and leaves no trace, not even a tight row (Pineda and
+Morales 2019, Solving linear bilevel problems using big-Ms: not all that glitters is gold). So the
+answer is `optimal` only if every one was proved.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, attempts, search
 from bilevel.methods.method import Method
-from bilevel.reductions.switches import missing_limits, with_switches
+from bilevel.reductions.big_m import missing_limits, with_big_m
 
 _GUESS = 100.0
 """A bound that is neither proved nor given is guessed at this many times the data's size."""
@@ -36,11 +37,11 @@ def solve_reformulation(form: Reformulation, settings: Settings) -> Answer:
     proved = form.limits
     assumed = missing_limits(proved)
     if not assumed.any():
-        return search(form, partial(with_switches, limits=proved), solver, settings)
+        return search(form, partial(with_big_m, limits=proved), solver, settings)
     limits, guessed = np.where(assumed, given, proved), assumed & np.isinf(given)
     guess = _guessed_limits(form)
     while True:
-        enforce = partial(with_switches, limits=np.where(guessed, guess, limits))
+        enforce = partial(with_big_m, limits=np.where(guessed, guess, limits))
         answer = search(form, enforce, solver, settings, exact=False)
         guess = guess * _GUESS
         hopeless = not guessed.any() or guess.min() > tolerances.LARGEST_BIG_M

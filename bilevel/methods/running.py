@@ -18,6 +18,7 @@ from bilevel.core.settings import Incumbent, Settings
 from bilevel.methods.method import Method, Solve
 from bilevel.reductions.distant import unresolved_costs, with_capped_penalties
 from bilevel.reductions.scaling import Scaled, scale
+from bilevel.scales import centred_rows
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,12 @@ class Runner:
         incumbent = None if best is None else Incumbent(best.point / units, best.objective)
         found = solve(given, replace(self.settings, incumbent=incumbent))
         for answer in [found] if isinstance(found, Answer) else found:
-            yield self._checked(self._scaled.restore(answer) if method.scaled else answer)
+            yield self._checked(self._scaled.restore(answer) if method.scaled else answer, method)
 
-    def _checked(self, answer: Answer) -> Answer:
-        if self._doubt and (answer.bound > -math.inf or answer.status == Status.UNBOUNDED):
-            return answer.unproved().noting(self._doubt)
+    def _checked(self, answer: Answer, method: Method) -> Answer:
+        claims = answer.bound > -math.inf or answer.status == Status.UNBOUNDED
+        if claims and (obstacle := self._obstacle_to_proof(method)):
+            return answer.unproved().noting(obstacle)
         if answer.status == Status.INFEASIBLE and not answer.confirmed:
             from bilevel.methods.second_opinion import second_opinion
 
@@ -62,9 +64,9 @@ class Runner:
     def _scaled(self) -> Scaled:
         return scale(self.problem)
 
-    @cached_property
-    def _doubt(self) -> str | None:
-        """Why no proof on the scaled problem can be believed."""
+    def _obstacle_to_proof(self, method: Method) -> str | None:
+        if not method.scaled:
+            return unresolved(self.problem.with_rows(centred_rows))
         try:
             check_scaling(self.problem, self._scaled)
         except Rejected as reason:

@@ -1,4 +1,8 @@
-"""The KKT conditions, with each complementarity pair as an SOS1 constraint."""
+"""The KKT conditions, with each complementarity pair as an SOS1 constraint.
+
+The solver branches on whether the slack or its multiplier is zero, so it needs no bound on either
+(Kleinert and Schmidt 2023, Why there is no need to use a big-M in linear bilevel optimization).
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from bilevel.methods import big_m
 from bilevel.methods.branching import Reformulation, attempts, search
 from bilevel.methods.method import Method
 from bilevel.methods.shape import favours_branching
-from bilevel.reductions.switches import missing_limits, with_switches
+from bilevel.reductions.big_m import missing_limits, with_big_m
 
 _MANY_FOLLOWERS = 20
 """With more, big-Ms give so weak a relaxation that SOS1 is faster."""
@@ -55,7 +59,7 @@ def _sos1_or_big_m(problem: Problem, settings: Settings) -> Answer:
     if not loose:
         return big_m.solve_reformulation(form, settings).chosen("big-m", "every bound was proved")
     why = f"{loose:,} of {len(limits):,} complementarity pairs have no proved big-M of a safe size"
-    enforce = partial(with_switches, limits=limits)
+    enforce = partial(with_big_m, limits=limits)
     return search(form, enforce, settings.solver or "scip", settings).chosen("sos1", why)
 
 

@@ -1,4 +1,8 @@
-"""Relax products of columns to their McCormick envelopes."""
+"""Relax products of columns to their envelopes (McCormick 1976).
+
+If $a$ bounds $u$ and $b$ bounds $v$, the sign of $(u - a)(v - b)$ is known. With a new column in
+place of $u v$, that is a linear row.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,11 @@
-"""Replace each follower by its Karush-Kuhn-Tucker conditions.
+r"""Replace each follower by its Karush-Kuhn-Tucker conditions (Dempe 2002, chapter 5).
 
-A follower is convex with linear constraints, so these hold exactly at its optima. Every finite
-side of its rows and bounds is written as `side·(g(z) − b) ≥ 0`, with a multiplier that is free
-for an equality, and otherwise nonnegative and paired with the side's slack.
+A follower minimises a convex $f(y, x)$ subject to $g(y, x) \ge b$, which is linear in $y$. So $y$
+is optimal exactly when there are multipliers $\lambda$ and slacks $s$ with
+
+$$\nabla_y f = \lambda \cdot \nabla_y g, \quad g - s = b, \quad 0 \le s \perp \lambda \ge 0.$$
+
+Each finite side of a row or bound is one such inequality. An equality has a free multiplier.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Rewrite price × quantity, and products like it, as linear or convex expressions.
 
-Adding any multiple of an identity to an expression leaves its value alone wherever the followers
-are optimal. One linear program looks for the multiples that cancel the awkward products.
+Ruiz and Conejo (2009) do this by hand for a strategic offer, with stationarity and strong duality.
+Adding any multiple of such an identity to an expression leaves its value alone wherever followers
+are optimal, so here one linear program looks for the multiples that cancel the awkward products.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
-"""The extensive form: one copy of a recourse's variables and rows for every scenario.
+r"""The extensive form, or deterministic equivalent, of a recourse (Birge and Louveaux 2011).
 
-A conditional value at risk at level α is the least η + Σ pₖ·uₖ / (1 − α) with uₖ ≥ 0 and
-uₖ ≥ costₖ − η (Rockafellar and Uryasev 2002).
+Each scenario $s$ gets its own variables $y_s$ and rows, and $\sum_s p_s f(y_s, z, \xi_s)$ joins the
+objective.
 """
 
 from __future__ import annotations

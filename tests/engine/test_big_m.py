@@ -8,8 +8,8 @@ from pytest import approx
 import bilevel
 from bilevel.bounds.vertices import basic_dual_bounds
 from bilevel.compiler import compile_model
+from bilevel.core.problem import follower_program
 from bilevel.solvers import solve_convex
-from bilevel.verification import follower_program
 from tests.engine.models import price_offer
 
 

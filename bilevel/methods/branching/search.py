@@ -71,13 +71,16 @@ def search(
     enforce = enforce or partial(relaxed_for, solver)
     run = _Search(form, enforce, brancher, replace(settings, deadline=deadline), exact)
     notes = form.notes
+    try:
+        bound: float | None = run.finish()
+    except _Unbounded:
+        bound = None
     if form.is_convex:
-        solver = "highs" if form.program.objective.is_linear else "clarabel"
+        direct = "highs" if form.program.objective.is_linear else "clarabel"
+        solver = brancher if run.has_branched else direct
         if settings.solver not in (None, solver):
             notes += (f"Nothing needs branching, so {solver} ran in place of {settings.solver}.",)
-    try:
-        bound = run.finish()
-    except _Unbounded:
+    if bound is None:
         return Answer(Status.UNBOUNDED, solver, notes=notes, confirmed=True)
     notes += tuple(run.notes)
     if run.point is None:
@@ -111,6 +114,8 @@ class _Search:
         self.point: Floats | None = None
         self.value = math.inf
         self.notes: list[str] = []
+        self.has_branched = False
+        """Whether the mixed-integer solver has run."""
 
     @property
     def has_ray(self) -> bool:
@@ -218,6 +223,7 @@ class _Search:
 
         settings, program = self._settings, within(self._program, node.variables)
         self._report(self.value, node.bound)
+        self.has_branched = True
         reserve = min(self._reserve, settings.remaining / 2)
         inner = replace(
             settings, gap=settings.gap / 2, deadline=settings.deadline - reserve, report=report

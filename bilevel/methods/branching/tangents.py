@@ -1,4 +1,4 @@
-"""Outer approximation: a convex objective is minimised as the greatest of its tangents.
+"""Outer approximation (Duran and Grossmann 1986): a convex objective, by its tangents.
 
 Each round finds the piece that the tangents so far favour, solves it exactly, and adds the
 tangent at its optimum. No piece is then underrated twice, so the rounds end.

@@ -1,4 +1,8 @@
-"""Enforce complementarity with a binary variable and a bound on each side: the big-M form."""
+r"""The big-M form of complementarity (Fortuny-Amat and McCarl 1981).
+
+With a binary $b$, the rows $s \le M_s (1 - b)$ and $\lambda \le M_\lambda b$ say that a slack $s$
+or its multiplier $\lambda$ is zero. They lose no solution if the two bounds hold at an optimum.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ def missing_limits(limits: Floats) -> Mask:
     return np.asarray(np.isinf(limits) & (limits != 0).all(axis=1, keepdims=True))
 
 
-def with_switches(program: Program, limits: Floats) -> Program:
+def with_big_m(program: Program, limits: Floats) -> Program:
     """Replace each pair whose two `limits` are finite. A limit of zero settles its pair."""
     pairs, names, upper = program.pairs, program.variables.names, program.variables.upper.copy()
     upper[pairs[limits == 0]] = 0.0
