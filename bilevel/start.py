@@ -46,15 +46,18 @@ def starting_point(compiled: Compiled, start: Mapping[Any, float], settings: Set
 def _by_column(compiled: Compiled, start: Mapping[Any, float]) -> Iterator[tuple[int, float]]:
     if not isinstance(start, Mapping):
         raise ModelError(f"start must map variables or their names to values, not be {start!r}.")
-    fixed, named, unknown = [v for v, _ in compiled.fixed_variables()], {}, []
+    # A fixed variable is a constant, and has no column.
+    fixed = [variable for variable, _ in compiled.fixed_variables()]
+    columns = [*range(len(compiled.variables)), *[None] * len(fixed)]
+    known: dict[object, int | None] = dict(
+        zip(map(id, [*compiled.variables, *fixed]), columns, strict=True)
+    )
     if any(isinstance(key, str) for key in start):
-        named = dict.fromkeys((variable.name for variable in fixed), None)
-        named |= {name: j for j, name in enumerate(compiled.problem.variables.names)}
-    known = dict.fromkeys(map(id, fixed), None) | {
-        id(v): j for j, v in enumerate(compiled.variables)
-    }
+        names = [*compiled.problem.variables.names, *(variable.name for variable in fixed)]
+        known.update(zip(names, columns, strict=True))
+    unknown = []
     for key, value in start.items():
-        column = named.get(key, -1) if isinstance(key, str) else known.get(id(key), -1)
+        column = known.get(key if isinstance(key, str) else id(key), -1)
         if not isinstance(value, Real) or not math.isfinite(value):
             raise ModelError(f"The start of {key} must be a finite number, not {value!r}.")
         if column == -1:

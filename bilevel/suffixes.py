@@ -16,7 +16,7 @@ from bilevel.core.names import listed
 
 def serve_suffixes(compiled: Compiled, solution: Verified | None, gap: float | None) -> list[str]:
     """Empty the import suffixes, as a solver does, and fill `dual`. Returns notes on the rest."""
-    notes = []
+    notes: list[str] = []
     for suffix in compiled.structure.suffixes:
         if suffix.import_enabled():
             suffix.clear_all_values()

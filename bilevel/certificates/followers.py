@@ -15,7 +15,7 @@ import numpy as np
 from bilevel.certificates.feasibility import row_room
 from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function, times
 from bilevel.core.errors import Rejected
 from bilevel.core.problem import Level, follower_program
 from bilevel.core.program import Program, Solution
@@ -112,7 +112,10 @@ class _Response:
         closed = losses.sum() <= tolerances.OPTIMALITY * self._terms @ self._size
         if closed and not losses[loose].any():
             return duals, 0.0
-        slope, bend = -step.bound, step.point @ self._program.objective.hessian @ step.point
+        slope, bend = (
+            -step.bound,
+            float(step.point @ times(self._program.objective.hessian, step.point)),
+        )
         return None, float(slope**2 / (2 * bend) if bend > abs(slope) else slope - bend / 2)
 
     def losses(self, duals: Floats) -> Floats:

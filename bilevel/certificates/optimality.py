@@ -31,6 +31,7 @@ from bilevel.core.algebra import (
     entry_rows,
     largest_by,
     least_by,
+    times,
 )
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program
@@ -107,21 +108,17 @@ class Conditions:
         costs += parameters @ objective.linear[own:]
         if not objective.is_linear:
             columns = np.vstack([values.T, parameters.T])
-            costs += (columns * (objective.hessian @ columns)).sum(axis=0) / 2
+            costs += (columns * times(objective.hessian, columns)).sum(axis=0) / 2
         return np.asarray(costs)
 
     def feasible(self, values: Floats, parameters: Floats, exact: Mask | None = None) -> Mask:
         """Whether each instance meets its rows and bounds. `exact` parameters excuse no error."""
         columns = np.vstack([values.T, parameters.T])
-        activity, small = self._rows.matrix @ columns, self._small(values)
-        floors = (small * self._least, np.full(self._own, small))
-        doubtful = np.zeros(len(values), bool)
-        for level, limits, floor in zip(
-            (activity, columns[: self._own]), (self._rows, self._variables), floors, strict=True
-        ):
-            room = tolerances.BASIC * floor
-            above = level >= (limits.lower - room)[:, None]
-            doubtful |= ~(above & (level <= (limits.upper + room)[:, None])).all(axis=0)
+        rows, variables, small = self._rows, self._variables, self._small(values)
+        floor = tolerances.BASIC * small
+        activity, room = times(rows.matrix, columns), floor * self._least
+        doubtful = _outside(activity, rows.lower - room, rows.upper + room)
+        doubtful |= _outside(columns[: self._own], variables.lower - floor, variables.upper + floor)
         if doubtful.any():
             below, above, room = self._slacks(columns[:, doubtful], small, exact)
             doubtful[doubtful] = ~(np.minimum(below, above) >= -room).all(axis=0)
@@ -160,7 +157,7 @@ class Conditions:
         objective = self._objective
         level, gradient = np.full(len(duals), objective.constant), objective.linear[None]
         if tangent is not None and not objective.is_linear:
-            bend = (objective.hessian @ tangent.T).T
+            bend = times(objective.hessian, tangent.T).T
             level, gradient = level - (bend * tangent).sum(axis=1) / 2, gradient + bend
         return self._planes(duals, level, gradient, self._terms(tangent))
 
@@ -186,7 +183,8 @@ class Conditions:
     def _price(self, duals: Floats, terms: Floats | None) -> Floats:
         """Duals that are vast and cancel must not widen their own tolerance."""
         price = (np.abs(duals) * self._least[:, None]).max(axis=0, initial=0.0)
-        return np.minimum(price, np.inf if terms is None else terms.max(axis=1, initial=0.0))
+        most = np.inf if terms is None else terms.max(axis=1, initial=0.0)
+        return np.asarray(np.minimum(price, most))
 
     def _planes(
         self, duals: Floats, level: Floats, gradient: Floats, terms: Floats | None
@@ -245,12 +243,16 @@ class Conditions:
         rows, variables, size = self._rows, self._variables, np.abs(columns)
         if exact is not None:
             size[self._own :][exact] *= tolerances.LAST_DIGITS / tolerances.BASIC
-        level = np.vstack([rows.matrix @ columns, columns[: self._own]])
+        level = np.vstack([times(rows.matrix, columns), columns[: self._own]])
         room = np.vstack([self._sizes @ size, size[: self._own]])
         room += small * np.append(self._least, np.ones(self._own))[:, None]
         below = level - np.append(rows.lower, variables.lower)[:, None]
         above = np.append(rows.upper, variables.upper)[:, None] - level
         return below, above, tolerances.BASIC * room
+
+
+def _outside(level: Floats, lower: Floats, upper: Floats) -> Mask:
+    return np.asarray(~((level >= lower[:, None]) & (level <= upper[:, None])).all(axis=0))
 
 
 def _least_cost(terms: Floats) -> float:

@@ -43,7 +43,7 @@ class Proposers:
 
 def certify(problem: Problem, point: Floats, proposers: Proposers) -> Verified:
     """Raises `Rejected` unless `point` is a solution of the problem as it was written."""
-    variables, every = problem.variables, [problem.rows, *(f.rows for f in problem.followers)]
+    variables, every = problem.variables, problem.all_rows
     small = Magnitudes.of(variables, every).small(point)
     point = within_bounds(variables, point, small)
     for rows in every:

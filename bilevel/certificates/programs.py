@@ -14,7 +14,7 @@ from scipy import sparse
 
 from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, largest_entries, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, largest_entries, linear_function, times
 from bilevel.core.names import Names
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
@@ -72,7 +72,7 @@ def is_unbounded(program: Program, settings: Settings) -> bool:
     if ray is None or not is_recession(program, ray):
         return False
     size = tolerances.PIVOT * np.abs(ray)
-    flat = (np.abs(objective.hessian @ ray) <= abs(objective.hessian) @ size).all()
+    flat = (np.abs(times(objective.hessian, ray)) <= abs(objective.hessian) @ size).all()
     if not flat or objective.linear @ ray >= -np.abs(objective.linear) @ size:
         return False
     anywhere = replace(program, objective=linear_function(np.zeros(len(ray))))
@@ -85,7 +85,7 @@ def is_unbounded(program: Program, settings: Settings) -> bool:
 def is_recession(program: Program, ray: Floats, share: float = tolerances.PIVOT) -> bool:
     """Whether no bound or linear row limits a direction, but for this share of its terms."""
     variables, rows = program.variables, program.rows
-    rate = np.append(rows.matrix @ ray, ray)
+    rate = np.append(times(rows.matrix, ray), ray)
     noise = tolerances.EXACT * np.abs(ray).max(initial=0.0) * (ray != 0)
     room = np.append(abs(rows.matrix) @ (share * np.abs(ray) + noise), noise)
     falls = (rate < -room) & np.isfinite(np.append(rows.lower, variables.lower))

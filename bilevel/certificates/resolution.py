@@ -19,12 +19,12 @@ def unresolved(problem: Problem) -> str | None:
             f"The costs of {listed(names)} span more orders of magnitude than solvers resolve, "
             "so the smallest may have been taken for zero."
         )
-    owners = (problem, *problem.followers, *problem.stages)
-    if all(np.abs(o.rows.matrix.data).min(initial=1.0) > tolerances.PIVOT for o in owners):
+    every = [*problem.all_rows, *(stage.rows for stage in problem.stages)]
+    if all(np.abs(rows.matrix.data).min(initial=1.0) > tolerances.PIVOT for rows in every):
         return None
     reach = _first_stage_reach(problem)
-    for owner in (problem, *problem.followers):
-        names += _with_hidden_entries(owner.rows, reach)
+    for rows in problem.all_rows:
+        names += _with_hidden_entries(rows, reach)
     for stage in problem.stages:
         drawn = np.zeros(stage.scenarios.shape[1])
         names += _with_hidden_entries(stage.rows, np.r_[_reach(stage.variables), reach, drawn])
@@ -54,7 +54,7 @@ def _with_hidden_entries(rows: Rows, reach: Floats) -> list[str]:
 
 def _first_stage_reach(problem: Problem) -> Floats:
     rows = RowBuilder()
-    for own in (problem.rows, *(level.rows for level in problem.followers)):
+    for own in problem.all_rows:
         rows.extend(own.take(np.setdiff1d(np.arange(len(own)), own.products.row)))
     variables, no_pairs = problem.variables, np.zeros((0, 2), np.intp)
     return _reach(propagate(variables, rows.build(len(variables)), no_pairs) or variables)

@@ -190,6 +190,11 @@ class Problem:
                 return f"the follower {level.name} has pessimistic ties"
         return None
 
+    @property
+    def all_rows(self) -> list[Rows]:
+        """The leader's rows, and then each follower's."""
+        return [self.rows, *(level.rows for level in self.followers)]
+
     def with_rows(self, change: Callable[[Rows], Rows]) -> Problem:
         """The same problem, with the leader's rows and each follower's changed alike."""
         followers = tuple(replace(level, rows=change(level.rows)) for level in self.followers)

@@ -52,8 +52,8 @@ def _feasibility(problem: Problem, stages: tuple[Stage, ...]) -> Problem:
     if problem.obstacle_to_kkt is None:
         return problem
     rows = RowBuilder()
-    for owner in (problem, *problem.followers):
-        rows.extend(owner.rows)
+    for own in problem.all_rows:
+        rows.extend(own)
     return replace(problem, rows=rows.build(width), followers=())
 
 

@@ -41,8 +41,7 @@ def near_problem(problem: Problem) -> Problem:
 
 def farthest(problem: Problem) -> float:
     """The size of the first stage's largest finite bound."""
-    every = [problem.rows, *(level.rows for level in problem.followers)]
-    ends = [np.stack([-rows.lower, rows.upper]) * row_scales(rows) for rows in every]
+    ends = [np.stack([-rows.lower, rows.upper]) * row_scales(rows) for rows in problem.all_rows]
     sizes = np.hstack([*ends, np.stack([-problem.variables.lower, problem.variables.upper])])
     return float(sizes[np.isfinite(sizes)].max(initial=0.0))
 
@@ -56,7 +55,7 @@ def hidden_costs(sizes: Floats) -> Mask:
     """Those that the largest hides from a solver, and that are no mere noise."""
     largest = sizes.max(initial=0.0)
     noise = min(_NOISE * largest, tolerances.PIVOT)
-    return (sizes < largest / tolerances.COST_SPREAD) & (sizes > noise)
+    return np.asarray((sizes < largest / tolerances.COST_SPREAD) & (sizes > noise))
 
 
 def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:

@@ -57,7 +57,7 @@ def column_units(pattern: Pattern) -> Floats:
     free = ~pattern.fixed[pattern.column] & (pattern.size > 0)
     row, column, size = pattern.row[free], pattern.column[free], pattern.size[free]
     links = sparse.coo_array((size, (column, width + row)), (width + height,) * 2)
-    component = csgraph.connected_components(links, directed=False)[1][:width]
+    component = csgraph.connected_components(links, directed=False)[1][:width].astype(np.intp)
     leading = ~pattern.auxiliary[column]
     units = _fitted(row[leading], column[leading], size[leading], component, height)
     reach = np.abs(pattern.bounds).max(axis=0)

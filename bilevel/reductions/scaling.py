@@ -175,7 +175,8 @@ def _cost_factor(objective: Quadratic, units: Floats, own: Mask) -> float:
 def _units(problem: Problem) -> list[Floats]:
     """The units of the problem's columns, and then of each stage's `[y | ξ]`."""
     variables, first = problem.variables, np.arange(len(problem.variables))
-    parts = [(owner.rows, owner.objective, first) for owner in (problem, *problem.followers)]
+    parts = [(problem.rows, problem.objective, first)]
+    parts += [(level.rows, level.objective, first) for level in problem.followers]
     bounds = [np.stack([variables.lower, variables.upper])]
     for stage in problem.stages:
         own, start = stage.variables, sum(each.shape[1] for each in bounds)
