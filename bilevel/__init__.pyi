@@ -10,6 +10,10 @@ from .formats import write_mps as write_mps
 from .modelling import Follower as Follower
 from .modelling import Recourse as Recourse
 from .modelling import Uncertain as Uncertain
+from .paths import Equilibrium as Equilibrium
+from .paths import Path as Path
+from .paths import competitive_equilibrium as competitive_equilibrium
+from .paths import trace as trace
 from .registry import METHODS as METHODS
 from .registry import SOLVERS as SOLVERS
 from .result import Result as Result

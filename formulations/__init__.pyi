@@ -28,6 +28,7 @@ from .games import Strategy as Strategy
 from .games import best_report as best_report
 from .games import misreport as misreport
 from .games import strategic as strategic
+from .games import surpluses as surpluses
 from .leaders.investment import Investment as Investment
 from .leaders.nash import equilibrium as equilibrium
 from .leaders.offering import Offering as Offering

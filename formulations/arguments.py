@@ -7,7 +7,6 @@ import time
 from numbers import Integral, Real
 from typing import TypedDict
 
-from bilevel.solving import check_choices
 from formulations.errors import DesignError, require_case, unknown
 from networks import Case
 
@@ -21,8 +20,7 @@ class Solving(TypedDict):
 
 
 def solving(method: str, solver: str | None, gap: float) -> Solving:
-    """Checked at once, since the first clearing may only come at the end of a long search."""
-    check_choices(method, solver)
+    """The first clearing checks the method and the solver. It may not use the gap."""
     return Solving(method=method, solver=solver, gap=_not_negative("gap", gap))
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from bilevel import Status
@@ -83,6 +84,21 @@ def unknown(what: str, name: object, known: Iterable[str]) -> DesignError:
         return DesignError(f"There is no {what} {quoted(name)}: this case has none.")
     advice = suggestion(str(name), names) or f" Choose from {listed(names)}."
     return DesignError(f"There is no {what} {quoted(name)}.{advice}")
+
+
+@contextmanager
+def during(period: str | None) -> Iterator[None]:
+    """Name the period, if there is one, in which a market of that period alone has no solution."""
+    try:
+        yield
+    except NoSolution as error:
+        if period is None:
+            raise
+        found = tuple(replace(imbalance, period=period) for imbalance in error.imbalances)
+        message = f"In period {quoted(period)}: {error.message}"
+        raise NoSolution(
+            message, error.design, error.status, error.stage, found, error.interrupted
+        ) from None
 
 
 def require_case(case: object) -> None:

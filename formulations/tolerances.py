@@ -6,8 +6,8 @@ POWER = 1e-4
 PRICE = 1e-5
 """Per MWh. An offer this near its price is at the margin; duals are good to about 1e-7."""
 
-ROUGH_PRICE = 1e-3
-"""Prices that miss an equilibrium by this share are wrong in the cents that tables show."""
+SAME_PRICE = 1e-7
+"""Prices within this share of the largest are one: it is the certificates' tolerance."""
 
 MONEY = 1e-5
 """A loss counts when it passes this share of the sums that it is the difference of.
@@ -21,8 +21,8 @@ SAME_COST = 1e-7
 SCORE = 1e-12
 """Per unit of capacity. Scores are sums of terms near 1, so a smaller excess is rounding."""
 
-TIE = 1e-3
-"""MW that an offer must be able to move at no cost. Less is what a solver's slack can buy."""
+TIE = 1e-5
+"""An offer ties if it can move this share of the largest schedule. A solver's slack buys less."""
 
 IMBALANCE = 1e-7
 """MW. An imbalance that makes a market infeasible is at least a solver's feasibility tolerance."""

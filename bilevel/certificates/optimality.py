@@ -124,13 +124,15 @@ class Conditions:
             doubtful[doubtful] = ~(np.minimum(below, above) >= -room).all(axis=0)
         return ~doubtful
 
-    def binding(self, values: Floats, parameters: Floats, share: float = 1.0) -> tuple[Mask, Mask]:
+    def binding(self, values: Floats, parameters: Floats, slack: float) -> tuple[Mask, Mask]:
         """Which rows, and then bounds, are at their lower side in each instance, and at the upper.
 
-        A slack counts as none up to this `share` of the tolerance for feasibility.
+        They may miss it by rounding, and by `slack` times a value that is small in this model.
         """
-        below, above, room = self._slacks(np.vstack([values.T, parameters.T]), self._small(values))
-        return (below <= share * room).T, (above <= share * room).T
+        below, above, room = self._slacks(np.vstack([values.T, parameters.T]), 0.0)
+        room *= tolerances.PIVOT / tolerances.BASIC
+        room += slack * self._small(values) * np.append(self._least, np.ones(self._own))[:, None]
+        return (below <= room).T, (above <= room).T
 
     def miss(self, values: Floats, parameters: Floats, duals: Floats, basis: Indices) -> Floats:
         """Each instance's dual infeasibility or duality gap, as a multiple of its tolerance.

@@ -123,6 +123,13 @@ class Stage:
         """Whether only its expectation counts, and no variable scales an uncertain value."""
         return not self.tails and self.scaled_by is None
 
+    @property
+    def linked_columns(self) -> Indices:
+        """The problem's columns that its rows or its objective mention."""
+        used = self.objective.linear != 0
+        used[self.rows.matrix.indices] = used[self.objective.hessian.indices] = True
+        return np.flatnonzero(used[len(self.variables) : len(used) - self.scenarios.shape[1]])
+
     def uncertain_at(self, point: Floats) -> Floats:
         """The values of ξ, one row a scenario, when the problem's columns are `point`."""
         if self.scaled_by is None:

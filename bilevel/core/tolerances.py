@@ -90,9 +90,6 @@ STRAYED = 1e-5
 ABSORB = 1e-7
 """A smaller pivot is left to a path's coupling equations, and not put in a scenario's own."""
 
-ROUGH = 1e-4
-"""Duals that miss by this share of the largest marginal cost are past any solver's tolerance."""
-
 DISTANT = 5e5
 """SCIP's relative tolerance lets a greater slack be off by 0.05, so its bound is first left out."""
 

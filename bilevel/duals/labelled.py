@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bilevel.compiler import Compiled
+from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Stage
+from bilevel.core.settings import Settings
 from bilevel.duals.pricing import Owner, Pricing, is_joint, price_follower, price_stages
 from bilevel.verification import Verified
 
@@ -51,7 +54,7 @@ class Duals:
         """
         stage, columns = self._only_stage(), self._columns(variable)
         pricing, member = self._find(stage, variable)
-        linked = pricing.members[member].conditions.linked
+        linked = stage.linked_columns
         table, used = np.zeros((len(stage.scenarios), len(columns))), np.isin(columns, linked)
         table[:, used] = pricing.gradient(member)[:, np.searchsorted(linked, columns[used])]
         return _shaped(stage.sign * table, stage, variable)
@@ -62,7 +65,12 @@ class Duals:
 
         It is zero at an exact optimum, and may not be at one that is proved only within a gap.
         """
-        return max(pricing.residual for pricing in self._pricings)
+        return max(pricing.least.residual for pricing in self._pricings)
+
+    @cached_property
+    def certified(self) -> bool:
+        """Whether these duals are feasible and leave no duality gap, on the rows as written."""
+        return all(pricing.least.certified for pricing in self._pricings)
 
     def _find(self, owner: Owner, component: Any) -> tuple[Pricing, int]:
         for pricing in self._pricings:
@@ -118,7 +126,8 @@ def least_duals(
     If `differenced`, each recourse constraint is taken to be written as a difference from the one
     first-stage constraint, whose duals thereby gain the expected duals of the recourse.
     """
-    problem = compiled.problem
+    problem, exact = compiled.problem, gap is not None and gap <= tolerances.MASTER
+    settings = Settings()
     located = [compiled.rows(constraint) for constraint in constraints]
     _check(compiled, constraints)
 
@@ -132,10 +141,12 @@ def least_duals(
     groups: list[list[Stage | None]] = [[o] for o in owners if not isinstance(o, Level)]
     if groups and (any(owner is None for owner in owners) or is_joint(problem)):
         groups = [[None, *problem.stages]]
-    pricings = [price_follower(problem, verified, level, targets(level)) for level in levels]
+    pricings = [
+        price_follower(problem, verified, level, targets(level), settings) for level in levels
+    ]
     for group in groups:
         wanted = [(owner, targets(owner)) for owner in group]
-        pricings.append(price_stages(problem, verified, wanted, differences, gap))
+        pricings.append(price_stages(problem, verified, wanted, differences, exact, settings))
     return Duals(compiled, pricings)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from operator import and_
 
@@ -11,40 +11,34 @@ import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.problem import Stage
 from bilevel.core.settings import Settings
+from bilevel.duals.active_sets import ActiveSets, Signs
 from bilevel.duals.affine import Affine, selection
-from bilevel.duals.conditions import Conditions, Signs
+from bilevel.duals.certificate import certified
 from bilevel.duals.extremes import extremes
 from bilevel.duals.least_squares import nearest
 from bilevel.duals.polyhedron import Polyhedron
 from bilevel.duals.stationarity import Stationarity
 
 
-@dataclass(frozen=True)
-class Part:
-    """One owner's conditions and the rows whose duals are `wanted`.
-
-    In a joint problem, a stage's minimum counts `weight` times in the first stage's objective.
-    """
-
-    conditions: Conditions
-    wanted: Mask
-    weight: float = 1.0
-
-
 class OptimalSet:
-    """The optimal duals of `parts`. If `joint`, the first is a first stage and the rest stages.
+    """The optimal duals of some owners, of which the `wanted` rows can be read.
+
+    If `joint`, the first owner is a first stage, and the others are its stages.
 
     A solution that is optimal only within a gap or a tolerance has no exact duals, and gets those
     that miss its conditions least. Each scenario's own conditions come before the first stage's.
     """
 
-    def __init__(self, parts: Sequence[Part], joint: bool, settings: Settings) -> None:
-        self._parts, self._joint, self._width, self._settings = parts, joint, 0, settings
+    def __init__(
+        self, sets: Sequence[ActiveSets], wanted: Sequence[Mask], joint: bool, settings: Settings
+    ) -> None:
+        self._sets, self._joint, self._width, self._settings = sets, joint, 0, settings
         self._owners: list[Stationarity] = []
         self._roots: list[Floats] = []
-        for part in parts:
-            self._add(part)
+        for own, rows in zip(sets, wanted, strict=True):
+            self._add(own, rows)
         self._own = [(owner.duals, owner.row_signs) for owner in self._owners]
         self._own += [(o.reduced_costs(), o.column_signs) for o in self._owners[int(joint) :]]
         self._shared = [(self._first_stage_costs(), self._owners[0].column_signs)] if joint else []
@@ -61,15 +55,16 @@ class OptimalSet:
         return self._excess(self._own + self._shared)
 
     @property
-    def roughness(self) -> float:
-        """The same for the blocks' own conditions, as a share of the largest marginal cost."""
-        return self._excess(self._own) / self._cost_scale
+    def fits(self) -> bool:
+        """Whether that is only rounding."""
+        return self.residual <= tolerances.PIVOT * self._cost_scale
 
     @property
-    def first_stage_misses(self) -> bool:
-        """Whether the first stage's conditions are missed by more than the blocks' own explain."""
-        noise = max(tolerances.PIVOT * self._cost_scale, 10 * self._excess(self._own))
-        return self.residual > noise
+    def certified(self) -> bool:
+        if self.residual > tolerances.STATIONARITY * self._cost_scale:
+            return False
+        duals = [owner.of_all_rows(self._point) for owner in self._owners]
+        return certified(self._sets, duals, self._joint)
 
     def duals(self, part: int, rows: Indices) -> Affine:
         return self._owners[part].of_rows(rows)
@@ -79,14 +74,15 @@ class OptimalSet:
 
     def plus_expected(self, first: Affine, part: int, table: Affine) -> Affine:
         """A quantity of the first stage, plus what a stage's `table` adds to it."""
-        stage = self._parts[part]
-        return first.plus_sum(table.scaled(stage.weight * stage.conditions.probability))
+        own = self._sets[part]
+        return first.plus_sum(table.scaled(own.optima.stage.weight * own.probability))
 
-    def minimise(self, tables: Sequence[tuple[int, Affine]]) -> None:
-        """Keep only the duals at which these parts' tables have the least sum of squares."""
+    def minimise(self, tables: Sequence[Affine]) -> None:
+        """Keep only the duals at which these tables, one an owner, have the least squares."""
         if not self._width:
             return
-        squares = [self._within(table.scaled(self._roots[k]).narrowed()) for k, table in tables]
+        pairs = zip(tables, self._roots, strict=True)
+        squares = [self._within(table.narrowed().scaled(roots)) for table, roots in pairs]
         self._approach(reduce(and_, squares))
 
     def value(self, table: Affine) -> Floats:
@@ -102,11 +98,13 @@ class OptimalSet:
             high[cells] += rise
         return low, high
 
-    def _add(self, part: Part) -> None:
+    def _add(self, own: ActiveSets, wanted: Mask) -> None:
         """Unknowns are scaled by the root of their block's probability, to weigh the same."""
-        probability, first = part.conditions.probability, self._joint and not self._owners
+        probability, linked = own.probability, None
+        if self._joint and not self._owners:
+            linked = linked_columns([later.optima.stage for later in self._sets[1:]])
         root = np.sqrt(np.where(self._joint & (probability > 0), probability, 1.0))
-        owner = Stationarity(part.conditions, part.wanted, self._width, deferred=first)
+        owner = Stationarity(own, wanted, self._width, linked)
         if self._joint:
             owner.duals = replace(owner.duals, slopes=owner.duals.scaled(1 / root).slopes)
         self._owners.append(owner)
@@ -115,7 +113,7 @@ class OptimalSet:
 
     @property
     def _cost_scale(self) -> float:
-        return float(max(np.abs(p.conditions.gradient).max(initial=0.0) for p in self._parts) or 1)
+        return float(max(np.abs(own.gradient).max(initial=0.0) for own in self._sets) or 1)
 
     def _excess(self, conditions: Sequence[tuple[Affine, Signs]]) -> float:
         return max(signs.excess(table.at(self._point)) for table, signs in conditions)
@@ -147,7 +145,8 @@ class OptimalSet:
         leader = self._owners[0]
         costs, width = leader.reduced_costs(), len(leader.kept)
         for part, stage in enumerate(self._owners[1:], 1):
-            places = selection(np.searchsorted(leader.kept, stage.conditions.linked), width)
+            linked = stage.sets.optima.stage.linked_columns
+            places = selection(np.searchsorted(leader.kept, linked), width)
             costs = self.plus_expected(costs, part, stage.link_gradient().times(places.T.tocsr()))
         return costs
 
@@ -166,3 +165,7 @@ class OptimalSet:
         """Miss `aims` as little as can be, and from now on by no more."""
         self._point = nearest(self._limits, aims, self._point, self._settings)
         self._limits = (self._limits & aims.normalised()).admitting(self._point)
+
+
+def linked_columns(stages: Sequence[Stage]) -> Indices:
+    return np.concatenate([np.zeros(0, np.intp), *(stage.linked_columns for stage in stages)])

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
-from bilevel.core.errors import ModelError
 from bilevel.core.names import listed
 from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.program import Program
 from bilevel.core.settings import Settings
-from bilevel.duals import conditions
+from bilevel.duals.active_sets import ActiveSets, Optima
 from bilevel.duals.affine import Affine
-from bilevel.duals.conditions import Conditions
-from bilevel.duals.optimal_set import OptimalSet, Part
+from bilevel.duals.optimal_set import OptimalSet, linked_columns
 from bilevel.modelling.follower import no_duals
 from bilevel.solvers import solve_convex
 from bilevel.verification import Verified, follower_program
@@ -34,7 +33,7 @@ class Member:
     """An owner among those priced together, and its rows whose duals are to be least."""
 
     owner: Owner
-    conditions: Conditions
+    sets: ActiveSets
     targets: Indices
 
 
@@ -48,32 +47,28 @@ class Pricing:
     """
 
     members: Sequence[Member]
-    differences: Mapping[int, Indices] = field(default_factory=dict)
+    differences: Mapping[int, Indices]
+    settings: Settings
 
-    @property
-    def residual(self) -> float:
-        return self._least.residual
+    @cached_property
+    def least(self) -> OptimalSet:
+        return self._with_least_targets(self._wanted(links=self._joint))
 
     def duals(self, member: int, rows: Indices) -> Floats:
-        chosen = self._least if self._targeted(member, rows) else self._least_of_all
-        return chosen.value(self._table(chosen, member, rows))[
-            self.members[member].conditions.label
-        ]
+        chosen = self.least if self._targeted(member, rows) else self._least_of_all
+        return chosen.value(self._table(chosen, member, rows))[self.members[member].sets.label]
 
     def gradient(self, member: int) -> Floats:
         """By scenario and linked column."""
         chosen = self._least_gradient
-        return chosen.value(chosen.link_gradient(member))[self.members[member].conditions.label]
+        return chosen.value(chosen.link_gradient(member))[self.members[member].sets.label]
 
     def range(self, member: int, rows: Indices) -> tuple[Floats, Floats]:
-        parts = self._parts(links=self._joint)
-        owner, own = self.members[member].owner, parts[member].conditions
-        if self._joint and isinstance(owner, Stage):
-            # One scenario can go further than a block of them can go together.
-            own = own.split(owner.probabilities)
-        wanted = parts[member].wanted | _mask(rows, own)
-        parts[member] = Part(own, wanted, parts[member].weight)
-        every = OptimalSet(parts, self._joint, Settings())
+        sets, wanted = [each.sets for each in self.members], self._wanted(links=self._joint)
+        # One scenario can go further than a block of them can go together.
+        own = sets[member] = sets[member].split() if self._joint else sets[member]
+        wanted[member][rows[rows >= 0]] = True
+        every = OptimalSet(sets, wanted, self._joint, Settings())
         labelled = np.isin(np.arange(len(own.probability)), own.label)
         low, high = every.range(self._table(every, member, rows).scaled(labelled.astype(float)))
         low, high = low[own.label], high[own.label]
@@ -84,56 +79,39 @@ class Pricing:
         return np.minimum(low, chosen), np.maximum(high, chosen)
 
     @property
-    def roughness(self) -> float:
-        return self._least.roughness
-
-    @property
-    def first_stage_misses(self) -> bool:
-        return self._least.first_stage_misses
-
-    @property
     def _joint(self) -> bool:
         return self.members[0].owner is None
 
     @cached_property
-    def _least(self) -> OptimalSet:
-        return self._with_least_targets(self._parts(links=self._joint))
-
-    @cached_property
     def _least_gradient(self) -> OptimalSet:
-        return self._with_least_gradients(self._parts(links=True))
+        return self._with_least_gradients(self._wanted(links=True))
 
     @cached_property
     def _least_of_all(self) -> OptimalSet:
-        parts = [Part(p.conditions, np.ones_like(p.wanted), p.weight) for p in self._parts(True)]
-        chosen = self._with_least_gradients(parts)
-        every = [np.arange(len(part.wanted)) for part in parts]
-        chosen.minimise([(k, self._table(chosen, k, rows)) for k, rows in enumerate(every)])
+        wanted = [np.ones_like(rows) for rows in self._wanted(links=True)]
+        chosen = self._with_least_gradients(wanted)
+        chosen.minimise([self._table(chosen, k, np.arange(len(w))) for k, w in enumerate(wanted)])
         return chosen
 
     def _targeted(self, member: int, rows: Indices) -> bool:
         return bool(np.isin(rows[rows >= 0], self.members[member].targets).all())
 
-    def _with_least_targets(self, parts: Sequence[Part]) -> OptimalSet:
-        chosen = OptimalSet(parts, self._joint, Settings())
-        chosen.minimise(
-            [(k, self._table(chosen, k, m.targets)) for k, m in enumerate(self.members)]
-        )
+    def _with_least_targets(self, wanted: Sequence[Mask]) -> OptimalSet:
+        chosen = OptimalSet([m.sets for m in self.members], wanted, self._joint, self.settings)
+        chosen.minimise([self._table(chosen, k, m.targets) for k, m in enumerate(self.members)])
         return chosen
 
-    def _with_least_gradients(self, parts: Sequence[Part]) -> OptimalSet:
-        chosen = self._with_least_targets(parts)
-        chosen.minimise([(k, chosen.link_gradient(k)) for k in range(len(parts))])
+    def _with_least_gradients(self, wanted: Sequence[Mask]) -> OptimalSet:
+        chosen = self._with_least_targets(wanted)
+        chosen.minimise([chosen.link_gradient(k) for k in range(len(wanted))])
         return chosen
 
-    def _parts(self, links: bool) -> list[Part]:
-        parts = []
-        for member in self.members:
-            own = member.conditions
-            wanted = _mask(member.targets, own) | (links & (np.diff(own.link.indptr) > 0))
-            weight = member.owner.weight if isinstance(member.owner, Stage) else 1.0
-            parts.append(Part(own, wanted, weight))
-        return parts
+    def _wanted(self, links: bool) -> list[Mask]:
+        """Each member's targets, and with `links` its rows on the first stage's columns too."""
+        wanted = [links & (np.diff(member.sets.link.indptr) > 0) for member in self.members]
+        for rows, member in zip(wanted, self.members, strict=True):
+            rows[member.targets] = True
+        return wanted
 
     def _table(self, chosen: OptimalSet, member: int, rows: Indices) -> Affine:
         table = chosen.duals(member, rows)
@@ -143,19 +121,22 @@ class Pricing:
         return table
 
 
-def price_follower(problem: Problem, verified: Verified, level: Level, targets: Indices) -> Pricing:
+def price_follower(
+    problem: Problem, verified: Verified, level: Level, targets: Indices, settings: Settings
+) -> Pricing:
     """Any minimiser has the same duals, so one that is too rough for them is found again."""
     if len(integers := level.integers(problem.variables)):
         raise no_duals(level.name, listed(problem.variables.names[j] for j in integers))
     program = follower_program(level, problem.variables, verified.point)
 
     def at(point: Floats) -> Pricing:
-        return Pricing([Member(level, conditions.of_program(program, point), targets)])
+        sets = Optima.of_program(level.name, program, point).active_sets(tolerances.BINDING)
+        return Pricing([Member(level, sets, targets)], {}, settings)
 
     pricing = at(verified.point[level.columns])
-    if pricing.roughness > tolerances.PIVOT and (fresh := solve_convex(program).point) is not None:
-        pricing = min(pricing, at(fresh), key=lambda each: each.roughness)
-    return _checked(pricing, level.name)
+    if not pricing.least.fits and (fresh := solve_convex(program, settings).point) is not None:
+        return min(pricing, at(fresh), key=lambda each: each.least.residual)
+    return pricing
 
 
 def price_stages(
@@ -163,34 +144,35 @@ def price_stages(
     verified: Verified,
     targets: Sequence[tuple[Stage | None, Indices]],
     differences: Mapping[int, Indices],
-    gap: float | None,
+    exact: bool,
+    settings: Settings,
 ) -> Pricing:
-    """Price one stage alone, or the leader (None) and all stages in their order, together."""
-    point = verified.point
-    values = {id(s): own.values for s, own in zip(problem.stages, verified.stages, strict=True)}
+    """Price one stage alone, or the leader (None) and all stages in their order, together.
 
-    def own(stage: Stage | None, slack: float) -> Conditions:
-        if stage is not None:
-            return conditions.of_stage(stage, point, values[id(stage)], slack)
-        return conditions.of_leader(problem, point, held_columns(problem), _linked(problem), slack)
+    An `exact` optimum has duals. If none fit, it lies just off a kink, which a wider slack finds.
+    """
+    point, whole, held = verified.point, problem.variables, held_columns(problem)
+    values = {id(s): own.values for s, own in zip(problem.stages, verified.stages, strict=True)}
+    lower, upper = np.where(held, point, whole.lower), np.where(held, point, whole.upper)
+    leader = Program(replace(whole, lower=lower, upper=upper), problem.objective, problem.rows)
+    optima = [
+        Optima(stage, point, values[id(stage)]) if stage else Optima.of_program("", leader, point)
+        for stage, _ in targets
+    ]
 
     def within(slack: float) -> Pricing:
-        return Pricing([Member(s, own(s, slack), rows) for s, rows in targets], differences)
+        pairs = zip(targets, optima, strict=True)
+        members = [Member(owner, own.active_sets(slack), rows) for (owner, rows), own in pairs]
+        return Pricing(members, differences, settings)
 
     pricing = within(tolerances.BINDING)
-    if gap is not None and gap <= tolerances.MASTER and pricing.first_stage_misses:
-        pricing = _at_nearest_kink(within, _MENDED * pricing.residual) or pricing
-    names = " and ".join(stage.name for stage, _ in targets if stage is not None)
-    return _checked(pricing, names)
-
-
-def _at_nearest_kink(within: Callable[[float], Pricing], residual: float) -> Pricing | None:
-    """The pricing with the least slack that gets down to `residual`, if any does."""
-    *narrower, widest = tolerances.NEARLY_BINDING
+    if pricing.least.fits or not exact or settings.expired:
+        return pricing
     # Where the widest slack does not help, one pricing shows that none will.
-    if (loosest := within(widest)).residual > residual:
-        return None
-    return next((p for p in map(within, narrower) if p.residual <= residual), loosest)
+    (*narrower, widest), mended = tolerances.NEARLY_BINDING, _MENDED * pricing.least.residual
+    if (loosest := within(widest)).least.residual > mended:
+        return pricing
+    return next((p for p in map(within, narrower) if p.least.residual <= mended), loosest)
 
 
 def held_columns(problem: Problem) -> Mask:
@@ -214,21 +196,4 @@ def held_columns(problem: Problem) -> Mask:
 
 def is_joint(problem: Problem) -> bool:
     """Whether the leader is free to move some column that a stage depends on."""
-    return not held_columns(problem)[_linked(problem)].all()
-
-
-def _linked(problem: Problem) -> Indices:
-    return np.concatenate([np.zeros(0, np.intp), *map(conditions.linked_columns, problem.stages)])
-
-
-def _mask(rows: Indices, own: Conditions) -> Mask:
-    return np.isin(np.arange(len(own.equal)), rows)
-
-
-def _checked(pricing: Pricing, name: str) -> Pricing:
-    if pricing.roughness > tolerances.ROUGH:
-        raise ModelError(
-            f"The solution of {name} is not exact enough to have duals. "
-            "Scale the model so that its coefficients are nearer to each other."
-        )
-    return pricing
+    return not held_columns(problem)[linked_columns(problem.stages)].all()

@@ -16,9 +16,9 @@ from bilevel.core.algebra import (
     matrix_of,
     scaled_matrix,
 )
+from bilevel.duals.active_sets import ActiveSets, Signs
 from bilevel.duals.affine import Affine, product, selection
 from bilevel.duals.components import as_rows, dense_blocks
-from bilevel.duals.conditions import Conditions, Signs
 from bilevel.parametric.elimination import Elimination
 
 _UNEVEN = 4.0
@@ -33,35 +33,39 @@ class Stationarity:
 
     Free columns are eliminated, with as many equalities. A row on a single column counts as a
     bound on it, unless its dual is `wanted`. Only the rows that then bind in some block are
-    carried, and `duals` and `row_signs` are theirs. With `deferred`, no equation is solved: the
-    gradient is not yet whole, and every carried dual that may be nonzero is an unknown.
+    carried, and `duals` and `row_signs` are theirs. If later stages are `linked` to some columns,
+    the gradient is not yet whole: no equation is solved, and each carried dual is an unknown.
     """
 
-    def __init__(self, conditions: Conditions, wanted: Mask, first: int, deferred: bool) -> None:
-        self.conditions = conditions
-        matrix, signs = conditions.matrix.copy(), conditions.rows
-        matrix.eliminate_zeros()
-        sides = np.where(conditions.equal, 0.0, np.inf)
-        elimination = Elimination(matrix, -sides, sides, conditions.costless & conditions.unbounded)
+    def __init__(self, sets: ActiveSets, wanted: Mask, first: int, linked: Indices | None) -> None:
+        self.sets, stage, matrix, signs = sets, sets.optima.stage, sets.matrix, sets.rows
+        costless = ~sets.gradient.any(axis=0)
+        costless[[] if linked is None else linked] = False
+        free = np.isinf(stage.variables.lower) & np.isinf(stage.variables.upper)
+        elimination = Elimination(matrix, stage.rows.lower, stage.rows.upper, costless & free)
         binds = np.asarray(signs.binding.any(axis=0))
         binds[elimination.pivots] = False
         single = (np.diff(matrix.indptr) == 1) & ~elimination.dense
         bounds, rows = binds & single & ~wanted, np.flatnonzero(binds & (wanted | ~single))
 
         self.kept = elimination.kept
-        self.row_signs = Signs(signs.positive[:, rows], signs.negative[:, rows])
-        self.column_signs = _with_bounds(conditions, matrix, bounds, self.kept)
+        self.row_signs = signs[:, rows]
+        self.column_signs = _with_bounds(sets, bounds)[:, self.kept]
         lift = _lift(elimination, rows, matrix.shape[0])
-        reduced = _evened(product(lift, matrix[:, self.kept]), conditions.costless[self.kept])
+        reduced = _evened(product(lift, matrix[:, self.kept]), costless[self.kept])
         # Each carried dual is scaled to a like effect on costs.
         factors = 1 / largest_entries(reduced, empty=1.0)
         self._lift, self._reduced = scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
-        basic = ~(self.column_signs.binding | deferred)
+        basic = ~(self.column_signs.binding | (linked is not None))
         self.duals = _solve(self._reduced, self._gradient, self.row_signs.binding, basic, first)
 
     def of_rows(self, rows: Indices) -> Affine:
         """The duals of some wanted `rows`, and zero for -1."""
         return self.duals.times(product(self._lift, selection(rows, self._lift.shape[1])))
+
+    def of_all_rows(self, point: Floats) -> Floats:
+        """Every row's dual at these unknowns, but zero for those that count as bounds."""
+        return np.asarray(self.duals.at(point) @ self._lift)
 
     def reduced_costs(self) -> Affine:
         """Those of the `kept` columns, which include the duals of rows that count as bounds."""
@@ -69,26 +73,22 @@ class Stationarity:
 
     def link_gradient(self) -> Affine:
         """How the minimum changes with each linked column, if all rows on them are wanted."""
-        link = product(self._lift, self.conditions.link)
-        return self.duals.times(-link, self.conditions.link_gradient)
+        link = product(self._lift, self.sets.link)
+        return self.duals.times(-link, self.sets.link_gradient)
 
     @property
     def _gradient(self) -> Floats:
-        return self.conditions.gradient[:, self.kept]
+        return self.sets.gradient[:, self.kept]
 
 
-def _with_bounds(conditions: Conditions, matrix: Matrix, bounds: Mask, kept: Indices) -> Signs:
-    """The signs of the kept columns' reduced costs, when the rows `bounds` count as bounds."""
-    rows, first = conditions.rows, matrix.indptr[:-1][bounds]
-    rising = matrix.data[first] > 0
-    positive, negative = rows.positive[:, bounds], rows.negative[:, bounds]
-    signs = conditions.columns.positive.copy(), conditions.columns.negative.copy()
-    for allowed, same, opposite in zip(
-        signs, (positive, negative), (negative, positive), strict=True
-    ):
-        block, bound = np.where(rising, same, opposite).nonzero()
-        allowed[block, matrix.indices[first[bound]]] = True
-    return Signs(signs[0][:, kept], signs[1][:, kept])
+def _with_bounds(sets: ActiveSets, bounds: Mask) -> Signs:
+    """The signs of the reduced costs, when the rows `bounds` count as bounds."""
+    rows, matrix = sets.rows[:, bounds], sets.matrix[bounds]
+    signs = Signs(sets.columns.positive.copy(), sets.columns.negative.copy())
+    for allowed, rising in ((signs.positive, matrix.data > 0), (signs.negative, matrix.data < 0)):
+        block, bound = np.where(rising, rows.positive, rows.negative).nonzero()
+        allowed[block, matrix.indices[bound]] = True
+    return signs
 
 
 def _evened(reduced: Matrix, costless: Mask) -> Matrix:

@@ -1,8 +1,7 @@
-"""Trace the solution and duals of a convex two-stage program exactly, as one variable moves."""
+"""Follow a model's solution and duals exactly: along one variable, or to an equilibrium."""
 
-from bilevel.paths.following import follow
-from bilevel.paths.path import Ending, Path, TwoStage
-from bilevel.paths.pieces import PathError
-from bilevel.paths.tracing import retrace, solve, trace
+from bilevel.paths.equilibrium import Equilibrium, competitive_equilibrium
+from bilevel.paths.path import Path
+from bilevel.paths.tracing import trace
 
-__all__ = ["Ending", "Path", "PathError", "TwoStage", "follow", "retrace", "solve", "trace"]
+__all__ = ["Equilibrium", "Path", "competitive_equilibrium", "trace"]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from bilevel_cli.report import comparison, strategy, studies
+from bilevel_cli.report import comparison, misreporting, strategy, studies
 from bilevel_cli.report.page import Page
 from bilevel_cli.views.dependence import Dependence
-from formulations import Backtest, Comparison, DesignError, Outcome, Strategy, Sweep
+from formulations import Backtest, BestReport, Comparison, DesignError, Outcome, Strategy, Sweep
 
 
 def page_of(result: object, sensitivity: bool) -> Page:
@@ -18,6 +18,8 @@ def page_of(result: object, sensitivity: bool) -> Page:
     match result:
         case Sweep() | Backtest():
             return studies.page(result)
+        case BestReport():
+            return misreporting.page(result)
         case Strategy():
             return strategy.page(result.outcome.case, result)
     raise DesignError(

@@ -9,7 +9,7 @@ from bilevel_cli.report.markets import market_sections
 from bilevel_cli.report.page import Page, Plot, Section, Tile
 from bilevel_cli.views import cases
 from bilevel_cli.views import strategy as view
-from bilevel_cli.views.numerals import amount, megawatts
+from bilevel_cli.views.numerals import amount
 from formulations import Strategy, plots
 from formulations.studies.provenance import describe
 from networks import Case
@@ -24,6 +24,13 @@ _CAPTION = (
     "stretch of quantities at which it cannot clear."
 )
 _PARTIAL = "The curves join the quantities that the search reached, and may miss a higher peak."
+_GAINS = (
+    "Each participant's expected surplus, less what it has when the farm is honest. The market was "
+    "cleared at some two dozen quantities, and settled at the prices nearest zero."
+)
+_QUICK = 2.0
+"""Seconds. A market that takes longer to clear is not cleared two dozen times for one picture."""
+
 _SETTLED = (
     "What follows is the market at the quantity found. Where prices tie, it is settled at "
     "those nearest zero, which need not be the ones that suit the farm."
@@ -32,16 +39,27 @@ _SETTLED = (
 
 def page(case: Case, strategy: Strategy) -> Page:
     proof, proved = view.proof(strategy), strategy.status == "optimal"
-    curve = Plot(partial(plots.profit_curve, strategy), _CAPTION if proved else _PARTIAL)
-    table = [view.table(strategy)] if proved else []
+    tables = [view.table(strategy)] if proved else []
+    title, shown = "Profit against quantity", strategy
+    if strategy.periods:
+        period, shown = max(strategy.periods.items(), key=lambda pair: pair[1].gain)
+        title += f" in period {period}, where the farm gains most"
+        tables.append(view.by_period(strategy))
+    curve = Plot(partial(plots.profit_curve, shown), _CAPTION if proved else _PARTIAL)
+    others = []
+    if proved and shown.outcome.seconds < _QUICK and shown.curves["quantity"].nunique() > 1:
+        gains = Plot(partial(plots.surplus_curves, shown), _GAINS)
+        others.append(Section("Who gains and who pays", [gains]))
     return Page(
         kind="Strategic quantity",
         subject=cases.heading(case),
         finding=view.finding(strategy),
-        tiles=_tiles(case, strategy) if proved else [],
+        tiles=_tiles(strategy) if proved else [],
         caveats=[*([] if proved else [proof]), *view.caveats(strategy)],
         sections=[
-            Section("Profit against quantity", [curve, *table, Words(_SETTLED)]),
+            Section(title, [curve, *tables]),
+            *others,
+            Section("The market at the best quantity", [Words(_SETTLED)]),
             *market_sections({strategy.market: strategy.outcome}, strategy.market),
             Section("How it was verified", [Words(_METHOD), proof] if proved else [proof]),
         ],
@@ -50,10 +68,14 @@ def page(case: Case, strategy: Strategy) -> Page:
     )
 
 
-def _tiles(case: Case, strategy: Strategy) -> list[Tile]:
-    expects = f"it expects {megawatts(case.scenarios.expected_wind[strategy.farm])} MW of wind"
+def _tiles(strategy: Strategy) -> list[Tile]:
+    span, honest = view.span(strategy), view.offered(strategy, strategy.honest_quantity)
     return [
-        Tile("Best for the farm", f"{megawatts(strategy.quantity)} MW", expects),
-        Tile("Its expected profit", amount(strategy.profit), "an hour"),
-        Tile("Welfare lost", amount(strategy.welfare_loss), "an hour"),
+        Tile("Best for the farm", view.offered(strategy, strategy.quantity), f"honest: {honest}"),
+        Tile(
+            "Its expected profit",
+            amount(strategy.profit),
+            f"honest: {amount(strategy.honest_profit)}",
+        ),
+        Tile("Welfare lost", amount(strategy.welfare_loss), f"{span}, against the system's best"),
     ]

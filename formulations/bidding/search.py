@@ -1,31 +1,37 @@
-"""The conventional market with virtual bidders, after Morales, Pineda and Zugno."""
+r"""The conventional market with virtual bidders (Morales, Pineda and Zugno 2015).
+
+A bidder sells $v_n$ at bus $n$ a day ahead, and buys it back in balancing. Risk-neutral price
+takers trade until $\lambda_n = E\,\lambda_{n,k}$. So the day-ahead market clears as if each bid
+were an offer at the expected balancing price, which in turn depends on the schedule.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
 import bilevel
-from bilevel import Status, paths
-from bilevel.compiler import compile_model
-from bilevel.core.settings import Settings
-from bilevel.paths import Ending, Path, PathError, TwoStage
+from bilevel import Status
 from formulations import arguments, designs, diagnosis, tolerances
-from formulations.bidding.equilibrium import NoEquilibrium, least_cost, priced, with_bids
+from formulations.bidding.equilibrium import NoEquilibrium, least_bids, priced, with_bids
+from formulations.clock import Clock, Stopped
 from formulations.components import System
-from formulations.errors import DesignError, NoSolution, unknown
+from formulations.errors import DesignError, NoSolution, during, unknown
 from formulations.forecasts.reports import wind_caps
-from formulations.offers import ByName
+from formulations.horizon import ByPeriod
+from formulations.markets import balancing_market, day_ahead_market
+from formulations.outcomes.joining import joined, require_independent
 from formulations.outcomes.outcome import Outcome
-from formulations.outcomes.position import Position
+from formulations.reserving import refuse_reserves
 from networks import Case
 
-_REACHES = (10.0, 1000.0)
-"""Bids are sought within these multiples of all demand and wind, prices of the dearest offer."""
+_PRICE_CAPS = (None, 10.0, 1000.0)
+"""Where prices run off on the way, they are capped at these multiples of the dearest offer."""
 
 _FORESIGHTS = (1e-5, 1e-7, 1e-3)
 """Weights on expected cost in the day-ahead market, one of which should only break its ties."""
@@ -38,89 +44,141 @@ def virtual(
     case: Case,
     *,
     buses: Iterable[str] | str | None = None,
-    caps: ByName | None = None,
+    caps: ByPeriod | None = None,
     solve: diagnosis.Solve = bilevel.solve,
     time_limit: float | None = None,
 ) -> Outcome:
     """The conventional design, with risk-neutral, price-taking bidders at `buses`, or at all.
 
     They sell a day ahead what they buy back in balancing, or the reverse, until the day-ahead price
-    equals the expected balancing price wherever they trade.
+    equals the expected balancing price wherever they trade. Periods must be independent.
     """
-    settings = Settings(deadline=arguments.deadline(time_limit))
-    chosen, limits, cause = _chosen(case, buses), wind_caps(case, caps), ""
-    for reach in _REACHES:
-        game = _Game(case, chosen, limits, reach, settings)
+    clock, chosen = Clock(arguments.deadline(time_limit)), _chosen(case, buses)
+    refuse_reserves(case, "Virtual bidding")
+    limits = wind_caps(case, caps)
+    if not len(case.periods):
+        return _Bidding(case, chosen, limits, solve, clock).outcome()
+    require_independent(case, "Virtual bidding")
+    hours = []
+    for period in case.periods.index:
+        own = {farm: limits[farm, period] for farm in case.wind.index}
+        with during(period):
+            hours.append(_Bidding(case.at(period), chosen, own, solve, clock).outcome())
+    return joined(case, hours)
+
+
+@dataclass(frozen=True)
+class _Bidding:
+    """The search in one period."""
+
+    case: Case
+    buses: list[str]
+    caps: dict[str, float]
+    solve: diagnosis.Solve
+    clock: Clock
+
+    def outcome(self) -> Outcome:
+        cause = ""
         try:
-            outcome = game.equilibrium(0.0)
-        except (NoEquilibrium, PathError) as error:
-            cause = str(error)
-            continue
-        return _with_ties_broken(game, outcome, solve)
-    raise _explain(case, chosen, limits, cause, settings, solve)
+            for price_cap in _PRICE_CAPS:
+                try:
+                    return self._with_ties_broken(price_cap)
+                except NoEquilibrium as error:
+                    cause = str(error)
+            raise self._explain(cause)
+        except Stopped:
+            message = f"No equilibrium of virtual bids was found. {self.clock.why_stopped[0]}"
+            stopped = self.clock.interrupted
+            raise NoSolution(message, "virtual", Status.UNKNOWN, interrupted=stopped) from None
 
-
-class _Game:
-    """Both markets and the bidders' conditions, as one complementarity problem."""
-
-    def __init__(
-        self, case: Case, buses: list[str], caps: dict[str, float], reach: float, settings: Settings
-    ) -> None:
-        self._case, self._settings, system = case, settings, System.of(case)
-        traded = np.hstack([system.units.minimum, system.loads.demand, system.farms.maximum])
-        most = reach * (1 + np.abs(traded).sum())
-        self._model = m = with_bids(case, caps, buses)
-        m.bid.setlb(-most)
-        m.bid.setub(most)
-        _cap_prices(m.balancing, reach * _dearest(system))
-
-        self._compiled = compiled = compile_model(m)
-        (market,), (stage,) = compiled.problem.followers, compiled.problem.stages
-        prices = [int(compiled.rows(m.balancing.balance[bus])[1][0]) for bus in buses]
-        program = TwoStage.of(
-            compiled.problem.variables,
-            market.objective,
-            market.rows,
-            stage,
-            watched=np.zeros(0, np.intp),
-            weights=dict.fromkeys(prices, np.ones(len(case.scenarios))),
+    def _with_ties_broken(self, price_cap: float | None) -> Outcome:
+        """An equilibrium in which day-ahead ties go the way of the lowest expected cost."""
+        plain = self._equilibrium(price_cap, 0.0)
+        with suppress(Stopped):
+            if self._has_least_cost(plain):
+                return plain
+            for foresight in _FORESIGHTS:
+                with suppress(NoEquilibrium):
+                    if self._has_least_cost(outcome := self._equilibrium(price_cap, foresight)):
+                        return outcome
+        note = (
+            "This is an equilibrium, but none was found in which ties in the day-ahead market are "
+            "proved to go the way of the lowest expected cost."
         )
-        self._program = replace(program, first=program.alone().first)
-        self._bids = np.array([program.link(column) for column in compiled.columns(m.bid)])
-        uncurved = np.flatnonzero(market.objective.hessian.diagonal()[program.columns] == 0)
-        self._may_tie = np.setdiff1d(uncurved, self._bids)
+        notes, stopped = (*self.clock.why_stopped, note), self.clock.interrupted
+        return replace(plain, status=Status.FEASIBLE, notes=notes, interrupted=stopped)
 
-    def equilibrium(self, foresight: float) -> Outcome:
-        """A bid saves the day-ahead market its price, and costs the expected balancing price."""
-        links = len(self._program.columns)
-        response = np.zeros_like(self._program.response)
-        response[self._bids, links + np.arange(len(self._bids))] = 1.0
-        response[self._may_tie, self._may_tie] = foresight
-        found = paths.solve(replace(self._program, response=response), self._settings)
-        if not isinstance(found, Path):
-            late = found is Ending.STOPPED
-            raise NoEquilibrium(
-                "The search reached the time limit." if late else "No bids clear the day ahead."
+    def _equilibrium(self, price_cap: float | None, foresight: float) -> Outcome:
+        self.clock.check()
+        m, case = pyo.ConcreteModel(), self.case
+        market = m.day_ahead = bilevel.Follower()
+        if len(self.buses) < len(case.grid.buses):
+            market.bid = pyo.Var(self.buses)
+            day_ahead_market(market, case, caps=self.caps, injections=market.bid)
+            delivered = [-bid for bid in market.bid.values()]
+        else:
+            day_ahead_market(market, case, caps=self.caps)
+            _drop_the_network(market)
+            delivered = [market.excess[bus] for bus in self.buses]
+        m.balancing = balancing_market(case, market)
+        m.cost = pyo.Objective(expr=m.balancing.expectation())
+        if price_cap is not None:
+            _cap_prices(m.balancing, price_cap * _dearest(System.of(case)))
+        trades = list(zip(delivered, (m.balancing.balance[b] for b in self.buses), strict=True))
+        found = bilevel.competitive_equilibrium(
+            m, trades, foresight=foresight, time_limit=self.clock.left
+        )
+        self.clock.check(found.interrupted)
+        if not found.found:
+            raise NoEquilibrium(" ".join(found.notes))
+        prices = dict(zip(self.buses, found.prices.tolist(), strict=True))
+        return priced(case, *least_bids(case, self.caps, found.values, prices, self.clock))
+
+    def _has_least_cost(self, outcome: Outcome) -> bool:
+        """Whether the conventional market, given these bids, can do no better among its ties."""
+        self.clock.check()
+        m = with_bids(self.case, self.caps, dict(outcome.virtual_bids))
+        result, cost = self.solve(m, time_limit=self.clock.left), outcome.expected_cost
+        self.clock.interrupted |= result.interrupted
+        rounding = tolerances.SAME_PROFIT * max(abs(cost), abs(outcome.day_ahead_cost), 1.0)
+        proved = result.status == Status.OPTIMAL
+        return proved and result.objective is not None and result.objective >= cost - rounding
+
+    def _explain(self, cause: str) -> NoSolution:
+        """The market is infeasible if no schedule can be balanced, or none that bids lead to."""
+        case, solve = self.case, partial(self.solve, time_limit=self.clock.left)
+        m = designs.setpoint(case)
+        if (result := solve(m)).status == Status.INFEASIBLE:
+            return diagnosis.explain_balancing(case, "virtual", m, result, solve)
+        self.clock.check(result.interrupted)
+        m = with_bids(case, self.caps, dict.fromkeys(self.buses))
+        # Any solution settles the question, so the widest gap will do.
+        result = bilevel.solve(
+            m, gap=1.0, time_limit=min(self.clock.left or np.inf, _PROOF_SECONDS)
+        )
+        if result.status == Status.INFEASIBLE:
+            message = (
+                "The virtual market is infeasible: no bids lead to a schedule that can be "
+                "balanced. Give loads a shed cost, or let bidders trade at more buses."
             )
-        values = self._least_bids(found).links[0]
-        for column, value in zip(self._program.columns, values, strict=True):
-            self._compiled.variables[column].set_value(float(value), skip_validation=True)
-        bids = {bus: bid.value + 0.0 for bus, bid in self._model.bid.items()}
-        position = Position.of(self._model.day_ahead, self._case, bids)
-        return priced(self._case, position)
+            return NoSolution(message, "virtual", Status.INFEASIBLE, "balancing")
+        self.clock.check(result.interrupted)
+        message = f"No equilibrium of virtual bids was found. {cause}"
+        if len(self.buses) < len(case.grid.buses):
+            message += (
+                " There may be none where load has no shed cost and some buses have no bidders."
+            )
+        return NoSolution(message, "virtual", Status.UNKNOWN)
 
-    def _least_bids(self, found: Path) -> Path:
-        """Bids at several buses can cancel. Take the least that keep the schedule and prices."""
-        alone, duals = self._program.alone(), found.duals[0]
-        pull, limits = np.zeros_like(alone.first.pull), alone.first.start
-        pull[len(pull) - len(alone.columns) + self._bids, 1 + self._bids] = 1.0
-        binding = np.abs(duals) > tolerances.NOISE * np.abs(duals).max(initial=1.0)
-        limits = limits.holding(binding, np.where(duals > 0, limits.lower, limits.upper)[binding])
-        others = np.delete(np.arange(len(alone.columns)), self._bids)
-        limits = limits.holding(alone.rows[others], found.links[0, others])
-        first = replace(alone.first, pull=pull, start=limits, end=limits)
-        least = paths.solve(replace(alone, first=first), self._settings, found.links[0])
-        return least if isinstance(least, Path) else found
+
+def _drop_the_network(market: pyo.Block) -> None:
+    """With bidders everywhere, each seller faces its expected price, whatever the lines carry."""
+    for name in ("balance", "line_limit", "same_angle"):
+        if hasattr(market, name):
+            market.component(name).deactivate()
+    for name in ("angle", "free_flow"):
+        if hasattr(market, name):
+            market.component(name).fix(0.0)
 
 
 def _cap_prices(market: bilevel.Recourse, price: float) -> None:
@@ -140,24 +198,7 @@ def _dearest(system: System) -> float:
     premiums = units.up.premium + units.down.premium
     steepest = np.abs(units.cost) + premiums + slopes * (units.maximum - units.minimum)
     offers = [steepest, np.abs(system.farms.cost), np.nan_to_num(system.loads.shed_cost)]
-    return float(np.hstack(offers).max(initial=1.0))
-
-
-def _with_ties_broken(game: _Game, plain: Outcome, solve: diagnosis.Solve) -> Outcome:
-    """An equilibrium in which day-ahead ties go the way of the lowest expected cost."""
-    if plain.ties is None:
-        return plain
-    for foresight in _FORESIGHTS:
-        with suppress(NoEquilibrium, PathError):
-            if least_cost(outcome := game.equilibrium(foresight), solve):
-                return outcome
-    if least_cost(plain, solve):
-        return plain
-    note = (
-        "This is an equilibrium, but none was found in which ties in the day-ahead market are "
-        "proved to go the way of the lowest expected cost."
-    )
-    return replace(plain, status=Status.FEASIBLE, notes=(*plain.notes, note))
+    return float(np.hstack(offers).max(initial=0.0)) or 1.0
 
 
 def _chosen(case: Case, buses: Iterable[str] | str | None) -> list[str]:
@@ -171,36 +212,3 @@ def _chosen(case: Case, buses: Iterable[str] | str | None) -> list[str]:
         if bus not in case.grid.buses:
             raise unknown("bus", bus, case.grid.buses)
     return chosen
-
-
-def _explain(
-    case: Case,
-    buses: list[str],
-    caps: dict[str, float],
-    cause: str,
-    settings: Settings,
-    solve: diagnosis.Solve,
-) -> NoSolution:
-    """The market is infeasible if no schedule can be balanced, or none that any bids lead to."""
-    if not settings.expired:
-        m = designs.setpoint(case)
-        if (result := solve(m)).status == Status.INFEASIBLE:
-            return diagnosis.explain_balancing(case, "virtual", m, result, solve)
-        if _no_bids_will_do(with_bids(case, caps, buses), settings):
-            message = (
-                "The virtual market is infeasible: no bids lead to a schedule that can be "
-                "balanced. Give loads a shed cost, or let bidders trade at more buses."
-            )
-            return NoSolution(message, "virtual", Status.INFEASIBLE, "balancing")
-    message = f"No equilibrium of virtual bids was found. {cause}"
-    if not settings.expired and len(buses) < len(case.grid.buses):
-        message += " There may be none where load has no shed cost and some buses have no bidders."
-    return NoSolution(message, "virtual", Status.UNKNOWN)
-
-
-def _no_bids_will_do(m: pyo.ConcreteModel, settings: Settings) -> bool:
-    """Any solution settles the question, so the widest gap will do."""
-    result = bilevel.solve(m, gap=1.0, time_limit=min(settings.remaining, _PROOF_SECONDS))
-    if result.interrupted:
-        raise KeyboardInterrupt
-    return result.status == Status.INFEASIBLE

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bilevel.paths import Path
 from formulations.offers import Floats
 
 _DRAWN_POINTS = 200
@@ -31,17 +30,6 @@ class Curve:
     cost: Floats
 
     @classmethod
-    def of(cls, path: Path, quantity: Floats, schedule: Floats, price: Floats) -> Curve:
-        """From a path that reads the balancing price and the rent. Its cost starts from zero."""
-        first = np.arange(max(len(path) - 1, 1))
-        last = np.minimum(first + 1, len(path) - 1)
-        linear = (quantity, schedule, price, *path.readings.T, path.cost_change())
-        curve = cls(*(np.linspace(part[first], part[last], 3, axis=1) for part in linear))
-        bend = (path.gradient[last] - path.gradient[first]) * (path.links[last] - path.links[first])
-        curve.cost[:, 1] -= bend.sum(axis=1) / 8
-        return curve
-
-    @classmethod
     def joined(cls, curves: Sequence[Curve]) -> Curve:
         columns = ([getattr(curve, part.name) for curve in curves] for part in fields(cls))
         return cls(*(np.concatenate([np.zeros((0, 3)), *column]) for column in columns))
@@ -60,10 +48,24 @@ class Curve:
     def length(self) -> Floats:
         return self.quantity[:, 2] - self.quantity[:, 0]
 
+    def stretches(self, reach: float) -> Floats:
+        """The least and greatest quantity of each run of edges with no gap wider than `reach`."""
+        starts, ends = self.quantity[:, 0], np.maximum.accumulate(self.quantity[:, 2])
+        gaps = np.flatnonzero(starts[1:] - ends[:-1] > reach)
+        return np.column_stack(
+            [np.append(starts[:1], starts[gaps + 1]), np.append(ends[gaps], ends[-1:])]
+        )
+
+    def inside(self, reach: float) -> Curve:
+        """Each edge less `reach` at either end, which is clear of any tie at a breakpoint."""
+        long = self[self.length > reach]
+        margin = np.minimum(reach / long.length, 0.5)
+        return long.part(margin, 1 - margin)
+
     def part(self, start: Floats, end: Floats) -> Curve:
         """Each edge from one share of its length to another."""
         shares = np.linspace(start, end, 3, axis=1)
-        return Curve(*(_parabola(values, shares) for values in astuple(self)))
+        return Curve(*(_parabola(values, shares) for values in vars(self).values()))
 
     def points(self, shares: Floats) -> Curve:
         return self.part(shares, shares)

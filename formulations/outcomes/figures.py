@@ -14,7 +14,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 import bilevel
-from formulations import tolerances
 from formulations.components import Quantities
 from formulations.components.reserve import reserve_block
 from formulations.errors import DesignError
@@ -145,7 +144,7 @@ class Solved:
     @cached_property
     def _day_ahead_duals(self) -> Any:
         if self.position.auctioned:
-            return self.result.least_duals(self.model.day_ahead.balance)
+            return _checked(self.result.least_duals(self.model.day_ahead.balance))
         return self._balancing_duals
 
     @cached_property
@@ -155,15 +154,7 @@ class Solved:
             duals = self.result.least_duals(balance)
         else:
             duals = self.result.least_duals(self.model.day_ahead.balance, balance, differenced=True)
-        usual = self._expected(np.abs(duals[balance])).max(initial=0.0)
-        if duals.residual > max(tolerances.ROUGH_PRICE * usual, tolerances.PRICE):
-            warnings.warn(
-                f"The prices are approximate: they miss an equilibrium by {duals.residual:.2g} per "
-                "MWh, since the schedule is not an exact optimum. A smaller gap or a longer time "
-                "limit may sharpen them.",
-                stacklevel=1,
-            )
-        return duals
+        return _checked(duals)
 
     def _by_scenario(self, name: str) -> Floats:
         return self._by_period(self.result.by_scenario(self.model.balancing.component(name)))
@@ -207,4 +198,15 @@ class Evaluated(Solved):
 
     @cached_property
     def _balancing_duals(self) -> Any:
-        return self.result.least_duals(self.model.balancing.balance)
+        return _checked(self.result.least_duals(self.model.balancing.balance))
+
+
+def _checked(duals: bilevel.Duals) -> bilevel.Duals:
+    if not duals.certified:
+        warnings.warn(
+            f"The prices are approximate: they miss an equilibrium by {duals.residual:.2g} per "
+            "MWh, since the schedule is not an exact optimum. A smaller gap or a longer time "
+            "limit may sharpen them.",
+            stacklevel=1,
+        )
+    return duals

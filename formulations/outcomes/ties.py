@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
+from formulations.clock import Clock
 from formulations.components.system import names, side_by_side
 from formulations.diagnosis import optimum
 from formulations.errors import NoSolution
@@ -41,7 +42,7 @@ def find_ties(
     is the optimal schedule with the least Σ hours·taken² / offered, which gives tied offers equal
     shares wherever the lines allow it.
     """
-    system, search = position.system, _Search(time.perf_counter() + seconds)
+    system, search = position.system, _Search(Clock(time.perf_counter() + seconds))
     sellers, offered = system.sellers, position.most - position.least
     flat = (side_by_side(sellers, lambda part: part.slope) == 0) & (offered > 0)
     coupled = side_by_side(sellers, lambda part: part.coupled)
@@ -54,34 +55,36 @@ def find_ties(
     m.direction = pyo.Objective(expr=0)
     plan = system.plan(m.day_ahead, sellers)
     output = side_by_side(sellers, lambda part: part.output(plan))
-    tied = flat & search.movable(m, output, position.output, flat)
+    # Power counts in the largest schedule, so that no gap or tolerance depends on its unit.
+    size = float(np.abs(position.output).max() or offered[flat].min())
+    tied = flat & search.movable(m, output, position.output, flat, size)
     if not tied.any():
         return None
     taken = output[tied] - np.maximum(position.least, 0.0)[tied]
-    weights = (system.horizon.hours[:, None] / np.where(tied, offered, 1.0))[tied]
+    weights = (system.horizon.hours[:, None] / np.where(tied, offered, 1.0))[tied] / size
     search.minimise(m, pyo.quicksum((weights * taken**2).tolist()))
     shared = replace(position, plan=solved_plan(m.day_ahead, system))
     again = shared if isinstance(rules, Position) else Replay.of(rules.design, m, rules.added_cost)
-    cost = optimum(again.balancing(case), "Balancing the pro-rata schedule", search.remaining)
+    cost = optimum(again.balancing(case), "Balancing the pro-rata schedule", search.clock.left)
     return Ties(tuple(names(sellers)[tied.any(axis=0)]), shared.schedule, cost)
 
 
 @dataclass(frozen=True)
 class _Search:
-    deadline: float
+    clock: Clock
 
-    @property
-    def remaining(self) -> float | None:
-        return None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
-
-    def movable(self, m: pyo.ConcreteModel, output: Table, schedule: Floats, flat: Mask) -> Mask:
+    def movable(
+        self, m: pyo.ConcreteModel, output: Table, schedule: Floats, flat: Mask, size: float
+    ) -> Mask:
         """The sellers whose `output` can leave the schedule, in a period where it is `flat`."""
         random, moved = np.random.default_rng(0), np.zeros(flat.shape[1], bool)
         while (unmoved := flat & ~moved).any():
             slant = pyo.quicksum((random.uniform(1, 2, unmoved.sum()) * output[unmoved]).tolist())
             for sense in (1, -1):
-                self.minimise(m, sense * slant)
-                moved |= (flat & (np.abs(values(output) - schedule) > tolerances.TIE)).any(axis=0)
+                self.minimise(m, sense / size * slant)
+                moved |= (flat & (np.abs(values(output) - schedule) > tolerances.TIE * size)).any(
+                    axis=0
+                )
             if not (unmoved & moved).any():
                 break
         return moved
@@ -89,5 +92,5 @@ class _Search:
     def minimise(self, m: pyo.ConcreteModel, objective: Quantity) -> None:
         m.direction.set_value(objective)
         purpose = "Looking for ties in the day-ahead market"
-        if optimum(m, purpose, self.remaining) == math.inf:
+        if optimum(m, purpose, self.clock.left) == math.inf:
             raise NoSolution(f"{purpose} found it infeasible.", "", bilevel.Status.UNKNOWN)

@@ -13,7 +13,7 @@ from formulations.plots.grid import network
 from formulations.plots.merit import merit_order
 from formulations.plots.nodes import supply_and_demand
 from formulations.plots.profits import profit_distributions
-from formulations.plots.strategy import profit_curve
+from formulations.plots.strategy import profit_curve, surplus_curves
 from formulations.plots.studies import bias_costs, cumulative_savings, risk_frontier, sweep_costs
 
 __all__ = [
@@ -29,5 +29,6 @@ __all__ = [
     "risk_frontier",
     "storage_levels",
     "supply_and_demand",
+    "surplus_curves",
     "sweep_costs",
 ]

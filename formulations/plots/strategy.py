@@ -1,8 +1,9 @@
-"""What a farm earns, and what the system loses, as the farm varies its day-ahead quantity."""
+"""What a farm earns, and what the system loses, as the farm varies its quantity or its report."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations.errors import DesignError
-from formulations.games import Strategy
+from formulations.games import BestReport, Strategy, surpluses
 from formulations.plots import canvas
 
 _UPPER, _MIDDLE, _LOWER = (0.55, 1.0), (0.2, 0.8), (0.0, 0.45)
@@ -21,39 +22,107 @@ _REACH = 3
 """A panel shows this many times the spread of those values, on either side of them."""
 _FLAT = 0.01
 """A curve that varies by less than a cent is flat, and its rounding is not magnified."""
+_PANELS, _OTHERS = 8, "(all others)"
+_STEP, _BIAS = (
+    "step of the reported probabilities from the truth",
+    "reported mean over the true one",
+)
 _DASHED: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
-def profit_curve(strategy: Strategy) -> Figure:
-    """The farm's expected profit against its quantity, above the prices and the social surplus."""
-    curves = strategy.curves
-    if curves["quantity"].nunique() < 2:
-        raise DesignError("There is no curve to plot: only one quantity was cleared.")
+def profit_curve(strategy: Strategy | BestReport) -> Figure:
+    """The farm's expected profit against its quantity or its report, above prices and surplus.
+
+    A strategy over several periods has a curve for each: give one of `strategy.periods`.
+    """
+    axis = _Axis.of(strategy)
+    curves, along = strategy.curves, axis.offset + strategy.curves[axis.column]
+    if along.nunique() < 2:
+        raise DesignError(f"There is no curve to plot: only one {axis.column} was cleared.")
     figure, grid = canvas.panels(3, 1, 1.85, sharex=True, height_ratios=(1.8, 1, 1))
     profit, prices, surplus = grid
-    quantity = curves["quantity"]
     canvas.title(profit, f"Expected profit of {canvas.literal(strategy.farm)}")
-    profit.plot(quantity, curves["profit"], color=canvas.BLUE, linewidth=2)
+    profit.plot(along, curves["profit"], color=canvas.BLUE, linewidth=2)
     canvas.title(prices, "Price at its bus")
-    (forward,) = prices.plot(quantity, curves["day_ahead_price"], color=canvas.PINK, linewidth=2.4)
-    (later,) = prices.plot(quantity, curves["balancing_price"], color=canvas.INK, linewidth=1.1)
-    canvas.title(surplus, "Social surplus lost, against the system's best quantity")
-    lost = strategy.system_surplus - curves["surplus"]
-    surplus.plot(quantity, lost, color=canvas.GREEN, linewidth=2)
-    _zoom(profit, quantity, curves[["profit"]], _UPPER, strategy.profit)
-    _zoom(prices, quantity, curves[["day_ahead_price", "balancing_price"]], _MIDDLE)
-    _zoom(surplus, quantity, lost.to_frame(), _LOWER, 0.0, strategy.welfare_loss)
-    surplus.set_xlabel("day-ahead quantity (MW)")
-    keys = {
-        f"farm's best, {strategy.quantity:,.1f} MW": _mark(grid, strategy.quantity, canvas.BLUE),
-        f"system's best, {strategy.system_quantity:,.1f} MW": _mark(
-            grid, strategy.system_quantity, canvas.GREEN
-        ),
-    }
+    (forward,) = prices.plot(along, curves["day_ahead_price"], color=canvas.PINK, linewidth=2.4)
+    (later,) = prices.plot(along, curves["balancing_price"], color=canvas.INK, linewidth=1.1)
+    canvas.title(surplus, f"Social surplus lost, against {axis.baseline}")
+    lost = axis.surplus - curves["surplus"]
+    surplus.plot(along, lost, color=canvas.GREEN, linewidth=2)
+    _zoom(profit, along, curves[["profit"]], _UPPER, strategy.profit)
+    _zoom(prices, along, curves[["day_ahead_price", "balancing_price"]], _MIDDLE)
+    _zoom(surplus, along, lost.to_frame(), _LOWER, 0.0, strategy.welfare_loss)
+    surplus.set_xlabel(axis.label)
+    keys = axis.mark(grid)
     if math.isfinite(strategy.profit):
-        profit.plot([strategy.quantity], [strategy.profit], "o", color=canvas.BLUE, markersize=7)
-    canvas.legend(figure, keys | {"day-ahead price": forward, "expected balancing price": later})
+        profit.plot([axis.best], [strategy.profit], "o", color=canvas.BLUE, markersize=7)
+    canvas.legend(figure, keys | {"day-ahead price": forward, "expected balancing price": later}, 3)
     return figure
+
+
+def surplus_curves(strategy: Strategy | BestReport, points: int = 21) -> Figure:
+    """What each participant gains or loses by the farm's quantity or report, against honesty.
+
+    For a quantity, the market is cleared at so many `points`: see `formulations.surpluses`.
+    """
+    axis = _Axis.of(strategy)
+    table = surpluses(strategy, points) if isinstance(strategy, Strategy) else strategy.surpluses
+    along = pd.Series(axis.offset + table.index.to_numpy(float), table.index)
+    usual = axis.honest if math.isfinite(axis.honest) else axis.best
+    change = table - table.iloc[int((along - usual).abs().argmin())]
+    moved = change.abs().median().sort_values(ascending=False, kind="stable").index
+    shown = list(dict.fromkeys([strategy.farm, *moved]))[:_PANELS]
+    if len(rest := table.columns.difference(shown)):
+        change, shown = change.assign(**{_OTHERS: change[rest].sum(axis=1)}), [*shown, _OTHERS]
+    figure, grid = canvas.panels(len(shown), 3, 1.7, sharex=True)
+    for axes, name in zip(grid, shown, strict=True):
+        canvas.title(axes, canvas.literal(name))
+        axes.plot(along, change[name], color=canvas.BLUE if name == strategy.farm else canvas.INK)
+        _zoom(axes, along, change[[name]], _MIDDLE, 0.0)
+    canvas.label(figure, axis.label, "change in expected surplus")
+    canvas.legend(figure, axis.mark(grid))
+    return figure
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """What the farm chooses: a `column` of the curves, plus an `offset`."""
+
+    column: str
+    label: str
+    style: str
+    best: float
+    honest: float
+    baseline: str
+    surplus: float
+    system: float = math.nan
+    offset: float = 0.0
+
+    @classmethod
+    def of(cls, found: Strategy | BestReport) -> _Axis:
+        if isinstance(found, BestReport):
+            offset, label = (0.0, _STEP) if found.bias is None else (1.0, _BIAS)
+            best, surplus = offset + found.step, found.truthful_surplus
+            return cls("step", label, "{:.3g}", best, offset, "the truth", surplus, offset=offset)
+        if not isinstance(found, Strategy) or found.periods:
+            raise DesignError("Give a best report, a strategy, or one of a strategy's periods.")
+        return cls(
+            *("quantity", "day-ahead quantity (MW)", "{:,.1f} MW"),
+            *(found.quantity, found.honest_quantity),
+            *("the system's best quantity", found.system_surplus, found.system_quantity),
+        )
+
+    def mark(self, grid: list[Axes]) -> dict[str, Artist]:
+        marks = (
+            ("honest", self.honest, canvas.MUTED),
+            ("farm's best", self.best, canvas.BLUE),
+            ("system's best", self.system, canvas.GREEN),
+        )
+        return {
+            f"{name}, {self.style.format(at)}": _mark(grid, at, colour)
+            for name, at, colour in marks
+            if math.isfinite(at)
+        }
 
 
 def _zoom(

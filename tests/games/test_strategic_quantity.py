@@ -2,6 +2,7 @@ import json
 import math
 import pickle
 import signal
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,9 @@ import bilevel
 import formulations
 import networks
 from formulations import DesignError, NoSolution, strategic
-from formulations.games import choosing, strategy, trials
+from formulations.games import choosing
 from formulations.games.curve import Curve
-from formulations.games.offering import Conventional
+from formulations.games.offering import Conventional, Lost
 from tests.games import marginal
 from tests.markets import oracle
 from tests.markets.random_markets import random_market
@@ -257,7 +258,8 @@ def awkward(name):
             "scenarios": pd.DataFrame({"probability": [0.6, 0.4, 0], "WP": [50, 10, 0]})
         },
     }
-    return case.replace(**changes[name])
+    with warnings.catch_warnings(action="ignore", category=networks.CaseWarning):
+        return case.replace(**changes[name])
 
 
 @pytest.mark.parametrize(
@@ -268,29 +270,26 @@ def test_awkward_cases(name):
     assert (best.status, best.quantity, best.profit) == ("optimal", *map(pytest.approx, (30, 580)))
 
 
-def test_a_search_that_is_cut_short_proves_nothing(monkeypatch):
-    case, resized = networks.load_case("two_bus"), Conventional.resized
-    usual = strategic(case, "WP", time_limit=0)
+def test_with_no_time_the_quantity_is_the_honest_one():
+    usual = strategic(networks.load_case("two_bus"), "WP", time_limit=0)
     assert (usual.status, usual.quantity, usual.surplus) == ("feasible", 34, pytest.approx(-3720))
+    assert usual.gain == 0
     assert "time limit" in usual.notes[0]
 
-    def too_late(self, *arguments):
-        self.settings.interrupted.set()
-        return resized(self, *arguments)
 
-    monkeypatch.setattr(Conventional, "resized", too_late)
-    best = strategic(case, "WP")
-    assert (best.status, best.verified, best.quantity) == ("feasible", True, pytest.approx(30))
+@pytest.mark.parametrize(
+    ("error", "note"), [(KeyboardInterrupt(), "interrupted"), (Lost("Rounding."), "Rounding.")]
+)
+def test_a_search_that_is_cut_short_keeps_clear_of_ties(monkeypatch, error, note):
+    def fail(*arguments):
+        raise error
 
-
-@pytest.mark.parametrize(("name", "best"), [("conventional", 580), ("stochastic", 916)])
-def test_trial_quantities_stand_in_for_a_trace_that_is_too_slow(name, best, monkeypatch):
-    monkeypatch.setattr(strategy, "_TRACING", 0.0)
-    monkeypatch.setattr(trials, "_MOST_TRIALS", 8)
-    found = strategic(networks.load_case("two_bus"), "WP", name, time_limit=1000)
-    assert (found.status, found.verified, len(found.curves)) == ("feasible", True, 8)
-    assert 0.9 * best < found.profit <= best + 1e-6
-    assert found.profit == found.outcome.profit["WP"]
+    monkeypatch.setattr(Conventional, "resized", fail)
+    best = strategic(networks.load_case("two_bus"), "WP")
+    assert (best.status, best.verified) == ("feasible", True)
+    assert best.quantity == pytest.approx(30, abs=0.01)
+    assert best.profit == best.outcome.profit["WP"] == pytest.approx(14 * best.quantity + 160)
+    assert note in best.notes[0]
 
 
 @pytest.mark.parametrize("name", MARKETS)

@@ -1,13 +1,12 @@
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import networks
 from formulations import DesignError, NoSolution, clear, load_outcome
-from formulations.bidding.equilibrium import NoEquilibrium, priced
-from formulations.components import System
+from formulations.bidding.equilibrium import NoEquilibrium, least_bids, priced
+from formulations.clock import Clock
 from tests.markets import oracle
 from tests.markets.random_markets import random_market
 from tests.markets.small_markets import market, tied_market
@@ -106,10 +105,11 @@ def test_ties_go_the_way_of_the_lowest_expected_cost(order):
 
 def test_a_schedule_that_a_bidder_could_gain_from_is_refused():
     case = networks.load_case("two_bus")
-    position = clear(case, "conventional")._position
-    system, plan = System.of(case, {"1": 0.0}), {**position.plan, "sales": np.zeros((1, 1))}
+    usual = clear(case, "conventional")
+    values = usual._figures.result.values
+    position, values = least_bids(case, dict(usual.wind_caps), values, {"1": 30.0}, Clock())
     with pytest.raises(NoEquilibrium, match="still gains"):
-        priced(case, replace(position, system=system, plan=plan))
+        priced(case, position, values)
 
 
 def test_an_equilibrium_is_saved_with_its_prices(tmp_path):

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeAlias
 
-from bilevel.core.threads import one_thread
+from threadpoolctl import ThreadpoolController
+
 from formulations.errors import DesignError
 from formulations.studies.errors import StudyError
 from formulations.studies.running.checkpoint import Record, installed_release
@@ -68,8 +70,14 @@ def _compute(task: Task, release: str) -> Record:
             f"with {release}. Install the same release everywhere."
         )
     # Threaded BLAS sums in an order that depends on the machine, and would change last digits.
-    with _ONE_AT_A_TIME, one_thread():
+    with _ONE_AT_A_TIME, _libraries().limit(limits=1, user_api="blas"):
         return task()
+
+
+@cache
+def _libraries() -> Any:
+    """Finding the loaded libraries takes longer than a small task, so it is done once."""
+    return ThreadpoolController()
 
 
 def _compute_here(task: Task) -> "Future[Record]":

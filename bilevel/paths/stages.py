@@ -1,0 +1,212 @@
+"""A problem's two stages in the dense form that the homotopy follows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Quadratic, Rows, matrix_of
+from bilevel.core.convexity import is_convex
+from bilevel.core.errors import ModelError
+from bilevel.core.names import joined
+from bilevel.core.problem import Problem, Stage
+from bilevel.core.settings import Settings
+from bilevel.parametric import Simplex
+from bilevel.parametric.elimination import Elimination
+from bilevel.parametric.kernel.homotopy import Homotopy
+from bilevel.scales import scaled_function
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A program with its free columns substituted out, over the `columns` and `rows` that remain.
+
+    A fixed column follows those for each watched row: its reduced cost is that row's dual.
+    `lower` and `upper` bound all columns, and then the rows.
+    """
+
+    columns: Indices
+    rows: Indices
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, lower: Floats, upper: Floats, rows: Rows, idle: Mask, watched: Indices) -> Dense:
+        """Only `idle` columns may be substituted: those that nothing but the rows mention."""
+        count, zeros = len(watched), np.zeros(len(watched))
+        probes = matrix_of(watched, np.arange(count), zeros - 1, (len(rows), count))
+        whole = sparse.hstack([rows.matrix, probes], format="csr")
+        free = np.append(idle & np.isinf(lower) & np.isinf(upper), zeros > 0)
+        elimination = Elimination(whole, rows.lower, rows.upper, free)
+        kept, left = elimination.kept, elimination.rows
+        matrix, ends, _ = elimination.normalised(left, len(kept) - count)
+        bounds = np.hstack([[np.append(own, zeros)[kept] for own in (lower, upper)], ends])
+        return cls(kept[: len(kept) - count], left, matrix, *bounds)
+
+    @property
+    def width(self) -> int:
+        return int(self.matrix.shape[1])
+
+    def place(self, columns: Indices | int) -> Indices:
+        return np.searchsorted(self.columns, columns)
+
+    def simplex(self, objective: Quadratic, order: Indices | None = None) -> Simplex:
+        """With this objective of the original columns, and the columns in this `order`."""
+        order = np.arange(self.width) if order is None else order
+        own = np.flatnonzero(order < len(self.columns))
+        shape = len(objective.linear), self.width
+        pick = matrix_of(self.columns[order[own]], own, np.ones(len(own)), shape)
+        hessian = sparse.csr_array(pick.T @ objective.hessian @ pick)
+        every = np.append(order, np.arange(self.width, len(self.lower)))
+        cost, matrix = objective.linear @ pick, self.matrix[:, order]
+        return Simplex(matrix, hessian, cost, self.lower[every], self.upper[every])
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    """A problem whose `rows` are those of its follower, if any, and then the leader's.
+
+    The duals of the rows `watched` are read, and those of the recourse's rows `expected`, summed
+    over the scenarios with the probabilities times `weights[:, group[i]]`. Readings and the first
+    stage's objective count in the recourse's unit of cost.
+    """
+
+    problem: Problem
+    watched: Indices
+    expected: Indices
+    weights: Floats
+    group: Indices
+
+    @property
+    def stage(self) -> Stage:
+        return self.problem.stages[0]
+
+    @cached_property
+    def rows(self) -> Rows:
+        parts = [*(level.rows for level in self.problem.followers), self.problem.rows]
+        return stacked(parts)
+
+    @cached_property
+    def linked(self) -> Indices:
+        return self.stage.linked_columns
+
+    @property
+    def follower_objective(self) -> Quadratic:
+        """Without the terms that the follower's own variables are no part of."""
+        (level,) = self.problem.followers
+        own = np.isin(np.arange(len(self.problem.variables)), level.columns)
+        return scaled_function(level.objective, 1.0, own.astype(float))
+
+    def first_stage(self, mentioned: Indices) -> Dense:
+        problem, variables = self.problem, self.problem.variables
+        idle = np.ones(len(variables), bool)
+        idle[self.linked] = idle[mentioned] = False
+        for owner in (problem, *problem.followers):
+            idle &= _costless(owner.objective)
+        return Dense.of(variables.lower, variables.upper, self.rows, idle, self.watched)
+
+    @cached_property
+    def recourse(self) -> tuple[Simplex, Indices]:
+        """The recourse, with the uncertain values as its last columns, and the columns read."""
+        stage, own = self.stage, len(self.stage.variables)
+        width, uncertain = stage.rows.matrix.shape[1], stage.scenarios.shape[1]
+        used = np.concatenate(
+            [np.arange(own), own + self.linked, np.arange(width - uncertain, width)]
+        )
+        lower, upper = (
+            np.append(bound, np.zeros(len(used) - own))
+            for bound in (stage.variables.lower, stage.variables.upper)
+        )
+        rows, idle = (
+            replace(stage.rows, matrix=stage.rows.matrix[:, used]),
+            _costless(stage.objective),
+        )
+        form = Dense.of(lower, upper, rows, idle[used], self.expected)
+        form, last = replace(form, columns=used[form.columns]), len(form.columns)
+        order = np.r_[: last - uncertain, last : form.width, last - uncertain : last]
+        count = len(self.linked) + len(self.expected)
+        read = np.arange(form.width - uncertain - count, form.width - uncertain)
+        return form.simplex(stage.objective, order), read
+
+    def gradient_charges(self, first: Dense, factors: Floats | float = 1.0) -> Matrix:
+        """The charges by which the first stage minimises the expected recourse cost too."""
+        count = len(self.linked)
+        shape = first.width, count + len(self.expected)
+        return matrix_of(
+            first.place(self.linked), np.arange(count), factors * np.ones(count), shape
+        )
+
+    def homotopy(
+        self, first: Dense, objective: Quadratic, charges: Matrix, point: Floats, settings: Settings
+    ) -> Homotopy:
+        """Both stages at a first-stage point, which is held still."""
+        recourse, read = self.recourse
+        # A scenario that cannot happen must still be feasible, so its duals need some weight.
+        chance = np.maximum(self.stage.probabilities, tolerances.ROUNDING)[:, None]
+        weights = np.ascontiguousarray(chance * np.insert(self.weights, 0, 1.0, axis=1))
+        group = np.append(np.zeros(len(self.linked), np.intp), 1 + self.group)
+        scenarios = np.ascontiguousarray(self.stage.scenarios)
+        links, held = first.place(self.linked), _held(first, objective, point)
+        keep_time(recourse, settings)
+        return Homotopy(held, recourse, links, read, group, weights, charges, scenarios)
+
+
+def alone(first: Dense, objective: Quadratic, point: Floats, settings: Settings) -> Homotopy:
+    """A first stage with no recourse."""
+    none, nothing = np.zeros(0, np.intp), np.zeros((0, 0))
+    recourse = Simplex(nothing, None, np.zeros(0), np.zeros(0), np.zeros(0))
+    keep_time(recourse, settings)
+    charges, held = sparse.csr_array((first.width, 0)), _held(first, objective, point)
+    return Homotopy(held, recourse, none, none, none, np.zeros((0, 1)), charges, nothing)
+
+
+def keep_time(simplex: Simplex, settings: Settings) -> None:
+    settings.check_time()
+    simplex.check = settings.check_time
+
+
+def check_traceable(problem: Problem) -> None:
+    """Raises `ModelError` unless both stages are convex programs with linear rows."""
+    owners = (problem, *problem.followers)
+    reasons = {
+        "it must have one recourse, and one follower at most": (
+            len(problem.stages) != 1 or len(problem.followers) > 1
+        ),
+        "it has integer variables": problem.variables.integer.any(),
+        "a constraint multiplies variables": any(len(own.rows.products) for own in owners),
+        "it refers to a follower's duals": any(len(f.dual_rows) for f in problem.followers),
+        "its objective is not convex": not all(is_convex(own.objective.hessian) for own in owners),
+        "its recourse has a CVaR, or a variable times an uncertain value": not all(
+            stage.is_plain for stage in problem.stages
+        ),
+        str(problem.obstacle_to_kkt): problem.obstacle_to_kkt is not None,
+    }
+    for reason, applies in reasons.items():
+        if applies:
+            raise ModelError(f"This model's solution cannot be followed: {reason}.")
+
+
+def stacked(parts: Sequence[Rows]) -> Rows:
+    lower, upper = (
+        np.concatenate([getattr(p, side) for p in parts]) for side in ("lower", "upper")
+    )
+    matrix = sparse.vstack([part.matrix for part in parts], format="csr")
+    return Rows(matrix, lower, upper, joined([part.names for part in parts]))
+
+
+def _held(first: Dense, objective: Quadratic, point: Floats) -> Simplex:
+    simplex, values = first.simplex(objective), np.zeros(first.width)
+    values[: len(first.columns)] = point[first.columns]
+    simplex.lower[: first.width] = simplex.upper[: first.width] = values
+    simplex.adopt(np.repeat(np.array([-1, 0], np.int8), first.matrix.shape[::-1]))
+    return simplex
+
+
+def _costless(objective: Quadratic) -> Mask:
+    return np.asarray((objective.linear == 0) & (np.diff(objective.hessian.indptr) == 0))
