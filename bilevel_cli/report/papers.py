@@ -64,6 +64,22 @@ def _bjorndal() -> Iterator[Plot]:
     ):
         caption = f"Figures {numbers}. Each node in each wind scenario, under {market} clearing."
         yield Plot(partial(plots.supply_and_demand, outcome), caption)
+    case = load_case("three_node")
+    for market, name in {"conventional": "myopic", "stochastic": "stochastic"}.items():
+        found, lever = (
+            formulations.strategic(case, "wind", market),
+            f"quantity in the {name} market",
+        )
+        yield Plot(
+            partial(plots.profit_curve, found), f"Figure 9. Prices against the farm's {lever}."
+        )
+        yield Plot(
+            partial(plots.surplus_curves, found), f"Figure 10. Surpluses against its {lever}."
+        )
+    report = formulations.best_report(case, "wind", {"none": 1, "high": -1})
+    lever = "the probability that the farm moves from high wind to none"
+    yield Plot(partial(plots.profit_curve, report), f"Figure 11. Prices against {lever}.")
+    yield Plot(partial(plots.surplus_curves, report), f"Figure 12. Surpluses against {lever}.")
 
 
 def _morales() -> Iterator[Plot]:
@@ -74,6 +90,14 @@ def _morales() -> Iterator[Plot]:
 def _papakonstantinou() -> Iterator[Plot]:
     yield from _drawn(papakonstantinou.distributions(), papakonstantinou.penalty_against_bias())
     yield from _drawn(*papakonstantinou.outcomes_against_bias())
+    case = load_case("forecast_quality", samples=200)
+    for market in ("improved", "crps"):
+        report = formulations.best_report(case, "WP", market=market)
+        caption = (
+            f"Does honesty pay under {market} dispatch? The farm does best to report "
+            f"{report.bias:.2f} times its mean, which gains it {report.gain:z,.2f} an hour."
+        )
+        yield Plot(partial(plots.profit_curve, report), caption)
 
 
 def _cory_wright() -> Iterator[Plot]:
