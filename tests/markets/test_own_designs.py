@@ -94,3 +94,52 @@ def test_a_comparison_stops_after_ctrl_c():
     assert started == ["improved"]
     assert outcomes.results["improved"].interrupted
     assert "was not cleared" in str(outcomes.failures["stochastic"])
+
+
+def priced_reserve(case):
+    m = formulations.conventional(case)
+    market, units = m.day_ahead, case.units[case.units["up_limit"] > 0]
+    market.held = pyo.Var(units.index, bounds=lambda _, u: (0, units["up_limit"][u]))
+    market.room = pyo.Constraint(
+        units.index, rule=lambda _, u: market.output[u] + market.held[u] <= units["capacity"][u]
+    )
+    market.need = pyo.Constraint(expr=sum(market.held.values()) >= 480)
+    market.offered_cost.expr += 5 * sum(market.held.values())
+    m.cost.expr += 5 * sum(market.held.values())
+    return m
+
+
+def test_a_cost_that_a_design_adds_is_in_the_expected_cost(tmp_path):
+    case = networks.load_case("rts24", samples=10)
+    outcome = formulations.clear(case, priced_reserve)
+    markets_alone = formulations.evaluate(case, outcome.schedule)
+    assert outcome.expected_cost == approx(markets_alone.expected_cost + 5 * 480)
+    assert outcome.expected_cost == approx(outcome.objective)
+    assert outcome.balancing_cost == approx(markets_alone.balancing_cost)
+    for copy in (outcome.evaluate(case), formulations.load_outcome(outcome.save(tmp_path / "o"))):
+        assert (copy.added_cost, copy.expected_cost) == approx((2400, outcome.expected_cost))
+
+
+def test_an_objective_that_is_not_a_cost_is_said_to_be_none():
+    def yearly(case, stated):
+        m = formulations.conventional(case)
+        m.cost.expr = 8760 * m.cost.expr + 876
+        if stated:
+            m.added_cost = pyo.Expression(expr=0.1)
+        return m
+
+    case = networks.load_case("two_bus")
+    silent, stated = (formulations.clear(case, yearly, stated=flag) for flag in (False, True))
+    assert (silent.expected_cost, stated.expected_cost) == approx((3720, 3720.1))
+    assert "added_cost" in silent.notes[-1]
+
+
+def test_an_interrupted_search_is_no_dearer_than_conventional():
+    presses = [signal.SIGINT]
+    case = networks.load_case("rts24_six_farms", samples=50)
+    stopped = formulations.clear(
+        case, "improved", progress=lambda _: presses and signal.raise_signal(presses.pop())
+    )
+    assert stopped.interrupted
+    assert stopped.expected_cost <= formulations.clear(case, "conventional").expected_cost + 1e-6
+    assert stopped.evaluate(case).expected_cost == approx(stopped.expected_cost)
