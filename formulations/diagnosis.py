@@ -117,9 +117,6 @@ def _infeasible(design: str, stage: str, cause: str, found: tuple[Imbalance, ...
 
 def _day_ahead_cause(case: Case, market: pyo.Block) -> tuple[str, tuple[Imbalance, ...]] | None:
     """Why the plain market cannot clear under the same caps, and the least that would let it."""
-    system = System.of(case)
-    for obstacle in (text for part in system.sellers for text in part.obstacles(system.horizon)):
-        return f"{obstacle}.", ()
     if not hasattr(market, "balance"):
         return None
     m = pyo.ConcreteModel()
@@ -129,6 +126,8 @@ def _day_ahead_cause(case: Case, market: pyo.Block) -> tuple[str, tuple[Imbalanc
     if (imbalances := _least_imbalances(m, case)) is None:
         if _clears_without(m, case, "quota", lambda found: found is not None):
             return "no output within the units' limits meets the quotas.", ()
+        if _clears_without(m, case, "store_level", lambda found: found is not None):
+            return "a store with no initial level cannot end the horizon where it began.", ()
         return "no flows meet the lines' limits and phase shifts, whatever is produced.", ()
     if not imbalances:
         return None
@@ -140,7 +139,7 @@ def _day_ahead_cause(case: Case, market: pyo.Block) -> tuple[str, tuple[Imbalanc
         )
     if _clears_without(m, case, "quota"):
         return f"within the quotas, {where}. Widen the quotas.", imbalances
-    if system.stores and (unfilled := _unfilled_store(m, case, system.horizon)):
+    if len(case.storage) and (unfilled := _unfilled_store(m, case, Horizon.of(case))):
         return unfilled, imbalances
     if imbalances[0].shortfall > 0:
         advice = "Add capacity or raise the limits of lines; load is not shed a day ahead."

@@ -80,9 +80,15 @@ def _sellers_plan(system: System, schedule: ByPeriod) -> Quantities:
                 f"outside its limits of {least[t, i]:g} and {most[t, i]:g} MW."
             )
         plans.append(part.within_limits(part.with_output(part.sign * amounts)))
-    output = plans[0]["output"]
-    for obstacle in system.units.plants.out_of_reach(output, output, horizon):
-        raise DesignError(f"The schedule breaks a ramp limit: {obstacle}.")
+    plants = system.units.plants
+    output = plants.total(plans[0]["output"])
+    step = output - plants.before(output)
+    for t, p in np.argwhere(np.maximum(step - plants.rise, -step - plants.fall) > tolerances.POWER):
+        raise DesignError(
+            f"The schedule breaks a ramp limit: {plants.names[p]!r} moves by {step[t, p]:+g} MW"
+            f"{horizon.during(t)}, and may move from {-plants.fall[t, p]:g} to "
+            f"{plants.rise[t, p]:+g}."
+        )
     return merged(plans)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -112,7 +112,3 @@ class Sellers(Participants):
 
     def within_limits(self, plan: Quantities) -> Quantities:
         return self.with_output(np.clip(self.output(plan), self.minimum, self.maximum))
-
-    def obstacles(self, horizon: Horizon) -> Iterator[str]:
-        """Why one of them can have no schedule, whatever the market does."""
-        return iter(())

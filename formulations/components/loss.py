@@ -16,6 +16,7 @@ import numpy as np
 from formulations.components.component import Component, Quantities
 from formulations.components.line import Lines
 from formulations.components.market import Market
+from formulations.errors import DesignError
 from formulations.offers import Floats
 from networks import Case, Scenarios
 
@@ -34,6 +35,8 @@ class Losses(Component):
     @classmethod
     def of(cls, case: Case, lines: Lines) -> Losses:
         curvature = case.by_period("lines", "resistance") / case.base_mva
+        if not curvature.any():
+            raise DesignError("Losses need a resistance in the lines table, and no line has one.")
         demand = np.abs(case.by_period("loads", "demand")).sum(axis=1, keepdims=True)
         supply = sum(case.by_period(t, "capacity").sum() for t in ("units", "wind", "storage"))
         rating = np.maximum(lines.max_flow, -lines.min_flow)

@@ -7,19 +7,16 @@ Here hₜ is the later period's length, and X₀ the `initial` output, if there 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
 
-from formulations import tolerances
 from formulations.components.columns import Columns
 from formulations.components.market import Market
-from formulations.horizon import Horizon, Mask, Table
+from formulations.horizon import Mask, Table
 from formulations.offers import Floats
-from networks.errors import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,22 +89,3 @@ class Plants:
             market.rows(
                 name, self.names, self.total(moved), upper=self.common(limit), where=several
             )
-
-    def out_of_reach(self, minimum: Floats, maximum: Floats, horizon: Horizon) -> Iterator[str]:
-        """The first period in which a plant cannot ramp to anywhere between these limits."""
-        least, most = self.total(minimum), self.total(maximum)
-        start = self.total(self.initial)
-        low, high = np.nan_to_num(start, nan=-np.inf), np.nan_to_num(start, nan=np.inf)
-        for t in range(len(horizon)):
-            low, high = low - self.fall[t], high + self.rise[t]
-            for p in np.flatnonzero(low > most[t] + tolerances.POWER):
-                yield (
-                    f"{quoted(self.names[p])} cannot ramp down to {most[t, p]:,.6g} MW"
-                    f"{horizon.during(t)}: its ramp_down leaves it at {low[p]:,.6g} MW or more"
-                )
-            for p in np.flatnonzero(high < least[t] - tolerances.POWER):
-                yield (
-                    f"{quoted(self.names[p])} cannot ramp up to {least[t, p]:,.6g} MW"
-                    f"{horizon.during(t)}: its ramp_up leaves it at {high[p]:,.6g} MW or less"
-                )
-            low, high = np.maximum(low, least[t]), np.minimum(high, most[t])

@@ -8,20 +8,17 @@ own c, d and ℓ, and pays `regulation_cost` on the MWh by which d − c leaves 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from formulations import tolerances
 from formulations.components.columns import Columns
 from formulations.components.component import Quantities, Sellers
 from formulations.components.market import Market
-from formulations.horizon import Horizon, Table
+from formulations.horizon import Table
 from formulations.offers import Floats, Kind
 from networks import Case, Scenarios
-from networks.errors import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +78,8 @@ class Stores(Sellers):
     def day_ahead(self, market: Market) -> None:
         charge = market.variables("charge", self.names, 0.0, -self.minimum)
         discharge = market.variables("discharge", self.names, 0.0, self.maximum)
-        level = market.variables("level", self.names, self._floor, self.highest)
+        floor = np.vstack([self.lowest[:-1], np.fmax(self.lowest[-1], self.final)])
+        level = market.variables("level", self.names, floor, self.highest)
         before = np.roll(level, 1, axis=0)
         before[0] = np.where(np.isnan(self.initial), level[-1], self.initial)
         stored = level - self.kept * before - self.gained * charge + self.spent * discharge
@@ -120,8 +118,10 @@ class Stores(Sellers):
         needed = np.zeros(len(self.names))
         for t in reversed(range(len(output))):
             needed = (np.maximum(needed, self.lowest[t]) - added[t]) / self.kept[t]
-        start = np.where(np.isnan(self.initial), np.maximum(needed, 0.0), self.initial)
-        return {"charge": charge, "discharge": discharge, "level": self._levels(start, added)}
+        level, levels = np.where(np.isnan(self.initial), np.maximum(needed, 0.0), self.initial), []
+        for kept, more, highest in zip(self.kept, added, self.highest, strict=True):
+            levels.append(level := np.minimum(kept * level + more, highest))
+        return {"charge": charge, "discharge": discharge, "level": np.array(levels)}
 
     def production_cost(self, quantities: Quantities) -> Floats:
         charging = self.charge_cost * quantities["charge"]
@@ -133,23 +133,3 @@ class Stores(Sellers):
     def waste(self, quantities: Quantities) -> Floats:
         both = np.minimum(quantities["charge"], quantities["discharge"])
         return np.asarray(both * (1 - self.gained / self.spent))
-
-    def obstacles(self, horizon: Horizon) -> Iterator[str]:
-        start = np.where(np.isnan(self.initial), self.highest[-1], self.initial)
-        fullest, floor = self._levels(start, self.inflow - self.gained * self.minimum), self._floor
-        for t, s in np.argwhere(fullest < floor - tolerances.POWER):
-            which = "final level" if floor[t, s] > self.lowest[t, s] else "minimum"
-            yield (
-                f"store {quoted(self.names[s])} cannot reach its {which} of {floor[t, s]:,.6g} MWh"
-                f"{horizon.during(t)}: charging all the time brings it to {fullest[t, s]:,.6g} MWh"
-            )
-
-    @property
-    def _floor(self) -> Floats:
-        return np.vstack([self.lowest[:-1], np.fmax(self.lowest[-1], self.final)])
-
-    def _levels(self, start: Floats, added: Floats) -> Floats:
-        levels = np.empty_like(added)
-        for t in range(len(added)):
-            start = levels[t] = np.minimum(self.kept[t] * start + added[t], self.highest[t])
-        return levels

@@ -9,7 +9,6 @@ An elastic load is a unit with negative output, whose cost is its value.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 
@@ -21,7 +20,7 @@ from formulations.components.component import Quantities, Sellers
 from formulations.components.market import Market
 from formulations.components.outage import Outages
 from formulations.components.plant import Plants
-from formulations.horizon import Horizon, Table
+from formulations.horizon import Table
 from formulations.offers import Floats, Kind, Regulation, quadratic
 from networks import Case, Scenarios
 
@@ -120,6 +119,3 @@ class Units(Sellers):
     def flexibility_cost(self, plan: Quantities, real: Quantities, scenarios: Scenarios) -> Floats:
         moved = real["output"] - plan["output"]
         return self.up.cost(moved) + self.down.cost(-moved)
-
-    def obstacles(self, horizon: Horizon) -> Iterator[str]:
-        return self.plants.out_of_reach(self.minimum, self.maximum, horizon)

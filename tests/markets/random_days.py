@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import networks
+from networks import doubts
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Day:
     tables: dict[str, pd.DataFrame]
 
     def case(self, **settings):
-        with networks.doubts.suppressed():
+        with doubts.suppressed():
             return networks.Case.from_tables(**self.tables, **settings)
 
     def rows(self, table):

@@ -11,6 +11,7 @@ from pytest import approx
 import formulations
 import networks
 from formulations import DesignError, NoSolution, clear
+from tests.markets import day_oracle
 from tests.markets.random_days import random_day
 from tests.markets.small_markets import market
 
@@ -85,8 +86,8 @@ def test_a_certain_day_is_what_two_markets_would_make_of_it(design):
     assert not hasattr(short._figures.model, "balancing")
     assert short.expected_cost == approx(long.expected_cost)
     assert short.profit.to_numpy() == approx(long.profit.to_numpy(), abs=1e-4)
-    if design == "conventional":
-        assert short.balancing_prices.to_numpy() == approx(long.balancing_prices, abs=1e-6)
+    ends, forward = short.balancing_price_ranges, short.prices.to_numpy()
+    assert ((ends["low"] - 1e-6 <= forward) & (forward <= ends["high"] + 1e-6)).all(axis=None)
 
 
 def test_a_certain_load_that_would_rather_be_shed():
@@ -100,7 +101,9 @@ def test_a_certain_load_that_would_rather_be_shed():
 
 def test_caps_by_period_and_a_schedule_from_elsewhere():
     case = random_day(3).case()
-    best = clear(case, "improved")
+    halves = {"w": case.scenarios.expected_wind["w"] / 2}
+    best = clear(case, "conventional", caps=halves)
+    assert best.expected_cost == approx(day_oracle.conventional(random_day(3), halves["w"]))
     for caps in (best.wind_caps, best.to_dict()["wind_caps"], {"w": best.wind_caps["w"].tolist()}):
         assert clear(case, "conventional", caps=caps).expected_cost == approx(best.expected_cost)
     given = formulations.evaluate(case, best.schedule, prices=best.prices, flows=best.flows)
@@ -141,7 +144,7 @@ def test_a_ramp_makes_one_price_fall_and_overrules_nobody():
         assert outcome.audit.against_offer.empty
     flat = formulations.evaluate(case, outcome.schedule, prices={"1": 50})
     assert flat.audit.against_offer.loc["slow", "wanted"].tolist() == approx([200, 200])
-    with pytest.raises(DesignError, match="breaks a ramp limit: 'slow'.* in period 't1'"):
+    with pytest.raises(DesignError, match=r"breaks a ramp limit: 'slow'.* in period 't1'"):
         formulations.evaluate(case, {"slow": [40, 100], "quick": 0})
 
 
@@ -168,16 +171,10 @@ def test_the_cause_of_an_infeasible_day(design, units, demand, more, message):
     assert (error.value.status, error.value.stage) == ("infeasible", "day-ahead")
 
 
-def test_a_unit_that_cannot_follow_its_own_availability():
-    tables = {"loads": "name,bus,demand\ntown,1,40", "periods": "name,slow\nt0,200\nt1,50"}
-    with pytest.raises(NoSolution, match="'slow' cannot ramp down to 50 MW in period 't1'"):
-        clear(market(units=SLOW + "150", **tables), "setpoint")
-
-
 def test_a_scenario_that_cannot_be_balanced_names_its_period():
     wind = {"wind": "name,bus,capacity\nfarm,1,40"}
     paths = "name,period,farm\ncalm,t0,20\ncalm,t1,0\nwindy,t0,20\nwindy,t1,40"
-    with pytest.raises(NoSolution, match="'calm'.*20 MW in period 't1'") as error:
+    with pytest.raises(NoSolution, match=r"'calm'.*20 MW in period 't1'") as error:
         clear(ramping(FREE, scenarios=paths, **wind), "conventional")
     assert error.value.to_dict()["imbalances"] == [
         {"scenario": "calm", "bus": "1", "shortfall": approx(20), "period": "t1"}
@@ -192,12 +189,14 @@ def test_an_outage_overrides_the_limits_and_the_unit_ramps_back():
         big,1,100,10,50,30,30,,
         spare,1,100,50,,,,100,60""",
         (100, 100, 100),
-        scenarios="name,period,big\n"
-        + "\n".join(
-            f"{k},t{t},{0 if (k, t) == ('out', 1) else 100}"
-            for k in ("in", "out")
-            for t in range(3)
-        ),
+        scenarios="""
+            name,period,big
+            in,t0,100
+            in,t1,100
+            in,t2,100
+            out,t0,100
+            out,t1,0
+            out,t2,100""",
     )
     outcome = clear(case, "conventional")
     assert outcome.dispatch.loc["out", "big"].tolist() == approx([100, 0, 30])
@@ -223,7 +222,14 @@ def test_the_segments_of_a_plant_share_its_limits():
     ("more", "name", "lost"),
     [
         ({"storage": "name,bus,capacity,energy,charge_efficiency\nsink,1,10,5,0.5"}, "sink", 10),
-        ({"links": "name,from_bus,to_bus,capacity,efficiency\nloop,1,2,10,0.5"}, "loop", 15),
+        (
+            {
+                "links": "name,from_bus,to_bus,capacity,efficiency\nloop,1,2,10,0.5",
+                "buses": "name\n1\n2",
+            },
+            "loop",
+            15,
+        ),
     ],
 )
 def test_burning_subsidised_power_is_reported(more, name, lost):

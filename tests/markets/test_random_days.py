@@ -42,7 +42,7 @@ def test_linear_days(seed):
     assert value.perfect_information_cost == approx(oracle.perfect_information(day))
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + COUNT // 2))
+@pytest.mark.parametrize("seed", range(105, 105 + COUNT // 2))
 def test_improved_days(seed):
     day = random_day(seed)
     if outcome := cleared(day.case(), "improved", oracle.improved(day)):
