@@ -41,8 +41,9 @@ def checked_parts(draft: Draft) -> dict[str, Any]:
     for kind, parsed in tables.items():
         if kind not in draft.familiar:
             doubts.about_table(kind, parsed)
-    if "periods" in draft.tables and "periods" not in draft.familiar:
-        doubts.about_names(periods.names.tolist(), draft.tables["periods"].source)
+    for kind, names in (("periods", periods.names), ("quotas", quotas.index)):
+        if kind in draft.tables and kind not in draft.familiar:
+            doubts.about_names(names.tolist(), draft.tables[kind].source)
     if scenarios is None:
         scenarios = sampling.draw(frames["wind"], frames["units"], periods, correlations, settings)
     return {

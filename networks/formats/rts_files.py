@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from networks import limits
@@ -19,6 +20,7 @@ _GENERATOR_NUMBERS = (
     *("PMax MW", "Ramp Rate MW/Min", "Fuel Price $/MMBTU", "VOM", "HR_avg_0"),
     *("Pump Load MW", "Storage Roundtrip Efficiency", *_CURVE),
 )
+_MAY_BE_EMPTY = ("dc_branch.csv", "storage.csv")
 _MINUTES = 24 * 60
 
 
@@ -75,6 +77,8 @@ class Files:
     ) -> pd.DataFrame:
         """Some columns of a file, indexed by the first."""
         frame = _read(self.folder / file, labels, numbers).set_index(labels[0])
+        if not len(frame) and file not in _MAY_BE_EMPTY:
+            raise CaseError(Fault("has no rows.", str(self.folder / file)))
         if unique and (twice := frame.index[frame.index.duplicated()].tolist()):
             raise CaseError(Fault(f"lists {listed(twice)} twice.", str(self.folder / file)))
         return frame
@@ -109,7 +113,7 @@ def _read(path: Path, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataF
     table = read_table(path, [*labels, *numbers])
     positions = _positions(table, [*labels, *numbers])
     faults = Faults()
-    columns: dict[str, object] = {label: table.text(positions[label]) for label in labels}
+    columns = {label: np.array(table.text(positions[label]), dtype=object) for label in labels}
     for title in numbers:
         given = _without_na(table, positions[title]) if title in _CURVE else table
         columns[title] = given.numbers(positions[title], faults, required=title not in _CURVE)

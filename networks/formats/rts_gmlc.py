@@ -74,6 +74,8 @@ def read(path: Path, day: str | dt.date | None, samples: int | None) -> Draft:
 
 def _wind_record(files: Files) -> tuple[pd.DataFrame, pd.DataFrame]:
     farms = files.generators[files.generators["Unit Type"] == "WIND"]
+    if farms.empty:
+        raise CaseError(Fault("has no unit of the type WIND.", str(files.folder / "gen.csv")))
     found = [files.series(when, "PMax MW", farms.index) for when in ("DAY_AHEAD", "REAL_TIME")]
     for series in found:
         if missing := farms.index.difference(series.columns).tolist():
