@@ -1,15 +1,17 @@
 cdef class Polytope:
-    cdef Py_ssize_t _dimension, _count, _room
-    cdef double[:, ::1] _table
-    cdef double[:, ::1] _walls
-    cdef double[::1] _margin, _column
-    cdef Py_ssize_t[::1] _name, _nonbasic, facets
-    cdef signed char[::1] _state
+    cdef Py_ssize_t _dimension, _given, _count, _clock
+    cdef double[:, ::1] _walls, _table, _frame
+    cdef double[::1] _margin, _width, _lowest, _extent
+    cdef Py_ssize_t[::1] _name, _source, _last_touched, facets
+    cdef signed char[::1] _state, _likely
 
     cdef void reset(self) noexcept nogil
     cdef void add_wall(
-        self, Py_ssize_t name, double* wall, double margin, double blur
+        self, Py_ssize_t name, double* wall, double width, double margin, double blur, bint likely
     ) noexcept nogil
     cdef Py_ssize_t find_facets(self) noexcept nogil
-    cdef bint _push(self, Py_ssize_t wall, double way) noexcept nogil
-    cdef void _pivot(self, Py_ssize_t wall, Py_ssize_t k) noexcept nogil
+    cdef bint _is_likely(self, Py_ssize_t wall) noexcept nogil
+    cdef void _admit(self, Py_ssize_t wall) noexcept nogil
+    cdef bint _find_vertex(self) noexcept nogil
+    cdef void _enclose(self) noexcept nogil
+    cdef bint _push(self, Py_ssize_t row, double way, bint marking) noexcept nogil

@@ -1,13 +1,16 @@
 """Which of its walls a polytope within the unit box touches.
 
 A wall is a condition a₀ + a·t ≥ 0. It is touched if its slack can be brought to zero, which is a
-small linear program for each wall. They are solved on one dictionary (Chvátal, "Linear
+tiny linear program for each wall. They are solved on one dictionary (Chvátal, "Linear
 Programming", 1983): every slack as an affine function of the d slacks that are zero at the present
-vertex. So each vertex that is passed settles many walls. Those that meet there are touched, and
-one whose slack rises along every edge is not.
+vertex.
+
+A critical region of a network has a dozen facets, but hundreds of lines whose limits cut the box.
+So the likely walls go in first. A parallelotope around their polytope then clears most others.
 """
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 from bilevel.parametric.kernel.simplex cimport add_multiple
 
@@ -20,102 +23,181 @@ cdef double PIVOT = tolerances.ROUNDING
 cdef enum:
     UNDECIDED, TOUCHED, CLEAR
 
+cdef enum:
+    MEMORY = 16  # A wall is likely if it was a facet of one of the last so many polytopes.
+
 
 cdef class Polytope:
-    """The first 2d walls are the box's. Each is widened by a margin that covers its rounding."""
+    """The dictionary's first 2d rows are the box's: t, then 1 − t. Walls have names below `names`.
 
-    def __init__(self, Py_ssize_t dimension, Py_ssize_t most_walls):
-        room = most_walls + 2 * dimension + 1
-        self._dimension, self._table = dimension, np.zeros((dimension + 1, room))
-        self._margin, self._column = np.zeros((2, room))
-        self._name, self._nonbasic, self.facets = np.zeros((3, room), np.intp)
-        self._state = np.zeros(room, np.int8)
+    Tables have one row for the constant and one for each coordinate, and a column for each wall.
+    """
+
+    def __init__(self, Py_ssize_t dimension, Py_ssize_t names):
+        room = names + 2 * dimension + 1
+        self._dimension, self._clock = dimension, MEMORY
+        self._walls, self._table, self._frame = np.zeros((3, dimension + 1, room))
+        self._margin, self._width, self._lowest, self._extent = np.zeros((4, room))
+        self._name, self._source, self._last_touched, self.facets = np.zeros((4, room), np.intp)
+        self._state, self._likely = np.zeros((2, room), np.int8)
 
     cdef void reset(self) noexcept nogil:
         """Go back to the box, at its corner t = 0."""
         cdef Py_ssize_t i, k, d = self._dimension
-        self._count = 2 * d
+        self._given, self._count = 0, 2 * d
+        self._clock += 1
         for i in range(2 * d):
-            self._table[0, i], self._state[i], self._margin[i] = i >= d, CLEAR, 0
+            self._table[0, i], self._state[i] = i >= d, CLEAR
             for k in range(d):
                 self._table[k + 1, i] = (i == k) - (i == k + d)
-        for k in range(d):
-            self._nonbasic[k] = k
 
     cdef void add_wall(
-        self, Py_ssize_t name, double* wall, double margin, double blur
+        self, Py_ssize_t name, double* wall, double width, double margin, double blur, bint likely
     ) noexcept nogil:
-        """Add a wall, widened by `margin` plus the share `blur` of its steepness, if it cuts."""
-        cdef Py_ssize_t k, i = self._count
-        cdef double steepness = margin, lowest = wall[0]
+        """Add a wall, if it cuts the box. Within the polytope its slack is at most `width`.
+
+        To cover its rounding it is moved out by `margin`, plus the share `blur` of its steepness.
+        """
+        cdef Py_ssize_t k, i = self._given
+        cdef double scale = margin, lowest = wall[0]
         for k in range(1, self._dimension + 1):
-            steepness, lowest = steepness + fabs(wall[k]), lowest + min(wall[k], 0)
+            scale, lowest = scale + fabs(wall[k]), lowest + min(wall[k], 0)
         if lowest >= -margin:
             return
+        scale = 1 / scale
         for k in range(self._dimension + 1):
-            self._table[k, i] = wall[k] / steepness
+            self._walls[k, i] = wall[k] * scale
         # Unequal margins part the walls that meet in one vertex, so that no pivots cycle.
-        self._margin[i] = (margin / steepness + blur) * (1 + (i * 40503 & 65535) / 65536.0)
-        self._table[0, i] += self._margin[i]
-        self._name[i], self._state[i] = name, UNDECIDED
-        self._count += 1
+        self._margin[i] = (margin * scale + blur) * (1 + (name * 40503 & 65535) / 65536.0)
+        self._walls[0, i] += self._margin[i]
+        self._name[i], self._width[i] = name, width * scale + 4 * self._margin[i]
+        self._likely[i] = likely
+        self._given += 1
 
     cdef Py_ssize_t find_facets(self) noexcept nogil:
         """Put the names of the touched walls into `facets`, and count them. None if it is empty."""
-        cdef Py_ssize_t i, count = 0
-        for i in range(self._count):
-            if self._table[0, i] < 0 and self._push(i, 1) and self._table[0, i] < 0:
+        cdef Py_ssize_t i, wall, count = 0
+        for wall in range(self._given):
+            self._lowest[wall] = -INFINITY
+            if self._is_likely(wall):
+                self._admit(wall)
+        if self._given > self._count:
+            if not self._find_vertex():
                 return 0
-        for i in range(self._count):
-            if self._state[i] == UNDECIDED:
-                if self._push(i, -1) and self._table[0, i] > 2 * self._margin[i]:
+            self._enclose()
+        for wall in range(self._given):
+            if not (self._lowest[wall] > 2 * self._margin[wall] or self._is_likely(wall)):
+                self._admit(wall)
+        if not self._find_vertex():
+            return 0
+        for i in range(2 * self._dimension, self._count):
+            wall = self._source[i]
+            if self._state[i] == UNDECIDED and self._push(i, -1, True):
+                if self._table[0, i] > 2 * self._margin[wall]:
                     continue
-                self._state[i] = TOUCHED
-            if self._state[i] == TOUCHED:
-                self.facets[count] = self._name[i]
-                count += 1
+            self.facets[count], self._last_touched[self._name[wall]] = self._name[wall], self._clock
+            count += 1
         return count
 
-    cdef bint _push(self, Py_ssize_t wall, double way) noexcept nogil:
+    cdef bint _is_likely(self, Py_ssize_t wall) noexcept nogil:
+        cdef Py_ssize_t last = self._last_touched[self._name[wall]]
+        return self._likely[wall] or last + MEMORY > self._clock
+
+    cdef void _admit(self, Py_ssize_t wall) noexcept nogil:
+        """Write a wall into the dictionary, by the rows that give t."""
+        cdef Py_ssize_t j, k, i = self._count
+        cdef double total
+        for j in range(self._dimension + 1):
+            total = 0 if j else self._walls[0, wall]
+            for k in range(self._dimension):
+                total += self._walls[k + 1, wall] * self._table[j, k]
+            self._table[j, i] = total
+        self._source[i], self._state[i] = wall, UNDECIDED
+        self._count += 1
+
+    cdef bint _find_vertex(self) noexcept nogil:
+        """Mend the broken walls, the worst first. False if one cannot be mended."""
+        cdef Py_ssize_t i, worst
+        for _ in range(self._count):
+            worst = 0
+            for i in range(self._count):
+                if self._table[0, i] < self._table[0, worst]:
+                    worst = i
+            if self._table[0, worst] > -PIVOT:
+                break
+            if self._push(worst, 1, False) and self._table[0, worst] <= -PIVOT:
+                return False
+        return True
+
+    cdef void _enclose(self) noexcept nogil:
+        """Bound every wall's slack from below, on a parallelotope around the present polytope.
+
+        Its coordinates run from 0 to their extent. They start as the least box, and each gives
+        way to a wall's slack where that makes the parallelotope smaller.
+        """
+        cdef Py_ssize_t i, k, best, wall, d = self._dimension, count = self._given
+        cdef double least, size
+        for k in range(d + 1):
+            memcpy(&self._frame[k, 0], &self._walls[k, 0], count * sizeof(double))
+        for k in range(d):
+            least = self._table[0, k] if self._push(k, -1, False) else 0
+            size = 1 - self._table[0, k + d] if self._push(k + d, -1, False) else 1
+            self._extent[k] = max(size - least, 0)
+            add_multiple(count, least, &self._frame[k + 1, 0], &self._frame[0, 0])
+        for i in range(2 * d, self._count):
+            wall, best = self._source[i], -1
+            size = self._width[wall]
+            for k in range(d):
+                if fabs(self._frame[k + 1, wall]) * self._extent[k] > size:
+                    best, size = k, fabs(self._frame[k + 1, wall]) * self._extent[k]
+            if best >= 0:
+                exchange(self._frame, count, d, wall, best)
+                self._extent[best] = self._width[wall]
+        memcpy(&self._lowest[0], &self._frame[0, 0], count * sizeof(double))
+        for k in range(d):
+            for i in range(count):
+                self._lowest[i] += min(self._frame[k + 1, i], 0.0) * self._extent[k]
+
+    cdef bint _push(self, Py_ssize_t row, double way, bint marking) noexcept nogil:
         """Raise (1) or lower (-1) a slack toward zero, keeping the others that hold.
 
-        Says whether it got as far as it can, and not merely tired.
+        Says whether it got as far as it can, and did not merely tire. With `marking`, the walls
+        that are met on the way count as touched.
         """
-        cdef Py_ssize_t i, k, edge, blocker
+        cdef Py_ssize_t i, k, edge, blocker, count = self._count
         cdef double steepest, step
         cdef double* slack = &self._table[0, 0]
         cdef double* rates
-        for _ in range(20 + 4 * self._count):
+        for _ in range(20 + 4 * count):
             edge, steepest = -1, PIVOT
             for k in range(self._dimension):
-                if way * self._table[k + 1, wall] > steepest:
-                    edge, steepest = k, way * self._table[k + 1, wall]
+                if way * self._table[k + 1, row] > steepest:
+                    edge, steepest = k, way * self._table[k + 1, row]
             if edge < 0:
                 return True
             rates = &self._table[edge + 1, 0]
-            blocker, step = wall, fabs(slack[wall]) / steepest
-            for i in range(self._count):
-                if slack[i] + step * rates[i] < 0 and slack[i] >= 0 and rates[i] < -PIVOT:
-                    blocker, step = i, -slack[i] / rates[i]
-            self._pivot(blocker, edge)
-            if way < 0 and self._state[blocker] == UNDECIDED:
+            blocker, step = row, fabs(slack[row]) / steepest
+            for i in range(count):
+                if slack[i] + step * rates[i] < 0 and slack[i] > -PIVOT and rates[i] < -PIVOT:
+                    blocker, step = i, max(slack[i], 0) / -rates[i]
+            exchange(self._table, count, self._dimension, blocker, edge)
+            if marking and self._state[blocker] == UNDECIDED:
                 self._state[blocker] = TOUCHED
-            if blocker == wall:
+            if blocker == row:
                 return True
         return False
 
-    cdef void _pivot(self, Py_ssize_t wall, Py_ssize_t k) noexcept nogil:
-        """Go along edge k to the vertex at which it meets `wall`."""
-        cdef Py_ssize_t i, j, count = self._count
-        cdef double* rates = &self._table[k + 1, 0]
-        cdef double* slack = &self._table[0, 0]
-        cdef double scale = 1 / rates[wall], step = -slack[wall] * scale, moved
-        for i in range(count):
-            moved = slack[i] + step * rates[i]
-            slack[i] = 0 if moved < 0 <= slack[i] else moved
-            rates[i] *= scale
-        for j in range(1, self._dimension + 1):
-            if j != k + 1:
-                add_multiple(count, -self._table[j, wall], rates, &self._table[j, 0])
-                self._table[j, wall] = 0
-        slack[wall], self._nonbasic[k] = 0, wall
+
+cdef inline void exchange(
+    double[:, ::1] table, Py_ssize_t count, Py_ssize_t dimension, Py_ssize_t wall, Py_ssize_t k
+) noexcept nogil:
+    """Make a wall's slack the coordinate k of a table."""
+    cdef Py_ssize_t j
+    cdef double* rates = &table[k + 1, 0]
+    cdef double scale = 1 / rates[wall]
+    for j in range(count):
+        rates[j] *= scale
+    rates[wall] = 1
+    for j in range(dimension + 1):
+        if j != k + 1:
+            add_multiple(count, -table[j, wall], rates, &table[j, 0])

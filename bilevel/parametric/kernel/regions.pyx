@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memset
 
 from bilevel.parametric.kernel.polytope cimport Polytope
 from bilevel.parametric.kernel.simplex cimport (
-    FLOATING, INACTIVE, INFEASIBLE, LOWER, OPTIMAL, UPPER, Simplex,
+    CUT_OFF, FLOATING, INACTIVE, INFEASIBLE, LOWER, OPTIMAL, UPPER, Simplex,
 )
 
 import numpy as np
@@ -27,6 +27,9 @@ from bilevel.core import tolerances
 
 cdef double FEASIBLE = tolerances.MASTER, FORGIVABLE = tolerances.BASIC
 cdef double PIVOT = tolerances.PIVOT, ROUNDING = tolerances.ROUNDING
+
+# A face whose bound is within this share of the cutoff gets its exact bound, to rank it by.
+cdef double NEAR = 1e-3
 
 
 cdef inline uint64_t code(Py_ssize_t i, int side) noexcept nogil:
@@ -50,7 +53,7 @@ cdef class CriticalRegions:
     cdef Polytope _polytope
     cdef double[:, :, ::1] _ends
     cdef double[:, ::1] _lowest
-    cdef double[::1] _repricing, _wall
+    cdef double[::1] _repricing, _widths, _wall
     cdef signed char[::1] _root, _fixed, _stamped
     cdef int64_t[:, ::1] _found
     cdef Py_ssize_t _count, _total, _terms
@@ -64,6 +67,8 @@ cdef class CriticalRegions:
         self._terms, self._total = ends.shape[1:]
         self._root = program.sides.copy()
         self._fixed = (ends[0] == ends[1]).all(axis=0).astype(np.int8)
+        apart = ends[1] - ends[0]
+        self._widths = apart[0] + np.maximum(apart[1:], 0).sum(axis=0)
         self.face, self._stamped = np.zeros((2, self._total), np.int8)
         self.values, self.duals = np.zeros((2, self._terms + 1, self._total))
         self._lowest, self._wall = np.zeros((2, self._total)), np.zeros(self._terms)
@@ -94,7 +99,7 @@ cdef class CriticalRegions:
         cdef double[::1] bounds = np.empty(len(regions))
         cdef double[::1] lower = master.lower.copy(), upper = master.upper.copy()
         cdef signed char[::1] priced = np.zeros(len(lower), np.int8)
-        self._count = 0
+        self._count, master.cutoff = 0, cutoff + NEAR * fabs(cutoff) if cutoff < INFINITY else cutoff
         try:
             with nogil:
                 for k in range(regions.shape[0]):
@@ -106,7 +111,7 @@ cdef class CriticalRegions:
                     memcpy(master._upper, &upper[0], upper.shape[0] * sizeof(double))
                     bounds[k] = self._bound_face(master, pins, cutoff, &priced[0])
         finally:
-            master.lower[:], master.upper[:] = lower, upper
+            master.lower[:], master.upper[:], master.cutoff = lower, upper, INFINITY
         return np.asarray(bounds), np.asarray(priced) > 0, np.array(self._found[: self._count])
 
     cdef int _enter(self, const int[:, ::1] table, Py_ssize_t region) except -1 nogil:
@@ -161,7 +166,7 @@ cdef class CriticalRegions:
                     else:
                         master._upper[j] = master._lower[j]
         cdef int outcome = master._solve()
-        if outcome == OPTIMAL:
+        if outcome in (OPTIMAL, CUT_OFF):
             bound, prices = master._objective(), master._duals
         elif outcome != INFEASIBLE:
             return -INFINITY
@@ -194,42 +199,40 @@ cdef class CriticalRegions:
         for i in range(total):
             if sides[i] == INACTIVE:
                 if below[i] < -FEASIBLE:
-                    self._add_primal_wall(i, 0, blur)
+                    self._add_wall(i, 0, blur)
                 if above[i] < -FEASIBLE:
-                    self._add_primal_wall(i, 1, blur)
+                    self._add_wall(i, 1, blur)
             elif not (self._program.linear or self._fixed[i]):
                 if sides[i] != UPPER:
-                    self._add_dual_wall(i, 0, blur)
+                    self._add_wall(i, 0, blur)
                 if sides[i] != LOWER:
-                    self._add_dual_wall(i, 1, blur)
+                    self._add_wall(i, 1, blur)
         for k in range(self._polytope.find_facets()):
             wall = self._polytope.facets[k]
             self._cross(region, wall % total, LOWER if wall < total else UPPER)
         return 0
 
     cdef double _largest_inverse(self) noexcept nogil:
-        cdef Py_ssize_t s, t
+        cdef Py_ssize_t s, t, room = self._program._member_room
         cdef double largest = 0
         for s in range(self._program._size):
             for t in range(s + 1):
-                largest = max(largest, fabs(self._program._inverse[s * self._program._member_room + t]))
+                largest = max(largest, fabs(self._program._inverse[s * room + t]))
         return largest
 
-    cdef void _add_primal_wall(self, Py_ssize_t i, int upper, double blur) noexcept nogil:
+    cdef void _add_wall(self, Py_ssize_t i, int upper, double blur) noexcept nogil:
         cdef Py_ssize_t k
+        cdef bint primal = self._program._sides[i] == INACTIVE
+        cdef double margin = FORGIVABLE if self._fixed[i] else FEASIBLE, width = self._widths[i]
         for k in range(self._terms):
-            self._wall[k] = (1 - 2 * upper) * (self.values[k, i] - self._ends[upper, k, i])
-        self._polytope.add_wall(
-            i + upper * self._total, &self._wall[0], FORGIVABLE if self._fixed[i] else FEASIBLE, blur
-        )
-
-    cdef void _add_dual_wall(self, Py_ssize_t i, int upper, double blur) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self._terms):
-            self._wall[k] = (1 - 2 * upper) * self.duals[k, i]
-        self._polytope.add_wall(
-            i + upper * self._total, &self._wall[0], self._program.dual_tolerance, blur
-        )
+            if primal:
+                self._wall[k] = (1 - 2 * upper) * (self.values[k, i] - self._ends[upper, k, i])
+            else:
+                self._wall[k] = (1 - 2 * upper) * self.duals[k, i]
+        if not primal:
+            margin, width = self._program.dual_tolerance, INFINITY
+        cdef bint likely = primal and i < self._program.width
+        self._polytope.add_wall(i + upper * self._total, &self._wall[0], width, margin, blur, likely)
 
     cdef int _cross(self, Py_ssize_t region, Py_ssize_t p, int wall) except -1 nogil:
         """Note every active set that may take over where p meets a wall.

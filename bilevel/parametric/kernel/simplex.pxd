@@ -6,6 +6,7 @@ cpdef enum Outcome:
     INFEASIBLE
     UNBOUNDED
     STALLED
+    CUT_OFF
 
 cdef enum:
     LOWER = -1
@@ -27,7 +28,7 @@ cdef class Simplex:
     cdef readonly Py_ssize_t width, height, pivots
     cdef readonly bint linear
     cdef readonly double violation
-    cdef public double dual_tolerance
+    cdef public double dual_tolerance, cutoff
     cdef public object check
     cdef dict _arrays
     cdef Py_ssize_t _row_room, _member_room, _size, _unsettled, _work
@@ -85,6 +86,7 @@ cdef class Simplex:
     cdef int _dual_step(self, Py_ssize_t p) except -1 nogil
     cdef int _primal_step(self, Py_ssize_t p) except -1 nogil
     cdef int _optimise(self) except -1 nogil
+    cdef bint _is_cut_off(self) noexcept nogil
     cdef int _refresh(self) except -1 nogil
     cdef int _solve(self) except -1 nogil
     cdef double _objective(self) noexcept nogil

@@ -11,6 +11,7 @@ class Outcome(IntEnum):
     INFEASIBLE = 1
     UNBOUNDED = 2
     STALLED = 3
+    CUT_OFF = 4
 
 class Simplex:
     width: int
@@ -19,6 +20,7 @@ class Simplex:
     linear: bool
     violation: float
     dual_tolerance: float
+    cutoff: float
     check: Callable[[], None] | None
     matrix: Floats
     cost: Floats

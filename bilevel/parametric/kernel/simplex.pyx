@@ -38,8 +38,8 @@ cdef enum:
     CHECK_EVERY = 20_000_000  # Operations between two looks at the clock: some milliseconds.
 
 cdef enum:  # How else a step can end.
-    STEPPED = 4
-    FORGIVEN = 5  # The violation is too slight to be worth the only pivot that mends it.
+    STEPPED = 5
+    FORGIVEN = 6  # The violation is too slight to be worth the only pivot that mends it.
 
 
 cdef inline double larger(double a, double b) noexcept nogil:
@@ -51,7 +51,8 @@ cdef class Simplex:
 
     Write to `cost`, `lower` and `upper` in place. Like `values`, `duals` and `sides`, they are
     views that last until rows are added or removed. `check`, if set, is called every few
-    milliseconds, and may raise to end a solve. Rows should have a largest entry near 1.
+    milliseconds, and may raise to end a solve. So may `cutoff`, once `objective` is a lower bound
+    that reaches it. Rows should have a largest entry near 1.
     """
 
     def __init__(self, matrix, hessian, cost, lower, upper):
@@ -66,7 +67,7 @@ cdef class Simplex:
             self._arrays["entries"][:] = hessian.indices
             self._arrays["hessian"][:] = hessian.data
             self._largest_curvature = np.abs(hessian.data).max()
-        self.dual_tolerance = PIVOT
+        self.dual_tolerance, self.cutoff = PIVOT, INFINITY
         self._reserve_rows(len(matrix))
         self._reserve_members(2)
         self.cost[:], self.lower[:], self.upper[:] = cost, lower[:n], upper[:n]
@@ -772,7 +773,10 @@ cdef class Simplex:
         cdef int outcome
         for taken in range(20 * patience):
             self._cycling = taken > patience
-            if (p := self._most_infeasible()) >= 0:
+            p = self._most_infeasible()
+            if p >= 0 and self._is_cut_off():
+                p, outcome = -1, CUT_OFF
+            elif p >= 0:
                 outcome = self._dual_step(p)
             elif self._repriced and (p := self._most_mispriced()) >= 0:
                 outcome = self._primal_step(p)
@@ -784,13 +788,19 @@ cdef class Simplex:
             if outcome == STEPPED and not self._inexact and self._unsettled < SETTLE_EVERY:
                 self._unsettled += 1
                 self._repriced = True
-            elif outcome < STALLED and not (self._unsettled or self._inexact):
+            elif outcome not in (STEPPED, STALLED) and not (self._unsettled or self._inexact):
                 return outcome
             elif self._size > MOST_MEMBERS:
                 break
             else:
                 self._refresh()
         return STALLED
+
+    cdef bint _is_cut_off(self) noexcept nogil:
+        """With no wrong sign among the duals, the objective is a lower bound."""
+        if self.cutoff == INFINITY or self._objective() < self.cutoff:
+            return False
+        return self._most_mispriced() < 0
 
     cdef int _refresh(self) except -1 nogil:
         if not self._settle():
