@@ -103,6 +103,7 @@ class Bounds:
         slope = (gain * total(entry * on_z))[bent]
         first = total((at - own) * on_z)[bent].astype(np.intp)
         self.kinks = Kinks(slot[bent], first, (value[slot] - offset)[bent] / slope, slope)
+        self._bending = row[bent], coefficient[bent]
 
         left = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         left[row[constant | linked]] = left[row[moving]] = False
@@ -126,6 +127,14 @@ class Bounds:
         """For each kink, whether `gradients` takes the slope from above its knot."""
         slot = self.kinks.slot
         return np.asarray((limits.row[slot] != self._limits.row[slot]) == (self.kinks.slope < 0))
+
+    def across_kinks(self, limits: Limits) -> Limits:
+        """The same limits, but with each kinked slot set by the row beyond its kink."""
+        slot, row, coefficient = self.kinks.slot, limits.row.copy(), limits.coefficient.copy()
+        constant = row[slot] == self._limits.row[slot]
+        row[slot] = np.where(constant, self._bending[0], self._limits.row[slot])
+        coefficient[slot] = np.where(constant, self._bending[1], self._limits.coefficient[slot])
+        return Limits(limits.value, row, coefficient)
 
 
 def _tighten(limits: Limits, slot: Indices, value: Floats, row: Indices, factor: Floats) -> None:

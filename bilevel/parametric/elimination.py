@@ -39,20 +39,23 @@ class Elimination:
         held = compact(matrix)
         self._on_gone, self._on_kept = held[:, self.gone], held[:, self.kept]
         self._pivot_rows = self._on_kept[self.pivots]
-        self._matrix, self._ends = matrix, np.array([lower, upper])
+        self._largest, self._ends = largest_entries(matrix), np.array([lower, upper])
         self._pivot_sides = lower[self.pivots]
         is_gone = np.bincount(self.gone, minlength=matrix.shape[1]) > 0
         touched = entry_rows(matrix)[is_gone[matrix.indices]]
         self.dense: Mask = np.bincount(touched, minlength=matrix.shape[0]) > 0
 
-    def multipliers(self, rows: Indices) -> Floats:
-        """For each of `rows`, the multiples of the pivots that cancel its free columns."""
+    def multipliers(self, rows: Indices, noise: float = tolerances.ROUNDING) -> Floats:
+        """For each of `rows`, the multiples of the pivots that cancel its free columns.
+
+        One whose terms are within the share `noise` of the largest is zero, whatever its scale.
+        """
         if self._factor is None or not len(rows):
             return np.zeros((len(rows), len(self.pivots)))
         sides = as_array(self._on_gone[rows]).T
         found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
-        noise = tolerances.ROUNDING * np.abs(found).max(axis=1, keepdims=True)
-        return np.where(np.abs(found) > noise, found, 0.0)
+        terms = np.abs(found) * self._largest[self.pivots]
+        return np.where(terms > noise * terms.max(axis=1, keepdims=True), found, 0.0)
 
     def sparse_multipliers(self, rows: Indices) -> Matrix:
         """The same where the free columns fall into many islands, such as one for each period.
@@ -101,7 +104,7 @@ class Elimination:
         whole = np.zeros((len(duals), len(self.dense)))
         whole[:, rows] = duals
         priced = duals.any(axis=0) & self.dense[rows]
-        whole[:, self.pivots] = -duals[:, priced] @ self.multipliers(rows[priced])
+        whole[:, self.pivots] = -duals[:, priced] @ self.multipliers(rows[priced], 0.0)
         return whole
 
     def whole(self, kept: Floats) -> Floats:
@@ -139,7 +142,7 @@ class Elimination:
     @cached_property
     def _allowed(self) -> Floats:
         """The rows' ends, moved out by as much as the simplex would let them be passed."""
-        room = np.abs(self._ends) + np.minimum(largest_entries(self._matrix), 1.0)
+        room = np.abs(self._ends) + np.minimum(self._largest, 1.0)
         return self._ends + [[-tolerances.MASTER], [tolerances.MASTER]] * room
 
     @cached_property

@@ -128,14 +128,17 @@ class Expectation:
         return replace(evaluation, batch=replace(batch, duals=duals))
 
     def evidence(self, archived: Evaluation, index: int) -> Iterator[Cuts]:
-        """An archived evaluation's cuts as planes, with the duals that prove them."""
+        """An archived evaluation's cuts as planes, with the duals that prove them.
+
+        The planes are those on the far side of each kink, so that the kinks are checked as well.
+        """
         program, batch, kinks = self.program, archived.batch, self.kinks
         duals = program.with_reduced_costs(batch, archived.feasible)
-        duals = program.row_duals(duals, batch.limits)
+        duals = program.row_duals(duals, limits := program.bounds.across_kinks(batch.limits))
         back, values = np.argsort(self._order), None
         if archived.feasible and batch.values is not None:
             values = program.variables(batch, self.stage.uncertain_at(batch.point))[back]
-        bent = archived.on_kinks * program.bounds.beyond_kinks(batch.limits)
+        bent = archived.on_kinks * program.bounds.beyond_kinks(limits)
         level, slope = archived.level - bent @ kinks.knot, archived.on_z.copy()
         np.add.at(slope.T, kinks.column, bent.T)
         first = 0

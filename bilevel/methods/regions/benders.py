@@ -10,7 +10,7 @@ from __future__ import annotations
 import bisect
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,9 @@ _SHARPENING = 60
 
 _CONFIRM_EVERY = 8
 """Checking a point on all rows costs a few evaluations, so on the way only some are checked."""
+
+_CERTIFYING = 5
+"""Certifying a point, or the cuts at one, takes about as long as so many evaluations."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ class Benders:
         self.value, self.bound = math.inf, -math.inf
         self.evaluations = 0
         self._sources: list[tuple[int, int, Evaluation]] = []
-        self._slowest = 0.0
+        self._proof: list[int] = []
+        self._seconds = 0.0
 
     @property
     def cutoff(self) -> float:
@@ -76,14 +80,20 @@ class Benders:
             return value
         return value - gap * max(abs(value), min(self.master.unit, 1.0))
 
-    def prove(self, bound: float) -> None:
-        """Take a lower bound on the whole problem, and report the progress."""
+    def prove(self, bound: float = -math.inf, cuts: Iterable[int] = ()) -> None:
+        """Take a lower bound on the whole problem that rests on `cuts`, and report the progress."""
+        if bound > self.bound:
+            firsts = [first for first, _, _ in self._sources]
+            self._proof = sorted({bisect.bisect(firsts, cut) - 1 for cut in cuts})
         self.bound = min(max(self.bound, bound), self.value)
         self.settings.report(self.value, self.bound)
 
     def check_time(self) -> None:
-        """Raise `OutOfTime` at the deadline, or earlier if there is a point to verify."""
-        if self.settings.remaining <= (0.0 if self.incumbent is None else self._slowest):
+        """Raise `OutOfTime` at the deadline, or earlier if there are claims to certify."""
+        claims = len(self._proof) + (self.incumbent is not None)
+        if self.settings.remaining <= _CERTIFYING * claims * self._seconds / (
+            self.evaluations or 1
+        ):
             raise OutOfTime
 
     def evaluate(self, kept: Floats) -> Trial:
@@ -95,7 +105,7 @@ class Benders:
             self._sources.append((master.pool.issued, index, each.archived(found)))
             master.add_cuts(index, found)
         self.evaluations += 1
-        self._slowest = max(self._slowest, time.perf_counter() - started)
+        self._seconds += time.perf_counter() - started
         value = master.problem.objective.value(point) + sum(found.value for found in stages)
         return Trial(kept, point, value, stages)
 
@@ -111,7 +121,7 @@ class Benders:
             trial = self.confirm(trial)
         if self.within(trial.value, slack) < self.value:
             self.incumbent, self.value = trial, trial.value
-            self.prove(self.bound)
+            self.prove()
         return trial
 
     def feasible_trial(self) -> Trial | None:
@@ -123,7 +133,6 @@ class Benders:
             self.check_time()
             if (trial := self.evaluate(last := relaxed.kept)).value < math.inf:
                 return trial
-        self.master.rely_on()
         return None
 
     def descend(
@@ -172,9 +181,7 @@ class Benders:
     def relax(self, start: Trial, gap: float, *, relaxation: bool = False) -> Iterator[None]:
         """Descend on no face, step by step. Each bound then holds for the whole problem."""
         for bound in self.descend(gap, start, relaxation=relaxation):
-            if bound > self.bound:
-                self.master.rely_on()
-                self.prove(bound)
+            self.prove(bound, self.master.priced_cuts())
             yield
 
     def sharpen(self) -> float:
@@ -200,7 +207,6 @@ class Benders:
 
     def evidence(self) -> Iterator[Cuts]:
         """The cuts on which the bound rests, with their duals."""
-        firsts = [first for first, _, _ in self._sources]
-        for source in sorted({bisect.bisect(firsts, cut) - 1 for cut in self.master.carried}):
+        for source in self._proof:
             _, index, archived = self._sources[source]
             yield from self.expectations[index].evidence(archived, index)

@@ -47,7 +47,7 @@ def _solve_within(benders: Benders, index: int, face: Face) -> float:
             follower = ParametricFollower(master.problem, index, box, start, benders.settings)
             walk = Walk(follower, benders, solver_of_faces(benders, index))
             for _ in walk.steps():
-                benders.prove(-math.inf)
+                benders.prove()
             return walk.bound
     finally:
         if benders.incumbent is not before:

@@ -54,6 +54,7 @@ class ParametricFollower:
             self._perturb(
                 np.append(1.0, (start - box[0])[self._varying] / self._span[self._varying])
             )
+        self._root = simplex.sides.copy()
 
         # What each side of each index stands for: a column, or a row with a side of its own.
         first_row = self._width + sum(len(other.rows) for other in problem.followers[:index])
@@ -64,15 +65,11 @@ class ParametricFollower:
         self.sides: Indices = np.array([[-1], [1]]).repeat(len(simplex.lower), axis=1)
         self.sides[:, : simplex.width] *= sign.astype(np.intp)
 
-    @property
-    def varies(self) -> bool:
-        return bool(len(self._varying))
-
     def regions(self, *, apart: bool = False) -> CriticalRegions:
         """Its regions, from the start's. One that is `apart` may work in another thread."""
         simplex = self._program.simplex
         simplex = simplex.copy() if apart else simplex
-        return CriticalRegions(simplex, self._ends, self._repricing, self._tie)
+        return CriticalRegions(simplex, self._root, self._ends, self._repricing, self._tie)
 
     def face(self, entered: CriticalRegions) -> Face:
         """The face of the region last entered."""

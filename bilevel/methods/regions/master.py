@@ -87,11 +87,11 @@ class Master:
 
         self.pool = Pool(width)
         self.carried: set[int] = set()
-        """The serial numbers of the cuts on which some bound has rested."""
+        """The serial numbers of the cuts on which the bound of some face rests."""
         self._places = np.full(len(first.elimination.dense), -1)
         # By row of the simplex: its cut's serial number or a mark, and when it last had a price.
         self._serial, self._used = np.zeros((2, 0), np.intp)
-        self._clock = self.edits = 0
+        self._clock = 0
         self.hold(first.eager)
 
     def objective(self, value: Floats | float) -> Floats | float:
@@ -170,11 +170,15 @@ class Master:
         self._used[simplex.ray[width:] != 0] = self._clock = self._clock + 1
         return Relaxed(math.inf, np.zeros(0))
 
-    def rely_on(self, priced: Mask | None = None) -> None:
-        """Note that a bound rests on these rows of the simplex, or on those of the last solve."""
+    def priced_cuts(self, priced: Mask | None = None) -> set[int]:
+        """The serial numbers of the cuts among these indices, or behind the last solve's bound."""
         rows = self._used == self._clock if priced is None else priced[len(self.cost) :]
         self._used[rows] = self._clock
-        self.carried.update(self._serial[rows & (self._serial >= 0)].tolist())
+        return set(self._serial[rows & (self._serial >= 0)].tolist())
+
+    def rely_on(self, priced: Mask | None = None) -> None:
+        """Note that a face's bound rests on those cuts."""
+        self.carried |= self.priced_cuts(priced)
 
     def _hessian(self, width: int) -> Matrix | None:
         if self.problem.objective.is_linear:
@@ -199,7 +203,6 @@ class Master:
         self.simplex.add_rows(whole, ends[0], ends[1])
         self._serial = np.concatenate([self._serial, np.full(len(matrix), serial)])
         self._used = np.concatenate([self._used, np.full(len(matrix), self._clock)])
-        self.edits += 1
         return places
 
     def _take_rows(self, kept: Floats) -> int:
@@ -225,7 +228,6 @@ class Master:
             self.simplex.keep_rows(keep)
             self._serial, self._used = self._serial[keep], self._used[keep]
             self._places = np.where(self._places < 0, -1, np.searchsorted(keep, self._places))
-            self.edits += 1
 
 
 def _typical_cost(problem: Problem) -> float:

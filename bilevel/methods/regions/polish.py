@@ -40,7 +40,8 @@ def polish(benders: Benders, *, outright: bool = False) -> bool:
     if all(stage.objective.is_linear for stage in stages):
         return False
     groups = [np.arange(len(stage.scenarios)) * outright for stage in stages]
-    most = _MOST_ENTRIES // 10 if outright else _MOST_ENTRIES
+    # Only a problem with no follower has joint prices, which exist nowhere but at the minimiser.
+    most = _MOST_ENTRIES // 10 if outright or problem.followers else _MOST_ENTRIES
     for _ in range(_ROUNDS):
         if trial is None or trial.value == np.inf:
             break

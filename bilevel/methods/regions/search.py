@@ -63,7 +63,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 def _search(benders: Benders) -> None:
     """Go on until the search is closed, or an exception says why it cannot be."""
     if (start := _first_trial(benders)) is None:
-        benders.prove(math.inf)
+        benders.prove(math.inf, benders.master.priced_cuts())
         return
     benders.master.prime()
     if benders.master.problem.followers:
@@ -74,14 +74,14 @@ def _search(benders: Benders) -> None:
             return
         for _ in benders.relax(start, benders.settings.gap / 2):
             pass
-    if not polish(benders):
+    # A start that nothing bettered lies on no known face, and stays as it was given.
+    if len(benders.faces) == len(benders.master.problem.followers) and not polish(benders):
         with ExitStack() as stack:
             for face in benders.faces:
                 stack.enter_context(benders.master.restricted(face))
             bound = benders.sharpen()
         if not benders.master.problem.followers:
-            benders.master.rely_on()
-            benders.prove(bound)
+            benders.prove(bound, benders.master.priced_cuts())
 
 
 def _cover(benders: Benders, start: Trial) -> None:
@@ -96,10 +96,10 @@ def _cover(benders: Benders, start: Trial) -> None:
             relaxed, gap = True, max(settings.gap / 2, _ROUGH)
             for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
                 pass
-        benders.prove(-math.inf)
+        benders.prove()
         if benders.closed:
             return
-    benders.prove(walk.bound)
+    benders.prove(walk.bound, benders.master.carried)
 
 
 def _first_trial(benders: Benders) -> Trial | None:

@@ -20,6 +20,7 @@ from bilevel.core.errors import Unsuited
 from bilevel.methods.regions.benders import Benders
 from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.master import Face
+from bilevel.parametric.kernel.regions import CriticalRegions
 
 _LARGEST_BATCH, _SHARED_BATCH = 512, 64
 """The most regions that are visited at a time, and the fewest that two threads share."""
@@ -39,10 +40,10 @@ class Walk:
         self, follower: ParametricFollower, benders: Benders, solve: Callable[[Face], float]
     ) -> None:
         self._follower, self._benders, self._solve = follower, benders, solve
-        self._lanes = [follower.regions()]
-        self._root = follower.regions(apart=True) if follower.varies else None
+        self._regions = follower.regions()
+        self._helpers: CriticalRegions | None = None
         self._table = np.zeros((64, 5), np.intc)
-        self._seen = {self._lanes[0].enter(self._table, 0)}
+        self._seen = {self._regions.enter(self._table, 0)}
         self._open = [(-math.inf, 0)]
         self._solved: dict[bytes, float] = {}
         self.bound = math.inf
@@ -74,11 +75,14 @@ class Walk:
         pins = np.stack([*spans, follower.sides], axis=2)
         cutoff = (benders.cutoff - master.objective(0.0)) / master.unit
         own, shared = regions, []
-        if len(regions) >= _SHARED_BATCH and self._root is not None:
+        if len(regions) >= _SHARED_BATCH:
+            self._helpers = self._helpers or follower.regions(apart=True)
             own, others = np.array_split(regions, 2)
             twin = master.simplex.copy()
-            shared.append(helper.submit(self._root.visit, self._table, others, twin, pins, cutoff))
-        found = [self._lanes[0].visit(self._table, own, master.simplex, pins, cutoff)]
+            shared.append(
+                helper.submit(self._helpers.visit, self._table, others, twin, pins, cutoff)
+            )
+        found = [self._regions.visit(self._table, own, master.simplex, pins, cutoff)]
         found += [each.result() for each in shared]
         bounds, priced, neighbours = zip(*found, strict=True)
         master.rely_on(np.any(priced, axis=0))
@@ -87,8 +91,8 @@ class Walk:
         return np.asarray(master.objective(values)), np.concatenate(neighbours)
 
     def _solve_region(self, region: int) -> float:
-        self._lanes[0].enter(self._table, region)
-        face = self._follower.face(self._lanes[0])
+        self._regions.enter(self._table, region)
+        face = self._follower.face(self._regions)
         key = b"|".join(part.tobytes() for part in (face.pinned, face.sides, face.ends))
         if key not in self._solved:
             self._solved[key] = self._solve(face)

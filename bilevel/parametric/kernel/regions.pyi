@@ -8,7 +8,9 @@ class CriticalRegions:
     values: memoryview
     duals: memoryview
     face: memoryview
-    def __init__(self, program: Simplex, ends: Floats, repricing: Floats, tie: float) -> None: ...
+    def __init__(
+        self, program: Simplex, root: NDArray[np.int8], ends: Floats, repricing: Floats, tie: float
+    ) -> None: ...
     def enter(self, table: NDArray[np.intc], region: int) -> int | None: ...
     def visit(
         self,

@@ -43,7 +43,7 @@ cdef inline uint64_t code(Py_ssize_t i, int side) noexcept nogil:
 cdef class CriticalRegions:
     """The regions of a `program` whose bounds are the planes `ends[0]` and `ends[1]` over [1 | t].
 
-    The root is the program's present active set. Its true costs are its own plus `repricing`, and
+    `root` is the active set of region 0. The true costs are the program's plus `repricing`, and
     a true dual within `tie` of zero is a tie. After `enter`, `values` and `duals` are the region's
     planes, each with a last row for what `repricing` adds, and `face` has the side of each index
     whose true dual is no tie.
@@ -62,10 +62,10 @@ cdef class CriticalRegions:
     cdef readonly double[:, ::1] values, duals
     cdef readonly signed char[::1] face
 
-    def __init__(self, Simplex program, ends, repricing, double tie):
+    def __init__(self, Simplex program, root, ends, repricing, double tie):
         self._program, self._ends, self._repricing, self._tie = program, ends, repricing, tie
         self._terms, self._total = ends.shape[1:]
-        self._root = program.sides.copy()
+        self._root = root
         self._fixed = (ends[0] == ends[1]).all(axis=0).astype(np.int8)
         apart = ends[1] - ends[0]
         self._widths = apart[0] + np.maximum(apart[1:], 0).sum(axis=0)

@@ -208,7 +208,8 @@ cdef class Simplex:
                         for t in range(points.shape[1]):
                             low += slopes[j, 0, t] * points[k, t]
                             high += slopes[j, 1, t] * points[k, t]
-                        self._lower[i], self._upper[i] = low, high
+                        # Rounding in ξ may cross two bounds that meet.
+                        self._lower[i], self._upper[i] = low, larger(low, high)
                         if self._sides[i] != INACTIVE:
                             before = self._values[i]
                             self._rest(i)
