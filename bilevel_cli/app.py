@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from bilevel_cli import invocation, options, streams, usage
-from bilevel_cli.commands import cases, markets, misreporting, problems, studies
+from bilevel_cli.commands import cases, leaders, markets, misreporting, problems, studies
 from bilevel_cli.content import Exit, Reply
 from bilevel_cli.replying import refuse, replying
 
 _COMMANDS: dict[str, Sequence[Callable[..., Reply]]] = {
     "Markets": (markets.compare, markets.clear, markets.strategic, misreporting.misreport),
+    "Investors and owners": (leaders.invest, leaders.equilibrium),
     "Studies": (studies.sweep, studies.backtest, studies.papers),
     "Cases": (cases.cases, cases.init),
     "Bilevel problems": (problems.solve,),

@@ -114,12 +114,37 @@ Ties = Annotated[
     ),
 ]
 
+Reserves = Annotated[
+    list[str] | None,
+    option("--reserves", "up=MW,down=MW", "What a reserve market is to buy.", DESIGN),
+]
+RiskAversion = Annotated[
+    float | None, share("--risk-aversion", "The weight on CVaR, from 0 to 1.", DESIGN, "B")
+]
+RiskLevel = Annotated[
+    float | None,
+    share("--risk-level", "CVaR is the mean over the worst 1 - A of probability.", DESIGN, "A"),
+]
+
+Settlement = Annotated[
+    bool, option("--settlement", "", "Show payments, profits and losses.", OUTPUT)
+]
+Audit = Annotated[
+    bool, option("--audit", "", "Check merit order, cost recovery, revenue adequacy.", OUTPUT)
+]
+Out = Annotated[
+    Path | None, option("--out", "PATH", "Save every table, to a folder or to .xlsx.", OUTPUT)
+]
 Json = Annotated[bool, option("--json", "", "Print one JSON document.", OUTPUT)]
 Report = Annotated[
     Path | None, option("--report", "FILE.html", "Write a self-contained report.", OUTPUT)
 ]
 Overwrite = Annotated[bool, option("--overwrite", "", "Replace files that exist.", OUTPUT)]
 Everything = Annotated[bool, option("--all", "", "Show every row of long tables.", OUTPUT)]
+
+
+def requirements(reserves: list[str] | None) -> dict[str, float] | None:
+    return values.megawatts(reserves, "--reserves", "WAY") or None
 
 
 @dataclass(frozen=True)
@@ -219,21 +244,13 @@ class Rules:
     buses: Annotated[
         list[str] | None, option("--buses", "A,B,...", "For virtual: where bidders trade.", DESIGN)
     ] = None
-    reserves: Annotated[
-        list[str] | None,
-        option("--reserves", "up=MW,down=MW", "What a reserve market is to buy.", DESIGN),
-    ] = None
+    reserves: Reserves = None
     transfer_share: Annotated[
         float | None,
         share("--transfer-share", "For zonal: the share of the lines that zones trade on.", DESIGN),
     ] = None
-    risk_aversion: Annotated[
-        float | None, share("--risk-aversion", "The weight on CVaR, from 0 to 1.", DESIGN, "B")
-    ] = None
-    risk_level: Annotated[
-        float | None,
-        share("--risk-level", "CVaR is the mean over the worst 1 - A of probability.", DESIGN, "A"),
-    ] = None
+    risk_aversion: RiskAversion = None
+    risk_level: RiskLevel = None
     forecast_bias: Annotated[
         float | None,
         share("--forecast-bias", "The reported mean wind over the true one.", CASE, "FACTOR"),
@@ -244,5 +261,5 @@ class Rules:
         return vars(self) | {
             "caps": values.megawatts(self.caps, "--caps", "FARM") or None,
             "buses": values.items(self.buses) or None,
-            "reserves": values.megawatts(self.reserves, "--reserves", "WAY") or None,
+            "reserves": requirements(self.reserves),
         }

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator
 from enum import StrEnum
 from functools import cache, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bilevel_cli import destinations, options, values
+from bilevel_cli.commands import leaders
 from bilevel_cli.content import Block, Exit, Reply, UsageError
 from bilevel_cli.options import OUTPUT, option
 from bilevel_cli.progress import ticking
@@ -36,17 +36,8 @@ Payment = Annotated[
     Payments | None,
     option("--payment", "RULE", "Settle by two-stage, uniform or discriminatory payments.", OUTPUT),
 ]
-Settlement = Annotated[
-    bool, option("--settlement", "", "Show payments, profits and losses.", OUTPUT)
-]
-Audit = Annotated[
-    bool, option("--audit", "", "Check merit order, cost recovery, revenue adequacy.", OUTPUT)
-]
 PriceRanges = Annotated[
     bool, option("--price-ranges", "", "Show the prices that are not unique.", OUTPUT)
-]
-Out = Annotated[
-    Path | None, option("--out", "PATH", "Save every table, to a folder or to .xlsx.", OUTPUT)
 ]
 Information = Annotated[
     bool,
@@ -68,8 +59,8 @@ def compare(
     reading: options.Reading,
     ties: options.Ties = options.TieRules.OPTIMISTIC,
     solving: options.Solving,
-    settlement: Settlement = False,
-    audit: Audit = False,
+    settlement: options.Settlement = False,
+    audit: options.Audit = False,
     information: Information = False,
     sensitivity: Annotated[
         bool,
@@ -77,7 +68,7 @@ def compare(
     ] = False,
     everything: options.Everything = False,
     report: options.Report = None,
-    out: Out = None,
+    out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> Reply:
     """Clear a case under several designs, side by side."""
@@ -152,12 +143,12 @@ def clear(
     reading: options.Reading,
     ties: options.Ties = options.TieRules.OPTIMISTIC,
     solving: options.Solving,
-    settlement: Settlement = False,
-    audit: Audit = False,
+    settlement: options.Settlement = False,
+    audit: options.Audit = False,
     payment: Payment = None,
     price_ranges: PriceRanges = False,
     everything: options.Everything = False,
-    out: Out = None,
+    out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> Reply:
     """Clear a case under one design: its schedule, prices and profits."""
@@ -183,26 +174,48 @@ def clear(
 def strategic(
     *,
     source: options.Source,
-    farm: Annotated[str, option("--farm", "NAME", "The farm that chooses its quantity.")],
+    farm: Annotated[
+        str | None, option("--farm", "NAME", "The farm that chooses its quantity.")
+    ] = None,
     market: Annotated[
-        Markets, option("--market", "NAME", "conventional or stochastic.")
+        Markets, option("--market", "NAME", "For a farm: conventional or stochastic.")
     ] = Markets.CONVENTIONAL,
+    owner: Annotated[
+        str | None, option("--owner", "NAME", "The owner that chooses its prices.")
+    ] = None,
+    price_cap: Annotated[float | None, leaders.PRICE_CAP] = None,
+    reserves: options.Reserves = None,
     drawing: options.Drawing,
     reading: options.Reading,
     solving: options.Solving,
-    settlement: Settlement = False,
-    audit: Audit = False,
-    everything: options.Everything = False,
-    report: options.Report = None,
-    overwrite: options.Overwrite = False,
+    showing: leaders.Showing,
 ) -> Reply:
-    """Find the day-ahead quantity that pays a wind farm best."""
+    """Find the quantity that pays a wind farm best, or the prices that pay an owner best."""
+    import formulations
+
+    if (farm is None) == (owner is None):
+        raise UsageError("Give either --farm, to choose a quantity, or --owner, to choose prices.")
+    if farm is not None:
+        if price_cap is not None or reserves or showing.out:
+            raise UsageError("--price-cap, --reserves and --out are for --owner, not for --farm.")
+        showing.check()
+        return _quantity(reading.load(source, drawing), farm, market, solving, showing)
+    if price_cap is None:
+        raise UsageError("--owner needs --price-cap: the most that it may ask per MWh.")
+    if market is not Markets.CONVENTIONAL:
+        raise UsageError("An owner offers its prices in the conventional market. Drop --market.")
+    showing.check()
+    asked = {"price_cap": price_cap, "reserves": options.requirements(reserves), **solving.keywords}
+    find = partial(formulations.best_offers, owner=owner, **asked)
+    return leaders.offering(reading.load(source, drawing), find, showing)
+
+
+def _quantity(
+    case: Case, farm: str, market: Markets, solving: options.Solving, showing: leaders.Showing
+) -> Reply:
     import formulations
     from bilevel_cli.views import strategy as view
-    from bilevel_cli.views.extras import Extras
 
-    destinations.check_report(report, overwrite)
-    case = reading.load(source, drawing)
     try:
         with ticking("strategic") as ticker:
             strategy = formulations.strategic(
@@ -210,7 +223,7 @@ def strategic(
             )
     except formulations.NoSolution as error:
         return no_solution(error, partial(view.no_solution_document, case, farm, error))
-    extras, outcome = Extras(settlement, audit, everything=everything), strategy.outcome
+    extras, outcome = showing.extras, strategy.outcome
 
     def page() -> Page:
         from bilevel_cli.report import strategy as report
@@ -221,7 +234,7 @@ def strategic(
         lambda: strategy.to_dict() | extras.added(outcome),
         lambda: [*view.blocks(case, strategy), *extras.blocks({market.value: outcome})],
         Exit.of(strategy.status),
-        destinations.reporting(report, overwrite, page),
+        destinations.reporting(showing.report, showing.overwrite, page),
     )
 
 

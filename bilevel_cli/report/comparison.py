@@ -8,7 +8,16 @@ from collections.abc import Iterator
 from bilevel_cli.content import Block, Tone, Words
 from bilevel_cli.report.markets import decision_section, market_sections
 from bilevel_cli.report.page import METHOD, Page, Section, Tile
-from bilevel_cli.views import accounts, cases, comparison, information, proof, savings, winners
+from bilevel_cli.views import (
+    accounts,
+    cases,
+    comparison,
+    information,
+    levers,
+    proof,
+    savings,
+    winners,
+)
 from bilevel_cli.views.costs import CONFIDENCE, Costs
 from bilevel_cli.views.dependence import Dependence
 from bilevel_cli.views.numerals import amount, percent
@@ -26,7 +35,7 @@ def page(
     compared: Comparison, dependence: Dependence | None, value: InformationValue | None = None
 ) -> Page:
     case, costs = compared._case, Costs(compared)
-    sections = [Section("Costs", list(_costs(compared, costs, value)))]
+    sections = [Section("Costs", [*_costs(compared, costs, value), *levers.tables(compared)])]
     if compared:
         sections += [*_explained(costs, dependence), *decision_section(costs.balanced)]
         sections += market_sections(compared, costs.main)

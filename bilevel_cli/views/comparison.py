@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
-from bilevel_cli.views import cases, numerals, proof, savings
+from bilevel_cli.views import cases, levers, numerals, proof, savings
 from bilevel_cli.views.costs import Costs
 from bilevel_cli.views.numerals import amount, percent
 from bilevel_cli.views.remarks import remarks
@@ -21,6 +21,7 @@ def blocks(comparison: Comparison) -> Iterator[Block]:
     case = comparison._case
     yield Words(cases.heading(case), Tone.QUIET)
     yield table(comparison)
+    yield from levers.tables(comparison)
     yield Words(" ".join(finding(comparison)), Tone.LEAD)
     yield from cases.certainty(case)
     yield from main_caveat(Costs(comparison))

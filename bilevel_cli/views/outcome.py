@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bilevel_cli.content import Block, Table, Tone, Words
-from bilevel_cli.views import cases, comparison, day, numerals, proof
+from bilevel_cli.views import cases, comparison, day, levers, numerals, proof
 from bilevel_cli.views.excerpt import largest
 from bilevel_cli.views.numerals import CENT, amount, megawatts
 from bilevel_cli.views.remarks import remarks
@@ -21,6 +21,7 @@ def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
     if outcome.design != "conventional":
         yield from cases.certainty(outcome.case)
     yield from (day.blocks if len(outcome.case.periods) else _hour)(outcome, everything)
+    yield from levers.tables({outcome.design: outcome})
     yield from (Words(text, Tone.DOUBTFUL) for text in remarks(outcome))
     yield from proof.in_brief({outcome.design: outcome})
 

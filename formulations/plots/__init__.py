@@ -10,6 +10,7 @@ from formulations.plots.day import (
     storage_levels,
 )
 from formulations.plots.grid import network
+from formulations.plots.leaders import offer_prices, siting_map
 from formulations.plots.merit import merit_order
 from formulations.plots.nodes import supply_and_demand
 from formulations.plots.profits import profit_distributions
@@ -23,10 +24,12 @@ __all__ = [
     "dispatch_by_period",
     "merit_order",
     "network",
+    "offer_prices",
     "prices_by_period",
     "profit_curve",
     "profit_distributions",
     "risk_frontier",
+    "siting_map",
     "storage_levels",
     "supply_and_demand",
     "surplus_curves",

@@ -17,6 +17,7 @@ from formulations.errors import DesignError
 from formulations.offers import Floats
 from formulations.outcomes.outcome import Outcome
 from formulations.plots import canvas, layout
+from networks import Case
 from networks.errors import listed
 
 _PRICES = LinearSegmentedColormap.from_list("prices", ["#f2f7c8", "#8fd0bd", "#2b8cbe", "#1b2a72"])
@@ -42,7 +43,7 @@ def network(
     prices = canvas.in_period(outcome.prices, at)
     congestion = outcome.congestion.iloc[at * lines : (at + 1) * lines]
     count = len(outcome.case.grid.buses)
-    points = _points(outcome, positions)
+    points = bus_points(outcome.case, positions)
     figure, (axes,) = canvas.panels(1, 1, 1.3 if count < 3 else 3.2 if count < 8 else 5.2)
     axes.set_axis_off()
     axes.margins(0.2 if count <= _MOST_PRICED else 0.04)
@@ -61,8 +62,8 @@ def network(
     return figure
 
 
-def _points(outcome: Outcome, positions: Mapping[str, tuple[float, float]] | None) -> Floats:
-    grid = outcome.case.grid
+def bus_points(case: Case, positions: Mapping[str, tuple[float, float]] | None) -> Floats:
+    grid = case.grid
     if positions is not None:
         if missing := [bus for bus in grid.buses if bus not in positions]:
             raise DesignError(f"There is no position for {listed(missing)}. Give one for each bus.")
