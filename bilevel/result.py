@@ -78,10 +78,11 @@ class Result:
     def least_duals(self, *constraints: Any, differenced: bool = False) -> Duals:
         """The optimal duals whose entries for these constraints are nearest zero."""
         from bilevel.duals import least_duals
+        from bilevel.duals.risk_neutral import risk_neutral
 
-        return least_duals(
-            self._compiled, self._solved(), constraints, gap=self.gap, differenced=differenced
-        )
+        solution = self._solved()
+        compiled = replace(self._compiled, problem=risk_neutral(self._compiled.problem, solution))
+        return least_duals(compiled, solution, constraints, gap=self.gap, differenced=differenced)
 
     def nearest(self, targets: Mapping[Any, float]) -> Result | None:
         """An equally good solution whose variables are nearest their `targets`, by least squares.
