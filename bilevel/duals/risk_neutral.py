@@ -27,6 +27,7 @@ from bilevel.core.algebra import (
 from bilevel.core.names import picked
 from bilevel.core.problem import Problem, Stage, Tail
 from bilevel.core.program import Program
+from bilevel.core.settings import Settings
 from bilevel.duals.pricing import held_columns, is_joint, price_stages
 from bilevel.reductions.scenarios import write_scenarios
 from bilevel.verification import Verified
@@ -99,7 +100,7 @@ class _Ties:
             *((s, rows[:0]) for s in stages),
         ]
         solution = replace(self._verified, point=self._point)
-        pricing = price_stages(whole, solution, targets, {}, 0.0)
+        pricing = price_stages(whole, solution, targets, {}, True, Settings())
         for index, tied, rows in self._copies:
             weights[index][tied] += np.maximum(-pricing.duals(0, rows)[0], 0.0)
         return weights

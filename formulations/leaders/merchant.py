@@ -19,6 +19,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from bilevel import Progress, Status
+from formulations.clock import Stopped
 from formulations.designs import conventional, improved, stochastic
 from formulations.errors import NoSolution
 from formulations.horizon import ByPeriod, Horizon
@@ -48,10 +49,6 @@ _PROVING_SHARE, _USUAL_SECONDS = 0.3, 60.0
 """The share of the time that the MPEC may take, and the time if no limit is given."""
 
 
-class _Stop(Exception):
-    """Time is up, or Ctrl-C was pressed."""
-
-
 def invest_for_profit(
     sites: Sites, market: str, reserves: ByPeriod | None, risk: Risk | None, solve: Solver
 ) -> Investment:
@@ -62,7 +59,7 @@ def invest_for_profit(
     try:
         if not trials.proved():
             maximise(trials.earnings, len(sites.names))
-    except (_Stop, KeyboardInterrupt) as stop:
+    except (Stopped, KeyboardInterrupt) as stop:
         trials.interrupted |= isinstance(stop, KeyboardInterrupt)
         more = "" if limited else f" of {_USUAL_SECONDS:g} s. Give a longer one to go on"
         ended = "was interrupted" if trials.interrupted else f"reached the time limit{more}"
@@ -157,7 +154,7 @@ class _Trials:
     def earnings(self, shares: Floats) -> Floats:
         """What each site adds to the merchant's objective; minus infinity if nothing clears."""
         if self.interrupted or time.perf_counter() >= self.solve.deadline:
-            raise _Stop
+            raise Stopped
         outcome = self._cleared(shares)
         if outcome is None:
             return np.full(len(shares), -np.inf)

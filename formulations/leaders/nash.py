@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -85,6 +85,8 @@ class _Turns:
     auction: Auction
     solve: Solver
     taken: int = 0
+    seen: set[tuple[str, bytes]] = field(default_factory=set)
+    """Each move so far. Owners always follow each other alike, so one that recurs is a cycle."""
 
     def allowance(self, profit: float) -> float:
         """A smaller gain is within what the responses were solved to."""
@@ -95,7 +97,6 @@ class _Turns:
     ) -> tuple[Clearing, dict[str, float]] | None:
         """A clearing that no owner leaves, with each one's bound; None if the turns cycle."""
         bounds: dict[str, float] = {}
-        seen = set()
         for owner in order * _ROUNDS:
             plant = self.auction.owners[owner]
             bound, response = self._respond(owner, clearing)
@@ -103,9 +104,9 @@ class _Turns:
             if response.profits[plant].sum() > now + self.allowance(now):
                 clearing, bounds = response, {}
                 state = np.round([clearing.offers, clearing.position.output], _DECIMALS) + 0.0
-                if (key := (owner, state.tobytes())) in seen:
+                if (key := (owner, state.tobytes())) in self.seen:
                     return None
-                seen.add(key)
+                self.seen.add(key)
             bounds[owner] = bound
             if len(bounds) == len(order):
                 return clearing, bounds
