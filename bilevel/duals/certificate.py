@@ -18,7 +18,7 @@ def certified(sets: Sequence[ActiveSets], duals: Sequence[Floats], joint: bool) 
     If `joint`, the first owner is a first stage. Its costs then include the planes that the
     others' duals put under their minima, and its gap may be the default one of a solve.
     """
-    slope, size = np.zeros(len(sets[-1].optima.point)), 0.0
+    slope, size = np.zeros(sets[0].gradient.shape[1] if joint else len(sets[0].optima.point)), 0.0
     for own, given in list(zip(sets, duals, strict=True))[joint:]:
         optima, stage = own.optima, own.optima.stage
         whole = _with_bounds(own, given, own.gradient)

@@ -76,7 +76,7 @@ class Face:
 
 @dataclass
 class Tracer:
-    """Traces one face after another of a `problem` with no follower.
+    """Traces one face after another of a `problem` with no follower, within the parameter's `span`.
 
     `begin` gives a homotopy that is held at a point, and records the parameter first. Each of
     `legs` is a face with the vertices of one move on it, in the order in which they were met.
@@ -84,15 +84,18 @@ class Tracer:
 
     problem: Problem
     begin: Callable[[Floats], Homotopy]
+    span: tuple[float, float]
     settings: Settings
     guess: Floats | None = None
     legs: list[tuple[Face, Floats]] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     _homotopy: Homotopy | None = None
 
-    def trace(self, face: Face, margin: float) -> None:
-        """Raises `OutOfTime`. `margin` is the width of the parameter's whole range."""
-        (low, high), homotopy, margin = face.span, self._homotopy, _BEYOND * margin
+    def trace(self, face: Face) -> None:
+        """Raises `OutOfTime`."""
+        (low, high), homotopy = face.span, self._homotopy
+        margin = _BEYOND * max(self.span[1] - self.span[0], 1.0)
+        # Each stretch that is left comes with the margins at its ends in which no start is sought.
         left, self._homotopy = [(low, high, 0.0, 0.0)], None
         if homotopy is not None and (reached := self._leg(homotopy, face, low, high)) is not None:
             left = [(reached, high, margin, 0.0)]

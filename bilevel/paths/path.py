@@ -17,6 +17,7 @@ from bilevel.core.errors import ModelError
 class Piece:
     """Connected vertices, one a row, in the user's units and with the parameter never falling."""
 
+    parameter: Floats
     values: Floats
     duals: Floats
     objective: Floats
@@ -24,7 +25,7 @@ class Piece:
     """The objective's second derivative along each edge, times the square of its length."""
 
     def reversed(self) -> Piece:
-        return Piece(self.values[::-1], self.duals[::-1], self.objective[::-1], self.bend[::-1])
+        return Piece(*(table[::-1] for table in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +43,6 @@ class Path:
     notes: tuple[str, ...]
     _compiled: Compiled = field(repr=False)
     _columns: Indices = field(repr=False)
-    _parameter: int = field(repr=False)
     _names: Sequence[str] = field(repr=False)
     _pieces: Sequence[Piece] = field(repr=False)
 
@@ -58,7 +58,7 @@ class Path:
 
     @property
     def parameter(self) -> Floats:
-        return _edges([piece.values[:, self._parameter] for piece in self._pieces])
+        return _edges([piece.parameter for piece in self._pieces])
 
     @property
     def duals(self) -> Mapping[str, Floats]:
@@ -79,10 +79,10 @@ class Path:
         """The first stage by name, where the parameter is nearest to `at`. It can be a `start`."""
         if not self._pieces:
             raise ModelError("The path has no point.")
-        ends = np.array([piece.values[[0, -1], self._parameter] for piece in self._pieces])
+        ends = np.array([piece.parameter[[0, -1]] for piece in self._pieces])
         piece = self._pieces[np.abs(np.clip(at, ends[:, 0], ends[:, 1]) - at).argmin()]
-        along, names = piece.values[:, self._parameter], self._compiled.problem.variables.names
-        point = interpolated(along, piece.values, np.array([at]))[0]
+        names = self._compiled.problem.variables.names
+        point = interpolated(piece.parameter, piece.values, np.array([at]))[0]
         return {names[j]: value for j, value in zip(self._columns, point.tolist(), strict=True)}
 
 

@@ -56,16 +56,17 @@ class Dense:
     def place(self, columns: Indices | int) -> Indices:
         return np.searchsorted(self.columns, columns)
 
-    def simplex(self, objective: Quadratic, order: Indices | None = None) -> Simplex:
-        """With this objective of the original columns, and the columns in this `order`."""
-        order = np.arange(self.width) if order is None else order
-        own = np.flatnonzero(order < len(self.columns))
+    def function(self, objective: Quadratic) -> Quadratic:
+        """An objective of the original columns, over these."""
+        count = len(self.columns)
         shape = len(objective.linear), self.width
-        pick = matrix_of(self.columns[order[own]], own, np.ones(len(own)), shape)
+        pick = matrix_of(self.columns, np.arange(count), np.ones(count), shape)
         hessian = sparse.csr_array(pick.T @ objective.hessian @ pick)
-        every = np.append(order, np.arange(self.width, len(self.lower)))
-        cost, matrix = objective.linear @ pick, self.matrix[:, order]
-        return Simplex(matrix, hessian, cost, self.lower[every], self.upper[every])
+        return Quadratic(objective.constant, objective.linear @ pick, hessian)
+
+    def simplex(self, objective: Quadratic) -> Simplex:
+        own = self.function(objective)
+        return Simplex(self.matrix, own.hessian, own.linear, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -112,27 +113,39 @@ class TwoStage:
         return Dense.of(variables.lower, variables.upper, self.rows, idle, self.watched)
 
     @cached_property
-    def recourse(self) -> tuple[Simplex, Indices]:
-        """The recourse, with the uncertain values as its last columns, and the columns read."""
+    def recourse(self) -> Dense:
+        """The links and the uncertain values are fixed columns."""
         stage, own = self.stage, len(self.stage.variables)
-        width, uncertain = stage.rows.matrix.shape[1], stage.scenarios.shape[1]
-        used = np.concatenate(
-            [np.arange(own), own + self.linked, np.arange(width - uncertain, width)]
-        )
+        used = np.concatenate([np.arange(own), own + self.linked, self._uncertain])
+        given, rows = np.zeros(len(used) - own), stage.rows
         lower, upper = (
-            np.append(bound, np.zeros(len(used) - own))
-            for bound in (stage.variables.lower, stage.variables.upper)
+            np.append(stage.variables.lower, given),
+            np.append(stage.variables.upper, given),
         )
-        rows, idle = (
-            replace(stage.rows, matrix=stage.rows.matrix[:, used]),
-            _costless(stage.objective),
-        )
-        form = Dense.of(lower, upper, rows, idle[used], self.expected)
-        form, last = replace(form, columns=used[form.columns]), len(form.columns)
-        order = np.r_[: last - uncertain, last : form.width, last - uncertain : last]
-        count = len(self.linked) + len(self.expected)
-        read = np.arange(form.width - uncertain - count, form.width - uncertain)
-        return form.simplex(stage.objective, order), read
+        rows, idle = replace(rows, matrix=rows.matrix[:, used]), _costless(stage.objective)[used]
+        form = Dense.of(lower, upper, rows, idle, self.expected)
+        return replace(form, columns=used[form.columns])
+
+    @property
+    def read(self) -> Indices:
+        """The recourse's columns whose reduced costs are read: the links', then those of rows."""
+        form = self.recourse
+        links = form.place(len(self.stage.variables) + self.linked)
+        return np.append(links, np.arange(len(form.columns), form.width))
+
+    @property
+    def uncertain(self) -> Indices:
+        """The recourse's columns that hold a scenario's values."""
+        return self.recourse.place(self._uncertain)
+
+    @property
+    def _uncertain(self) -> Indices:
+        width = self.stage.rows.matrix.shape[1]
+        return np.arange(width - self.stage.scenarios.shape[1], width)
+
+    @cached_property
+    def _simplex(self) -> Simplex:
+        return self.recourse.simplex(self.stage.objective)
 
     def gradient_charges(self, first: Dense, factors: Floats | float = 1.0) -> Matrix:
         """The charges by which the first stage minimises the expected recourse cost too."""
@@ -146,15 +159,15 @@ class TwoStage:
         self, first: Dense, objective: Quadratic, charges: Matrix, point: Floats, settings: Settings
     ) -> Homotopy:
         """Both stages at a first-stage point, which is held still."""
-        recourse, read = self.recourse
         # A scenario that cannot happen must still be feasible, so its duals need some weight.
         chance = np.maximum(self.stage.probabilities, tolerances.ROUNDING)[:, None]
         weights = np.ascontiguousarray(chance * np.insert(self.weights, 0, 1.0, axis=1))
         group = np.append(np.zeros(len(self.linked), np.intp), 1 + self.group)
         scenarios = np.ascontiguousarray(self.stage.scenarios)
         links, held = first.place(self.linked), _held(first, objective, point)
-        keep_time(recourse, settings)
-        return Homotopy(held, recourse, links, read, group, weights, charges, scenarios)
+        keep_time(self._simplex, settings)
+        readings = self.read, group, weights, charges
+        return Homotopy(held, self._simplex, links, *readings, self.uncertain, scenarios)
 
 
 def alone(first: Dense, objective: Quadratic, point: Floats, settings: Settings) -> Homotopy:
@@ -163,7 +176,7 @@ def alone(first: Dense, objective: Quadratic, point: Floats, settings: Settings)
     recourse = Simplex(nothing, None, np.zeros(0), np.zeros(0), np.zeros(0))
     keep_time(recourse, settings)
     charges, held = sparse.csr_array((first.width, 0)), _held(first, objective, point)
-    return Homotopy(held, recourse, none, none, none, np.zeros((0, 1)), charges, nothing)
+    return Homotopy(held, recourse, none, none, none, np.zeros((0, 1)), charges, none, nothing)
 
 
 def keep_time(simplex: Simplex, settings: Settings) -> None:

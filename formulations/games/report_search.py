@@ -17,7 +17,7 @@ from formulations.errors import NoSolution
 from formulations.games.misreporting import Misreport
 from formulations.games.reports import Biases, Probabilities, reports
 from formulations.games.welfare import surplus_by_participant
-from formulations.offers import ByName
+from formulations.offers import ByName, Floats
 from formulations.outcomes.summary import plain
 from formulations.reserving import refuse_reserves
 from networks import Case
@@ -105,15 +105,14 @@ def best_report(
     farm = arguments.farm(case, farm)
     refuse_reserves(case, "Misreporting")
     line = reports(case, farm, market, direction)
-    search, bound = _Search(line, farm, clock), None
+    search = _Search(line, farm, clock)
     try:
-        search.scan()
+        search.run()
     except KeyboardInterrupt:
         clock.interrupted = True
     except Stopped:
         pass
-    rounding = tolerances.SAME_PROFIT * max(abs(search.most), 1.0)
-    proved = bound is not None and abs(bound - search.most) <= rounding
+    proved = search.proved
     steps = sorted(search.rows)
     return BestReport(
         case=case,
@@ -124,10 +123,10 @@ def best_report(
         misreport=search.best,
         truthful_profit=search.rows[0.0]["profit"],
         truthful_surplus=search.rows[0.0]["surplus"],
-        bound=bound,
+        bound=None if search.bound is None else max(search.bound, search.most),
         seconds=time.perf_counter() - started,
         interrupted=clock.interrupted,
-        notes=(*search.notes, *(() if proved else clock.why_stopped)),
+        notes=() if proved else tuple(dict.fromkeys([*clock.why_stopped, *search.notes])),
         curves=pd.DataFrame([search.rows[step] for step in steps]),
         surpluses=pd.DataFrame([search.surpluses[s] for s in steps], pd.Index(steps, name="step")),
     )
@@ -141,6 +140,7 @@ class _Search:
         self.rows: dict[float, dict[str, float]] = {}
         self.surpluses: dict[float, pd.Series[float]] = {}
         self.notes: list[str] = []
+        self.bound: float | None = None
         self.step, self.best = (
             0.0,
             line.clear(0.0, None if clock.left is None else clock.left + GRACE),
@@ -152,10 +152,32 @@ class _Search:
     def most(self) -> float:
         return self.rows[self.step]["profit"]
 
-    def scan(self) -> None:
-        """Clear evenly spaced reports, and narrow the peaks among them."""
+    @property
+    def proved(self) -> bool:
+        return self.bound is not None and abs(self.bound - self.most) <= self._rounding
+
+    @property
+    def _rounding(self) -> float:
+        return tolerances.SAME_PROFIT * max(abs(row["profit"]) for row in self.rows.values()) + (
+            tolerances.NOISE * abs(self.best.expected_cost)
+        )
+
+    def run(self) -> None:
+        """Clear at the traced peak, and at evenly spaced reports. With no proof, narrow those."""
+        if isinstance(self._line, Probabilities):
+            peak = self._line.peak(self._farm, self._clock.share(0.5).left)
+            self._clock.check(peak.interrupted)
+            self.notes += peak.notes
+            self.bound = peak.bound
+            for step in peak.steps:
+                if not self.proved:
+                    self.profit(step)
         steps = np.union1d(self._line.steps, [0.0])
         profits = np.array([self.profit(step) for step in steps.tolist()])
+        if not self.proved:
+            self._narrow_peaks(steps, profits)
+
+    def _narrow_peaks(self, steps: Floats, profits: Floats) -> None:
         around = np.pad(profits, 1, constant_values=-np.inf)
         peaks = np.flatnonzero((profits >= around[:-2]) & (profits >= around[2:]))
         for peak in peaks[np.argsort(-profits[peaks], kind="stable")[:_REFINED]]:
@@ -202,3 +224,6 @@ class _Search:
         }
         if profit > self.most + tolerances.NOISE * max(abs(profit), 1.0):
             self.step, self.best = step, found
+        if self.bound is not None and profit > self.bound + self._rounding:
+            # Where a probability is zero its scenario is priced alone, and no path shows that.
+            self.bound = profit if not found.reported.all() else None

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations import tolerances
+import bilevel
+from formulations import designs, tolerances
 from formulations.clearing import clear
 from formulations.errors import DesignError, NoSolution, unknown
 from formulations.forecasts import scoring
@@ -20,6 +21,19 @@ from networks.errors import quoted
 MARKETS = ("stochastic", "conventional", "improved", "crps")
 
 _SCANNED = 21
+
+_BESIDE = 2e-7
+"""A share of the range of steps: enough for a solver to see, and too little to change a profit."""
+
+
+@dataclass(frozen=True)
+class Peak:
+    """No report pays more than `bound`, which one of `steps` should reach; or `notes` say why."""
+
+    steps: tuple[float, ...] = ()
+    bound: float | None = None
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,33 @@ class Probabilities:
     def clear(self, step: float, time_limit: float | None) -> Misreport:
         true = self.case.scenarios.probability.to_numpy()
         return believing(self.case, true + step * self.direction, time_limit)
+
+    def peak(self, farm: str, time_limit: float | None) -> Peak:
+        r"""The highest of the farm's true expected profit, on the exact path of the market.
+
+        That is $(\mu + t \sum_k d_k \lambda_k)\, x + E[\text{rent}]$, with $\mu$ the dual of the
+        day-ahead balance. It is what the farm gets wherever prices and schedules are unique.
+        """
+        case, true = self.case, self.case.scenarios.probability.to_numpy()
+        if len(case.periods) or not true.all():
+            return Peak(notes=("A proof needs one period, and no scenario of probability zero.",))
+        m, bus = designs.stochastic(case), case.wind["bus"][farm]
+        duals = {
+            "spread": m.day_ahead.balance[bus],
+            "tilt": (m.balancing.balance[bus], self.direction / true),
+            "rent": (m.balancing.wind_limit[farm], -case.scenarios.wind[farm].to_numpy()),
+        }
+        path = bilevel.trace(m, self.direction, duals, time_limit=time_limit)
+        if not path.complete:
+            return Peak(notes=path.notes, interrupted=path.interrupted)
+        spread, tilt, rent = path.duals.values()
+        profit = (spread + path.parameter * tilt) * path[m.day_ahead.wind[farm]] + rent
+        if np.isnan(profit).any():
+            return Peak(notes=("The farm's profit may rest on a tie, so no bound is proved.",))
+        highest, steps = int(profit.argmax()), path.parameter.ravel()
+        # At a jump, the peak itself may clear either way.
+        near = steps[highest] + _BESIDE * np.ptp(steps) * np.array([0, -1, 1])
+        return Peak(tuple(np.clip(near, *self.steps[[0, -1]]).tolist()), float(profit.max()))
 
 
 @dataclass(frozen=True)

@@ -146,6 +146,7 @@ def test_a_first_stage_within_a_gap_reports_what_its_duals_miss():
     duals = least_duals(compiled, verified, [m.later.cover])
     exactly(duals[m.later.cover], [0, 0, 10, 10])
     exactly([duals[m.delivery], duals.residual], [4, 1])
+    assert not duals.certified
 
 
 @pytest.mark.parametrize(
@@ -196,7 +197,9 @@ def test_a_model_with_one_stage_has_duals():
     m.x = pyo.Var(range(2))
     m.total = pyo.Constraint(expr=m.x[0] + m.x[1] <= 2)
     m.gain = pyo.Objective(expr=-((m.x[0] - 3) ** 2) - (m.x[1] - 2) ** 2, sense=pyo.maximize)
-    exactly(bilevel.solve(m).least_duals(m.total)[m.total], 3)
+    duals = bilevel.solve(m).least_duals(m.total)
+    exactly(duals[m.total], 3)
+    assert duals.certified
 
 
 @pytest.mark.parametrize(

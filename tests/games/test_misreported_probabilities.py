@@ -29,7 +29,7 @@ def test_a_report_is_cleared_on_and_the_truth_is_settled_on(case):
 
 def test_bjorndals_best_report(case):
     best = best_report(case, "wind", {"none": 1, "high": -1})
-    assert best.status == "feasible"
+    assert (best.status, best.bound) == ("optimal", pytest.approx(best.profit))
     assert best.reported.tolist() == pytest.approx([0.56, 0.2, 0.24], abs=0.005)
     assert best.profit == pytest.approx(541_490, abs=10)
     assert best.truthful_profit == pytest.approx(477_471, abs=0.5)

@@ -21,6 +21,7 @@ class Homotopy:
         group: Indices,
         weights: Floats,
         charges: Matrix,
+        uncertain: Indices,
         scenarios: Floats,
     ) -> None: ...
     def move(

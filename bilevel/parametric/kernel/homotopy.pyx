@@ -100,7 +100,7 @@ cdef class Homotopy:
 
     First-stage column `links[r]` is column `read[r]` of the recourse. Reading r is the reduced cost
     of `read[r]`, weighted by `weights[:, group[r]]`; group 0 is the probabilities. `charges` is
-    a CSR matrix by first-stage column and reading. The recourse's last columns are `scenarios`.
+    a CSR matrix by first-stage column and reading. The `uncertain` columns hold the `scenarios`.
     """
 
     cdef readonly Simplex first, recourse
@@ -126,10 +126,8 @@ cdef class Homotopy:
     cdef unsigned int random
 
     def __init__(self, Simplex first, Simplex recourse, links, read, group, weights, charges,
-                 scenarios):
+                 const Py_ssize_t[::1] uncertain, const double[:, ::1] scenarios):
         cdef Py_ssize_t k, i, total = first.width + first.height
-        cdef const double[:, ::1] uncertain = scenarios
-        cdef Py_ssize_t known = recourse.width - uncertain.shape[1]
         self.first, self.recourse, self.links, self.read = first, recourse, links, read
         self.group, self.weights, self.factors = group, weights, charges.data
         self.starts, self.charged = charges.indptr.astype(np.intp), charges.indices.astype(np.intp)
@@ -153,8 +151,8 @@ cdef class Homotopy:
         recourse.lower[held] = recourse.upper[held] = first.values[links]
         recourse._restart()  # An earlier homotopy may have left it in any region.
         for k in range(self.count):
-            for i in range(known, recourse.width):
-                recourse._lower[i] = recourse._upper[i] = uncertain[k, i - known]
+            for i in range(uncertain.shape[0]):
+                recourse._lower[uncertain[i]] = recourse._upper[uncertain[i]] = scenarios[k, i]
             if recourse._solve() != OPTIMAL:
                 return
             memcpy(&self.states[k, 0], recourse._values, self.size * sizeof(double))
