@@ -26,8 +26,6 @@ from networks import Case
 from networks.errors import listed, suggestion
 
 MAIN_DESIGNS = ("conventional", "stochastic", "improved")
-_GRACE = 0.5
-"""Seconds beyond a time limit for the search for ties. A small case needs far less."""
 
 
 def clear(
@@ -83,7 +81,7 @@ def clear(
             built = solve_design(reported, name, built, solve, own)
     truth = None if reported is case else case.scenarios
     seconds = time.perf_counter() - started
-    spare = math.inf if time_limit is None else max(time_limit - seconds, 0.0) + _GRACE
+    spare = math.inf if time_limit is None else max(time_limit - seconds, 0.0)
     return replace(built, true_scenarios=truth, seconds=seconds, _spare_seconds=spare)
 
 

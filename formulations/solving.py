@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,9 +13,13 @@ from pyomo.common.collections import ComponentMap
 
 import bilevel
 from bilevel import Status
+from formulations.clock import Clock
 from formulations.forecasts.reports import wind_caps
 from formulations.outcomes.position import within
 from networks import Case
+
+_PRICING = 0.5
+"""Pricing a schedule takes up to about this share of the time of a conventional clearing."""
 
 
 def deadline(started: float, time_limit: object) -> float:
@@ -47,10 +50,7 @@ class Solver:
         if not chooses_caps(m) or "start" in options:
             return self._solve(m, **options)
         if self.deadline < math.inf or len(self.case.periods):
-            first, start = self._conventional(m, options)
-            stop = {"time_limit": 0} if first.interrupted else {}
-            result = self._solve(m, **options | stop, start=start)
-            return replace(result, interrupted=result.interrupted or first.interrupted)
+            return self._from_conventional(m, options)
         result = self._solve(m, **options)
         if result.status not in (Status.FEASIBLE, Status.UNKNOWN):
             return result
@@ -58,13 +58,26 @@ class Solver:
 
     def within(self, share: float) -> Solver:
         """The same, for solves that may take only this share of the time that is left."""
-        now = time.perf_counter()
-        return replace(self, deadline=now + share * (self.deadline - now))
+        return replace(self, deadline=Clock(self.deadline).share(share).deadline)
 
     def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
-        left = None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
+        left = Clock(self.deadline).left
         usual = {**self.settings, "time_limit": left, "progress": self.progress}
         return bilevel.solve(m, **usual | options)
+
+    def _from_conventional(
+        self, m: pyo.ConcreteModel, options: Mapping[str, Any]
+    ) -> bilevel.Result:
+        first, start = self._conventional(m, options)
+        search = replace(self, deadline=self.deadline - _PRICING * first.seconds)
+        # A search begins by verifying its start again, which is most of what the first solve did.
+        no_time = Clock(search.deadline - first.seconds, first.interrupted)
+        if first.verified and no_time.expired:
+            notes = ("This is the conventional schedule.", *no_time.why_stopped)
+            return replace(first, status=Status.FEASIBLE, bound=None, gap=None, notes=notes)
+        stop = {"time_limit": 0} if first.interrupted else {}
+        result = search._solve(m, **{**options, **stop}, start=start)
+        return replace(result, interrupted=result.interrupted or first.interrupted)
 
     def _conventional(
         self, m: pyo.ConcreteModel, options: Mapping[str, Any]
@@ -94,11 +107,9 @@ class Solver:
         self, m: pyo.ConcreteModel, stopped: bilevel.Result, options: Mapping[str, Any]
     ) -> bilevel.Result:
         found = decisions(m)
-        first, start = self._conventional(m, options)
+        first, _ = self._conventional(m, options)
         if cost_of(first) < cost_of(stopped):
-            better = self._solve(m, **{**options, "time_limit": 0, "progress": None}, start=start)
-            if cost_of(better) < cost_of(stopped):
-                return with_proof_of(stopped, better)
+            return with_proof_of(stopped, first)
         for variable, value in found.items():
             variable.set_value(value, skip_validation=True)
         return stopped
