@@ -13,7 +13,7 @@ from pyomo.common.collections import ComponentMap
 
 import bilevel
 from formulations.forecasts.reports import wind_caps
-from formulations.solving import chooses_caps
+from formulations.solving import STILL_CONVENTIONAL, chooses_caps
 from networks import Case
 
 CAPS_NOT_UNIQUE = (
@@ -25,6 +25,8 @@ CAPS_NOT_UNIQUE = (
 def with_nearest_caps(case: Case, m: pyo.ConcreteModel, result: bilevel.Result) -> bilevel.Result:
     """The solution of a design's model under that rule, with a note if there was a choice."""
     if len(case.wind) < 2 or not (result.verified and chooses_caps(m)):
+        return result
+    if STILL_CONVENTIONAL in result.notes:
         return result
     expected = wind_caps(case)
     chosen = result.nearest(ComponentMap((cap, expected[farm]) for farm, cap in m.cap.items()))

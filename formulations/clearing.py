@@ -26,6 +26,8 @@ from networks import Case
 from networks.errors import listed, suggestion
 
 MAIN_DESIGNS = ("conventional", "stochastic", "improved")
+_UNPRICED = 0.9
+"""The search for ties leaves the rest of a time limit to pricing and settlement."""
 
 
 def clear(
@@ -81,7 +83,7 @@ def clear(
             built = solve_design(reported, name, built, solve, own)
     truth = None if reported is case else case.scenarios
     seconds = time.perf_counter() - started
-    spare = math.inf if time_limit is None else max(time_limit - seconds, 0.0)
+    spare = math.inf if time_limit is None else max(time_limit * _UNPRICED - seconds, 0.0)
     return replace(built, true_scenarios=truth, seconds=seconds, _spare_seconds=spare)
 
 

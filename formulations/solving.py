@@ -18,6 +18,8 @@ from formulations.forecasts.reports import wind_caps
 from formulations.outcomes.position import within
 from networks import Case
 
+STILL_CONVENTIONAL = "Nothing better than the conventional schedule was found."
+
 _PRICING = 0.5
 """Pricing a schedule takes up to about this share of the time of a conventional clearing."""
 
@@ -73,7 +75,7 @@ class Solver:
         # A search begins by verifying its start again, which is most of what the first solve did.
         no_time = Clock(search.deadline - first.seconds, first.interrupted)
         if first.verified and no_time.expired:
-            notes = ("This is the conventional schedule.", *no_time.why_stopped)
+            notes = (STILL_CONVENTIONAL, *no_time.why_stopped)
             return replace(first, status=Status.FEASIBLE, bound=None, gap=None, notes=notes)
         stop = {"time_limit": 0} if first.interrupted else {}
         result = search._solve(m, **{**options, **stop}, start=start)
@@ -109,7 +111,9 @@ class Solver:
         found = decisions(m)
         first, _ = self._conventional(m, options)
         if cost_of(first) < cost_of(stopped):
-            return with_proof_of(stopped, first)
+            return replace(
+                with_proof_of(stopped, first), notes=(STILL_CONVENTIONAL, *stopped.notes)
+            )
         for variable, value in found.items():
             variable.set_value(value, skip_validation=True)
         return stopped

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import tolerances
-from formulations.clock import Clock
+from formulations.clock import GRACE, Clock
 from formulations.components.system import names, side_by_side
 from formulations.diagnosis import optimum
 from formulations.errors import NoSolution
@@ -20,6 +20,9 @@ from formulations.offers import Floats, Quantity
 from formulations.outcomes.audit import at_margin
 from formulations.outcomes.position import Position, Replay, solved_plan, values
 from networks import Case
+
+_FEW = 100
+"""With no more offers than this, the search fits in the grace that a time limit allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ def find_ties(
     is the optimal schedule with the least Σ hours·taken² / offered, which gives tied offers equal
     shares wherever the lines allow it.
     """
-    system, search = position.system, _Search(Clock(time.perf_counter() + seconds))
+    system = position.system
     sellers, offered = system.sellers, position.most - position.least
     flat = (side_by_side(sellers, lambda part: part.slope) == 0) & (offered > 0)
     coupled = side_by_side(sellers, lambda part: part.coupled)
@@ -51,6 +54,9 @@ def find_ties(
         flat &= coupled | at_margin(position, side_by_side(sellers, lambda p: prices[:, p.at]))
     if not ((flat.sum(axis=1) > 1).any() or (flat & coupled).any()):
         return None
+    search = _Search(Clock(time.perf_counter() + max(seconds, GRACE * (flat.size <= _FEW))))
+    if search.clock.expired:
+        raise NoSolution("The time limit left too little to look.", "", bilevel.Status.UNKNOWN)
     m = rules.auction(case)
     m.direction = pyo.Objective(expr=0)
     plan = system.plan(m.day_ahead, sellers)
@@ -82,9 +88,8 @@ class _Search:
             slant = pyo.quicksum((random.uniform(1, 2, unmoved.sum()) * output[unmoved]).tolist())
             for sense in (1, -1):
                 self.minimise(m, sense / size * slant)
-                moved |= (flat & (np.abs(values(output) - schedule) > tolerances.TIE * size)).any(
-                    axis=0
-                )
+                differs = np.abs(values(output) - schedule) > tolerances.TIE * size
+                moved |= (flat & differs).any(axis=0)
             if not (unmoved & moved).any():
                 break
         return moved
