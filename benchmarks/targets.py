@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -85,7 +86,9 @@ def _in_proportion(large: Record, small: Record) -> Verdict:
 def _against(contender: str, solver: str | None, times: int, name: str) -> Target:
     ours = Run("rts24", 100)
     theirs = replace(ours, contender=contender, solver=solver, time_limit=150.0)
-    return Target("rts24, 100", f"{times} times faster than {name}", (ours, theirs), _faster(times))
+    return Target(
+        "rts24, 100", f"{times:,} times faster than {name}", (ours, theirs), _faster(times)
+    )
 
 
 def _about(case: str, scenarios: int, seconds: float) -> Target:
@@ -103,7 +106,7 @@ _PLAIN = replace(_MANY, contender="plain-lp")
 
 TARGETS = (
     _against("textbook", None, 200, "the textbook MILP"),
-    _against("pao", None, 700, "PAO"),
+    _against("pao", None, 1000, "PAO"),
     _against("big-m", "highs", 50, "our big-m on HiGHS"),
     Target("rts24, 15,000", "proved in 3 s, under 500 MB", (_MANY,), _within(3, megabytes=500)),
     Target(
@@ -129,13 +132,20 @@ TARGETS = (
     _about("rts24_six_farms", 1000, 1),
     _about("grid118", 1000, 1),
     _limited("grid118 with 20 farms, 100", Run("grid118,farms=20", 100, gap=1e-3), 1e-3),
-    _limited(
+    Target(
         "rts24 with quadratic costs, 1,000",
-        Run("rts24,quadratic", 1000, gap=1e-4, time_limit=30.0),
-        1e-4,
+        "a proved gap of 0.01% in 0.5 s",
+        (Run("rts24,quadratic", 1000, gap=1e-4),),
+        _within(0.5),
+    ),
+    Target(
+        "grid500 with quadratic costs",
+        "a verified answer within 120 s",
+        (Run("grid500,quadratic", time_limit=110.0),),
+        _within(120, gap=math.inf),
     ),
     *(
-        _limited(grid, Run(grid, time_limit=45.0), 5e-3)
-        for grid in ("grid500", "grid1354", "grid2000")
+        _limited(grid, Run(grid, gap=gap, time_limit=120.0), gap)
+        for grid, gap in (("grid500", 1e-3), ("grid1354", 1e-3), ("grid2000", 2.5e-3))
     ),
 )

@@ -18,6 +18,7 @@ from bilevel.core.algebra import (
     entry_rows,
     largest_entries,
     matrix_of,
+    row_lengths,
 )
 
 _SMALL = 20_000
@@ -42,20 +43,25 @@ class Elimination:
         self._largest, self._ends = largest_entries(matrix), np.array([lower, upper])
         self._pivot_sides = lower[self.pivots]
         is_gone = np.bincount(self.gone, minlength=matrix.shape[1]) > 0
-        touched = entry_rows(matrix)[is_gone[matrix.indices]]
-        self.dense: Mask = np.bincount(touched, minlength=matrix.shape[0]) > 0
+        counts = np.bincount(entry_rows(matrix), is_gone[matrix.indices], matrix.shape[0])
+        self.dense: Mask = counts > 0
+        self._mixed = (counts < row_lengths(matrix))[self.pivots]
 
-    def multipliers(self, rows: Indices, noise: float = tolerances.ROUNDING) -> Floats:
+    def multipliers(self, rows: Indices) -> Floats:
         """For each of `rows`, the multiples of the pivots that cancel its free columns.
 
-        One whose terms are within the share `noise` of the largest is zero, whatever its scale.
+        Noise is judged by a multiple's terms, and so at any scale of its pivot. More is cleared
+        from a row that would otherwise be nothing but noise, such as a line to an empty bus.
         """
         if self._factor is None or not len(rows):
             return np.zeros((len(rows), len(self.pivots)))
         sides = as_array(self._on_gone[rows]).T
         found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         terms = np.abs(found) * self._largest[self.pivots]
-        return np.where(terms > noise * terms.max(axis=1, keepdims=True), found, 0.0)
+        largest = terms.max(axis=1, keepdims=True)
+        real = (terms[:, self._mixed] > tolerances.ROUNDING * largest).any(axis=1, keepdims=True)
+        noise = np.where(real, np.finfo(float).eps, tolerances.ROUNDING)
+        return np.where(terms > noise * largest, found, 0.0)
 
     def sparse_multipliers(self, rows: Indices) -> Matrix:
         """The same where the free columns fall into many islands, such as one for each period.
@@ -104,7 +110,7 @@ class Elimination:
         whole = np.zeros((len(duals), len(self.dense)))
         whole[:, rows] = duals
         priced = duals.any(axis=0) & self.dense[rows]
-        whole[:, self.pivots] = -duals[:, priced] @ self.multipliers(rows[priced], 0.0)
+        whole[:, self.pivots] = -duals[:, priced] @ self.multipliers(rows[priced])
         return whole
 
     def whole(self, kept: Floats) -> Floats:

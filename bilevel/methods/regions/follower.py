@@ -43,13 +43,13 @@ class ParametricFollower:
             raise Unsuited(f"{level.name} is {Outcome(batch.outcomes[0]).name.lower()} at a start")
         simplex = program.simplex
         self._tie = tolerances.PRICED * small_cost(simplex.cost)
-        self._ends = np.zeros((2, 1 + len(self._varying), len(simplex.lower)))
-        self._ends[:, 0] = simplex.lower, simplex.upper
-        self._ends[:, 0, program.moving] += (program.slopes @ self._least).T
+        self.ends = np.zeros((2, 1 + len(self._varying), len(simplex.lower)))
+        self.ends[:, 0] = simplex.lower, simplex.upper
+        self.ends[:, 0, program.moving] += (program.slopes @ self._least).T
         slopes = (program.slopes * self._span)[:, :, self._varying]
-        self._ends[:, 1:, program.moving] = slopes.transpose(1, 2, 0)
+        self.ends[:, 1:, program.moving] = slopes.transpose(1, 2, 0)
         self._repricing = np.zeros(len(simplex.lower))
-        self._unperturbed = self._ends.copy()
+        self._unperturbed = self.ends.copy()
         if len(self._varying):
             self._perturb(
                 np.append(1.0, (start - box[0])[self._varying] / self._span[self._varying])
@@ -69,7 +69,7 @@ class ParametricFollower:
         """Its regions, from the start's. One that is `apart` may work in another thread."""
         simplex = self._program.simplex
         simplex = simplex.copy() if apart else simplex
-        return CriticalRegions(simplex, self._root, self._ends, self._repricing, self._tie)
+        return CriticalRegions(simplex, self._root, self.ends, self._repricing, self._tie)
 
     def face(self, entered: CriticalRegions) -> Face:
         """The face of the region last entered."""
@@ -85,7 +85,7 @@ class ParametricFollower:
     def _gradient_rows(self, sides: Indices) -> tuple[Floats, Floats]:
         """The gradient is that of the active set's solution, whose duals keep their signs."""
         program, level, simplex = self._program, self.level, self._program.simplex
-        costs = np.zeros((self._ends.shape[1], simplex.width))
+        costs = np.zeros((self.ends.shape[1], simplex.width))
         costs[0] = simplex.cost + self._repricing[: simplex.width]
         planes = [simplex.rates(*each) for each in zip(*self._unperturbed, costs, strict=True)]
         values, duals = np.array(planes).transpose(1, 0, 2)
@@ -104,7 +104,7 @@ class ParametricFollower:
 
     def _perturb(self, start: Floats) -> None:
         """Part tied costs and coinciding walls, and solve again at the `start` over [1 | t]."""
-        simplex, ends, width = self._program.simplex, self._ends, self._program.simplex.width
+        simplex, ends, width = self._program.simplex, self.ends, self._program.simplex.width
         shares = np.random.default_rng(0).uniform(0.1, 1.0, (3, ends.shape[2]))
         movable = (ends[0] != ends[1]).any(axis=0)
         ends[:, 0] += shares[:2] * movable * [[-tolerances.WIDENING], [tolerances.WIDENING]]

@@ -62,7 +62,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
 
 def _search(benders: Benders) -> None:
     """Go on until the search is closed, or an exception says why it cannot be."""
-    if (start := _first_trial(benders)) is None:
+    if (start := first_trial(benders)) is None:
         benders.prove(math.inf, benders.master.priced_cuts())
         return
     benders.master.prime()
@@ -102,7 +102,7 @@ def _cover(benders: Benders, start: Trial) -> None:
     benders.prove(walk.bound, benders.master.carried)
 
 
-def _first_trial(benders: Benders) -> Trial | None:
+def first_trial(benders: Benders) -> Trial | None:
     """A point at which every recourse is feasible, so that every estimate has a cut.
 
     It is None if there is no such point. The middle of the parameters' box is tried before its
