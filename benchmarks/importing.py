@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import math
 import subprocess
 import sys
@@ -98,6 +99,7 @@ def main(arguments: Sequence[str]) -> int:
     options = parser.parse_args(arguments)
     if not (options.library / "pypsa").is_dir():
         parser.error(f"--library: give {holds}")
+    logging.disable(logging.WARNING)
     with catch_warnings(action="ignore"):
         agree = _beside_pypsa(options.library / "pypsa", options.networks)
     if options.reports:

@@ -136,11 +136,8 @@ class Case:
     def at(self, period: str | int) -> "Case":
         """One period, by name or position, as an hour by itself: no ramps, stores or quotas."""
         count = len(self.hours)
-        t = (
-            period
-            if isinstance(period, int | np.integer)
-            else find_period(period, self.periods.index)
-        )
+        is_position = isinstance(period, int | np.integer)
+        t = int(period) if is_position else find_period(period, self._periods.names)
         if not -count <= t < count:
             raise CaseError(f"There is no period at position {t}: the case has {count}.")
         t %= count
@@ -191,6 +188,8 @@ class Case:
         start; a store keeps its final level, or if it had none must end as it starts. Changing
         only these two and `scenarios` is cheap, and the new case shares this one's grid.
 
+        A number that varies by period is changed in `periods`. It goes when its row does.
+
         Scenarios are drawn afresh when a correlation, samples or seed is given, when `scenarios`
         is None, and when what they were drawn from changes.
         """
@@ -236,10 +235,14 @@ class Case:
         if not self.buses["zone"].to_numpy().any():
             own.pop("buses", None)
         frames = own | {kind: changes[kind] for kind in TABLES if kind in changes}
+        tables = _as_tables(frames)
+        if "periods" in own and "periods" not in changes:
+            kept = revisions.still_varied(self._periods, own, tables, changes.keys())
+            tables["periods"] = Table.from_frame(kept, "periods")
         unwired = "lines" in changes and all(frames.get(kind) is None for kind in BRANCHES)
         draft = Draft(
             str(changes.get("name", self.name)),
-            _as_tables(frames),
+            tables,
             settings,
             scenarios if redraw else self.scenarios,
             faults,
@@ -247,6 +250,8 @@ class Case:
             familiar={*TABLES, "scenarios"} - changes.keys(),
         )
         case = assemble(draft)
+        if "periods" not in changes:
+            revisions.warn_if_overruled(self._periods, own, vars(case))
         return case if redraw else dataclasses.replace(case, drawn=self.drawn)
 
     def _kept_buses(self) -> tuple[str, ...]:

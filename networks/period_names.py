@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,21 +31,39 @@ def period_name(cell: object) -> str:
     return as_text(cell)
 
 
-def _key(name: str) -> str:
-    """The same for 1:00, 01:00:00 and 1:00 AM, and for a date and its midnight."""
-    if not name or not (moment := _MOMENT.fullmatch(name)):
-        return name
-    *date, hour, minute, half = moment.groups()
+class _Moment(NamedTuple):
+    """The same for 1:00, 01:00:00 and 1:00 AM. Either part may be missing."""
+
+    date: tuple[int, ...]
+    time: tuple[int, ...]
+
+
+def _moment(name: str) -> _Moment | None:
+    if not name or not (found := _MOMENT.fullmatch(name)):
+        return None
+    *date, hour, minute, half = found.groups()
     hours = int(hour or 0) % 12 + 12 * (half.upper() == "P") if half else int(hour or 0)
-    return str([[int(part) for part in date if part], hours, int(minute or 0)])
+    return _Moment(tuple(int(part) for part in date if part), (hours, int(minute)) if hour else ())
+
+
+def _spellings(periods: "pd.Index[Any]") -> dict[_Moment | None, int]:
+    """The position of each moment that names just one period: a time alone may, on a single day."""
+    found: dict[_Moment | None, int] = {}
+    for position, name in enumerate(periods):
+        if moment := _moment(name):
+            midnight = {_Moment(moment.date, time) for time in ((), (0, 0))}
+            alike = midnight if moment in midnight else {moment}
+            for spelling in alike | {_Moment((), moment.time)}:
+                found[spelling] = -1 if spelling in found else position
+    return found
 
 
 def period_positions(names: Sequence[str], periods: "pd.Index[Any]") -> list[int]:
     """Where each of `names` is among `periods`, or -1. A time may be spelt another way."""
     found = {name: position for position, name in enumerate(periods)}
     if strange := set(names) - found.keys():
-        by_key = {_key(name): position for name, position in found.items()}
-        found |= {name: by_key.get(_key(name), -1) for name in strange}
+        spellings = _spellings(periods)
+        found |= {name: spellings.get(_moment(name), -1) for name in strange}
     return [found[name] for name in names]
 
 
@@ -57,12 +75,20 @@ def find_period(period: Any, periods: "pd.Index[Any]") -> int:
 
 
 def find_stretch(first: Any, last: Any, periods: "pd.Index[Any]") -> slice:
-    """From `first` to `last`, both included. None is that end of the horizon."""
-    start = 0 if first is None else find_period(first, periods)
-    stop = len(periods) if last is None else find_period(last, periods) + 1
+    """From `first` to `last`, both included. None is that end, and a date is all of its day."""
+    start = 0 if first is None else _covered(first, periods)[0]
+    stop = len(periods) if last is None else _covered(last, periods)[-1] + 1
     if stop <= start:
         raise CaseError(f"Period {quoted(last)} comes before {quoted(first)}. Swap them.")
     return slice(start, stop)
+
+
+def _covered(end: Any, periods: "pd.Index[Any]") -> list[int]:
+    day, on_that_day = _moment(period_name(end)), []
+    if day and not day.time:
+        moments = enumerate(map(_moment, periods))
+        on_that_day = [at for at, moment in moments if moment and moment.date == day.date]
+    return on_that_day or [find_period(end, periods)]
 
 
 def split_stretch(stretch: str) -> tuple[str | None, str | None]:

@@ -1,6 +1,6 @@
-"""Other demand, or another initial state, checked without reading the whole case again."""
+"""Changes to a case: demand and initial states, which are checked alone, and changed tables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from networks import limits, reach
-from networks.errors import CaseError, Fault, Faults, quoted, suggestion
+from networks.errors import CaseError, Fault, Faults, listed, quoted, suggestion, warn
 from networks.period_names import describe_periods, period_name, period_positions
 from networks.periods import Cell, Periods, title_of
+from networks.tables import Table, header_key
 from networks.tables.cells import as_text
 
 
@@ -128,3 +129,38 @@ def check_reach(units: pd.DataFrame, storage: pd.DataFrame, periods: Periods) ->
     found = [*reach.unit_shortfalls(units, periods), *reach.store_shortfalls(storage, periods)]
     if found:
         raise CaseError(*(why for _, _, why in found))
+
+
+def still_varied(
+    periods: Periods,
+    before: Mapping[str, pd.DataFrame],
+    after: Mapping[str, Table],
+    changed: Collection[str],
+) -> pd.DataFrame:
+    """The periods table without the columns of rows that the `changed` tables no longer have."""
+    names = {kind: _names(after.get(kind)) for kind, _ in periods.varied if kind in changed}
+    gone = [
+        title
+        for cell, title in zip(periods.cells, periods.titles, strict=True)
+        if cell.kind in names and before[cell.kind].index[cell.row] not in names[cell.kind]
+    ]
+    return periods.frame.drop(columns=gone)
+
+
+def _names(table: Table | None) -> set[str]:
+    keys = [] if table is None else [header_key(title) for title in table.header]
+    return set(table.text(keys.index("name"))) if table and "name" in keys else set()
+
+
+def warn_if_overruled(
+    periods: Periods, before: Mapping[str, pd.DataFrame], after: Mapping[str, Any]
+) -> None:
+    """A number that varies by period is not read from its own table, so a change there is lost."""
+    idle = []
+    for (kind, column), (rows, places) in periods.varied.items():
+        old = before[kind][column].iloc[rows]
+        new = after[kind][column].reindex(old.index)
+        idle += [periods.titles[places[i]] for i in np.flatnonzero((new != old) & new.notna())]
+    if idle:
+        advice = "Change them in periods too, or demand with demand=."
+        warn(f"The periods table still gives {listed(idle, 4)} their earlier values. {advice}")

@@ -64,8 +64,8 @@ def _wind(
         settings.correlation,
     )
     shares = np.empty(scores.shape)
-    for period, ranked in enumerate(np.argsort(scores)):
-        for farm, ranks in zip(order, ranked, strict=True):
+    for farm, ranked in zip(order, np.argsort(scores).swapaxes(0, 1), strict=True):
+        for period, ranks in enumerate(ranked):
             strata = _stratum_means(mean[period, farm], std[period, farm], settings.samples)
             shares[period, farm, ranks] = strata
     return shares.transpose(2, 0, 1) * capacity

@@ -69,7 +69,9 @@ def read(path: Path, day: str | dt.date | None, samples: int | None) -> Draft:
         warn(f"RTS-GMLC: {assumption}")
     scenarios = Scenarios.from_arrays(parts["wind"].names, wind, periods=periods.index)
     name = "RTS-GMLC " + "..".join(dict.fromkeys(str(hour.date()) for hour in hours[[0, -1]]))
-    return Draft(name, tables, Settings(samples=count), scenarios, faults, familiar=["scenarios"])
+    return Draft(
+        name, tables, Settings(samples=len(wind)), scenarios, faults, familiar=["scenarios"]
+    )
 
 
 def _wind_record(files: Files) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -235,3 +235,20 @@ def test_a_farm_is_added_to_every_period(day):
     assert "'coal' cannot fail" in str(caught[-1].message)
     expected = np.array([[20, 0, 3], [20, 10, 3], [20, 20, 3]])
     assert windier.scenarios.expected_wind.to_numpy() == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::networks.CaseWarning")
+def test_a_date_is_its_whole_day_and_a_time_needs_no_date_on_one(day):
+    hours = pd.DataFrame(index=pd.date_range("2030-01-01", periods=6, freq="12h"))
+    days = day.replace(periods=hours, scenarios=None, quotas=None, samples=2)
+    second = days.between("2030-01-02", "2030-01-02")
+    assert second.periods.index.tolist() == ["2030-01-02 00:00", "2030-01-02 12:00"]
+    assert len(second.between("12:00").periods) == 1
+    with pytest.raises(CaseError, match="no period '12:00'"):
+        days.between("12:00")
+
+
+def test_a_changed_table_neither_strands_nor_hides_behind_the_periods(day):
+    assert "lake.inflow" not in day.replace(storage=None).periods
+    with pytest.warns(CaseWarning, match="still gives 'town' their earlier values"):
+        day.replace(loads=day.loads.assign(demand=5))
