@@ -45,6 +45,7 @@ nav:
       - importing.md
       - studies.md
       - strategic.md
+      - leaders.md
       - plots.md
       - interoperation.md
   - Explanation:

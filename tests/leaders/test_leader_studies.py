@@ -3,6 +3,8 @@
 import itertools
 import json
 import pickle
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -254,3 +256,19 @@ REFUSED = {
 def test_what_has_no_meaning_is_refused(message):
     with pytest.raises(DesignError, match=message):
         REFUSED[message]()
+
+
+PRINTED = {
+    "siting": "for 23684 an hour",
+    "reserves": "for 23142 an hour",
+    "zones": "transfers: 8048 an hour",
+    "price_offers": "c earns 2400",
+    "risk": "aversion 0.5: objective 9886",
+}
+
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_an_example_prints_its_reference_value(name, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [name])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{name}.py"), run_name="__main__")
+    assert PRINTED[name] in capsys.readouterr().out
