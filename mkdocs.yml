@@ -50,6 +50,7 @@ nav:
       - interoperation.md
   - Explanation:
       - designs.md
+      - days.md
       - settlement.md
       - statuses.md
       - methods.md
