@@ -8,9 +8,8 @@ from bilevel.certificates import Proposers, Rejected, Verified, certify
 from bilevel.core.algebra import Floats
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Problem, follower_program
-from bilevel.recourse import propose
 from bilevel.reductions.scaling import scale
-from bilevel.sifting import solve_staircase
+from bilevel.sifting import propose, solve_staircase
 
 __all__ = ["Rejected", "Verified", "follower_program", "verify"]
 

@@ -30,8 +30,8 @@ from bilevel.solvers import solve_convex
 _WHOLE = 200
 """A stage with no more variables is solved fastest in one piece."""
 
-LARGE_PROGRAM = 20_000
-"""A single program with fewer rows is solved fastest by a sparse solver."""
+LARGE_PROGRAM, _TALL = 20_000, 400
+"""A single program with fewer rows, in all or in a period, is solved fastest by a sparse solver."""
 
 _JOINED = 25
 """So many scenarios are sifted together. More would share the overhead, but slow each pivot."""
@@ -54,7 +54,8 @@ def solve_staircase(program: Program, settings: Settings | None = None) -> Solut
     if len(program.rows) > LARGE_PROGRAM:
         certain = np.zeros((1, 0)), np.ones(1), ("",)
         stage = Stage("", program.variables, program.objective, program.rows, *certain, 1, 1.0)
-        if (periods := stage_periods(stage)).any():
+        periods = stage_periods(stage)
+        if periods.any() and len(program.rows) > _TALL * (periods.max() + 1):
             for found in _by_periods(stage, periods, settings):
                 point, duals = found.values[0], dense(found.duals)[0]
                 return Solution(Status.OPTIMAL, point, program.objective.value(point), duals)

@@ -38,6 +38,9 @@ _RADII = (0.0, 0.2, 0.06, 0.02)
 _SEVERITIES = (1.0, 1e2, 1e4)
 """If rows are still broken at the last of these multiples of the penalty, none can be met."""
 
+_ROUND, _QUADRATIC = 400, 10_000
+"""A round's overhead, and a quadratic program's solve, take as long as so many pivots."""
+
 _LIGHT = 1e-2
 """The duals of a scenario with less than this share of the mean weight are mostly tolerance."""
 
@@ -106,7 +109,7 @@ class ExtensiveForm:
             self._cost[: len(added)] += added
         self._last: _Round | None = None
         self.work = 0
-        """The rows of the working program, summed over its solves: a clock for all machines."""
+        """The pivots so far, each times the working program's rows: a clock for all machines."""
 
     def approach(self, point: Floats, reach: float = 1.0) -> None:
         """Take the first rounds from a point that meets the first stage's rows."""
@@ -122,7 +125,8 @@ class ExtensiveForm:
             lower[:width] = np.clip(point - room, lower[:width], upper[:width])
             upper[:width] = np.clip(point + room, lower[:width], upper[:width])
             self._first.restrict(Box(lower, upper))
-            self._solve()
+            if self._solve() == Status.INFEASIBLE:
+                continue
             if self._last is None:
                 return
             if not self._last.violated.any():
@@ -198,11 +202,11 @@ class ExtensiveForm:
         working, self._last = self._working, None
         if self.settings.expired:
             return Status.UNKNOWN
-        self.work += working.height
         if isinstance(working, GrowingQuadratic):
-            solution = working.solve(self._curvature())
+            solution, pivots = working.solve(self._curvature()), _QUADRATIC
         else:
-            solution = working.solve()
+            solution, pivots = working.solve(), working.pivots
+        self.work += working.height * (_ROUND + pivots)
         if (values := solution.point) is not None and (duals := solution.duals) is not None:
             point = self._first.point(values)
             penalty = sum(copies.penalty(values) for copies in self._copies)

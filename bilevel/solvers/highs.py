@@ -45,6 +45,11 @@ class LinearProgram:
     def width(self) -> int:
         return int(self._highs.getNumCol())
 
+    @property
+    def pivots(self) -> int:
+        """Those of the last solve."""
+        return 0 if self._refused else max(int(self._highs.getInfo().simplex_iteration_count), 0)
+
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         self._check(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
 

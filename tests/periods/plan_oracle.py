@@ -28,7 +28,7 @@ class Milp:
             constraints=(matrix, [row[1] for row in self.rows], [row[2] for row in self.rows]),
             bounds=(lower, upper),
             integrality=integer,
-            options={"mip_rel_gap": 1e-9},
+            options={"mip_rel_gap": 1e-8, "time_limit": 60},
         )
         assert found.success, found.message
         return found.fun
@@ -54,7 +54,9 @@ def operate(milp, plan, made, brought):
         for i, output in enumerate(made[t]):
             served, cost = total(1, served, 1, output), total(1, cost, plan.cost[i], output)
             if t and plan.ramp[i] < np.inf:
-                milp.rows.append((total(1, output, -1, made[t - 1][i]), -plan.ramp[i], plan.ramp[i]))
+                milp.rows.append(
+                    (total(1, output, -1, made[t - 1][i]), -plan.ramp[i], plan.ramp[i])
+                )
         milp.rows.append((served, demand, demand))
     return cost
 
@@ -64,7 +66,7 @@ def make_optimal(milp, own, cost):
     sides = milp.rows + [({j: 1.0}, *milp.columns[j][:2]) for j in own]
     stationarity = {j: {} for j in own}
     for row, lower, upper in sides:
-        duals = [(1, milp.column(-np.inf))] if lower == upper else []
+        duals = [(1, milp.column(-DUAL, DUAL))] if lower == upper else []
         for sign, end in ((1, lower), (-1, upper)):
             if lower < upper and np.isfinite(end):
                 dual, tight = milp.column(), milp.column(0, 1, integer=True)
@@ -101,10 +103,12 @@ def optimum(plan, kind, risk=None):
     made = [[milp.column(0, most) for most in plan.capacity] for _ in rations]
     milp.rows += [(total(1, w, -1, r), -np.inf, 0) for w, r in zip(free, rations, strict=True)]
     cost = operate(milp, plan, made, free)
-    if kind != "joint":
+    if kind == "fixed":
+        milp.rows.append((cost, -np.inf, milp.minimise(cost) + 1e-8))
+    if kind == "rationed":
         make_optimal(milp, set(range(len(rations), len(milp.columns))), cost)
     share, level = risk or (0.0, 0.0)
-    threshold = milp.column(-np.inf)
+    threshold = milp.column(0, 1e6)
     objective = total(share, threshold)
     for probability, supply in zip(plan.probability, plan.supply, strict=True):
         cost, excess = correct(milp, plan, made, supply), milp.column()

@@ -58,7 +58,9 @@ def _operate(block, plan, made, brought):
     periods, plants = range(len(plan.demand)), range(len(plan.cost))
     block.rules = pyo.ConstraintList()
     stocked = periods if plan.warehouse else ()
-    block.stock, block.put, block.taken = (pyo.Var(stocked, bounds=(0, plan.warehouse)) for _ in "abc")
+    block.stock, block.put, block.taken = (
+        pyo.Var(stocked, bounds=(0, plan.warehouse)) for _ in "abc"
+    )
     for t in periods:
         net = block.taken[t] - block.put[t] if stocked else 0
         block.rules.add(sum(made(i, t) for i in plants) + brought(t) + net == plan.demand[t])

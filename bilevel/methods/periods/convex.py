@@ -18,19 +18,21 @@ from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
 from bilevel.reductions.tails import without_tails
 from bilevel.sifting import Box
 
+_MORE = "The search stopped after a set amount of work. Give a time limit to let it go on."
+
 
 def solve(given: Problem, settings: Settings) -> Answer:
     """A follower's face holds all of its optima, so the leader's best on it breaks the ties."""
     problem = without_tails(given)
     followers = Followers(problem, settings)
     if problem.followers and (reply := followers.reply(np.zeros(len(followers.steered)))):
-        return _within(given, problem, followers, reply.face, reply.point, settings)
+        return within(given, problem, followers, reply.face, reply.point, settings)
     mean = mean_optimum(followers, problem.stages, settings)
     if mean.point is None or problem.followers:
         return failure(mean.status, settings)
     if all(len(stage.scenarios) == 1 for stage in problem.stages):
         return Answer(Status.OPTIMAL, "highs", mean.point[: len(given.variables)], mean.bound)
-    answer = _within(given, problem, followers, followers.whole, mean.point, settings)
+    answer = within(given, problem, followers, followers.whole, mean.point, settings)
     return replace(answer, bound=max(answer.bound, mean.bound))
 
 
@@ -43,7 +45,14 @@ def failure(status: Status, settings: Settings) -> Answer:
     return Answer(Status.UNKNOWN, "highs", final=True)
 
 
-def _within(
+def unfinished(answer: Answer, settings: Settings) -> Answer:
+    """A last answer with an open gap, and a note on why it stopped."""
+    limited = settings.deadline < math.inf or settings.expired
+    (note,) = replace(settings, deadline=-math.inf).why_stopped if limited else (_MORE,)
+    return replace(answer, status=Status.FEASIBLE, final=True).noting(note)
+
+
+def within(
     given: Problem,
     problem: Problem,
     followers: Followers,
@@ -51,6 +60,7 @@ def _within(
     start: Floats,
     settings: Settings,
 ) -> Answer:
+    """Solve in a box from a start. The `problem` is the `given` one without tails."""
     form = extensive_form(followers, problem.stages, box, start, settings)
     found = form.minimise()
     point = (start if found.point is None else found.point)[: len(given.variables)]

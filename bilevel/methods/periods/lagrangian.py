@@ -12,7 +12,7 @@ from bilevel.core.names import joined, picked
 from bilevel.core.problem import Problem
 from bilevel.periods import LINKING, Periods
 from bilevel.reductions.widening import with_columns
-from bilevel.sifting import linking_prices
+from bilevel.sifting import ExtensiveForm, linking_prices
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,12 @@ class Prices:
 
     first: Floats
     stages: tuple[Floats, ...]
+
+    @classmethod
+    def of(cls, form: ExtensiveForm) -> Prices:
+        """Those of an extensive form's last solution."""
+        means = (cuts.weights @ cuts.duals / cuts.weights.sum() for cuts in form.cuts())
+        return cls(form.first_duals(), tuple(means))
 
 
 @dataclass(frozen=True)
@@ -39,15 +45,20 @@ class Linked:
 
 
 def charged(periods: Periods, prices: Prices) -> Periods:
-    """Move stores' and budgets' rows into the objectives. Whatever the prices, that is a bound."""
+    """Move stores' and budgets' rows into the objectives. Whatever the prices, that is a bound.
+
+    So is an expectation in place of each conditional value at risk, which no period could bear.
+    """
     problem, objective, start = periods.problem, periods.problem.objective, 0
     for rows in (owner.rows for owner in (problem, *problem.followers)):
         duals = prices.first[start : (start := start + len(rows))]
         objective = _charged(objective, rows, linking_prices(rows, periods.first, duals))
     stages = []
     for stage, own, duals in zip(problem.stages, periods.recourse, prices.stages, strict=True):
-        paid = linking_prices(stage.rows, np.append(own, periods.first), duals)
-        stages.append(replace(stage, objective=_charged(stage.objective, stage.rows, paid)))
+        weight = stage.weight + sum(tail.weight for tail in stage.tails)
+        paid = linking_prices(stage.rows, np.append(own, periods.first), duals[: len(stage.rows)])
+        cost = _charged(stage.objective, stage.rows, paid / weight if stage.tails else paid)
+        stages.append(replace(stage, objective=cost, weight=weight, tails=()))
     return replace(periods, problem=replace(problem, objective=objective, stages=tuple(stages)))
 
 

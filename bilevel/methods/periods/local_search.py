@@ -33,6 +33,9 @@ _LONGEST_WINDOW, _SPREADS = 3, (0.1, 0.3, 1.0, 2.0)
 _ALTERNATING = 0.06
 """The share of the shakes that go on to alternate, which takes ten times as long."""
 
+_REPLY = 400
+"""A reply takes as long as so many pivots on the first stage's rows."""
+
 _FOCUS = 8
 """A period in which a linking inequality binds is shaken so many times more often."""
 
@@ -55,15 +58,20 @@ class LocalSearch:
         self.responses: list[Responses] = []
         first = np.pad(periods.first, (0, len(self.relaxed) - len(periods.first)))
         self._periods = np.append(first, row_periods(followers.relaxation.rows.matrix, first))
-        self._structure, self._rate = periods, math.nan
+        self._structure, self._rate, self._shakes = periods, math.nan, 0
         self._odds = np.full(len(periods), 1 / len(periods))
-        self._reply_work = len(followers.relaxation.rows) // 2
+        self._reply_work = len(followers.relaxation.rows) * _REPLY
         self._seen: set[int] = set()
         self._random = np.random.default_rng(0)
 
     @property
     def is_closed(self) -> bool:
         return relative_gap(self.best.value, self.bound) <= self._settings.gap
+
+    @property
+    def work(self) -> int:
+        """The effort so far, counted as the extensive form counts its own."""
+        return self._form.work + self._shakes * self._reply_work
 
     def prove(self, bound: float) -> None:
         """Take a lower bound, and report the progress."""
@@ -95,12 +103,11 @@ class LocalSearch:
                 break
         self._solve_face(reply)
 
-    def restart(self, work: int) -> None:
-        """Shake one window after another, for so much of the extensive form's `work`."""
-        end = self._form.work + work
-        while self.best.point is not None and self._form.work < end and not self._settings.expired:
+    def restart(self, end: int) -> None:
+        """Shake one window after another, until the `work` has reached its `end`."""
+        while self.best.point is not None and self.work < end and not self._settings.expired:
             self._shake(self.best.point.copy())
-            end -= self._reply_work
+            self._shakes += 1
 
     def _shake(self, point: Floats) -> None:
         random, parameters, whole = self._random, self._followers.parameters, self._followers.whole

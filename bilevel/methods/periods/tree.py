@@ -80,6 +80,7 @@ class Tree:
             np.abs(np.nan_to_num(self._ends, posinf=0, neginf=0)), 1.0
         )
         self.solved = 0
+        self._certified: set[int] = set()
         self.root: Leaf = np.where(finite & ~self._free, OPEN, UNPRICED).astype(np.int8)
         self._begin()
         self.floor = self._minimum(self.root, math.inf, exact=True)[0]
@@ -117,8 +118,10 @@ class Tree:
         return leaves
 
     def certify(self) -> None:
-        """Raises `Rejected` unless the cuts on which the bounds rest are valid."""
+        """Raises `Rejected` unless the cuts on which new bounds rest are valid."""
+        self._master.carried -= self._certified
         check_cuts(self.linked.problem, self._benders.evidence())
+        self._certified |= self._master.carried
 
     def _begin(self) -> None:
         master = self._master

@@ -10,13 +10,12 @@ import numpy as np
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Stage
-from bilevel.core.program import Program, Status
+from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods.periods.followers import Followers
 from bilevel.periods import stage_periods
 from bilevel.reductions.scenarios import mean_scenario, write_scenarios
 from bilevel.sifting import (
-    LARGE_PROGRAM,
     Box,
     ExtensiveForm,
     Optimum,
@@ -29,16 +28,13 @@ from bilevel.solvers import solve_convex
 _MANY, _SAMPLED = 250, 8
 """With more scenarios than the first, the start is the optimum for one in each so many."""
 
-_SAMPLE_GAP, _SAMPLE_REACH = 1e-4, 0.25
+_SAMPLE_GAP, NEAR = 1e-4, 0.25
 """How closely a sample is solved, and how much nearer than the mean scenario its optimum lies."""
 
 
 def mean_optimum(followers: Followers, stages: tuple[Stage, ...], settings: Settings) -> Optimum:
     """The relaxation with only the mean scenario. By Jensen's inequality it gives a bound."""
     first, means = followers.relaxation, tuple(map(mean_scenario, stages))
-    large = len(first.rows) + sum(len(stage.rows) for stage in stages) > 2 * LARGE_PROGRAM
-    if stages and large and (start := _first_point(first, stages, settings)) is not None:
-        return extensive_form(followers, means, followers.whole, start, settings).minimise()
     mean = (solve_convex if stages else solve_staircase)(write_scenarios(first, means), settings)
     if mean.status == Status.UNBOUNDED:
         raise Unsuited("it is unbounded unless the followers' optimality bounds it")
@@ -47,31 +43,22 @@ def mean_optimum(followers: Followers, stages: tuple[Stage, ...], settings: Sett
     return Optimum(mean.status, mean.point[: len(first.variables)], mean.bound, mean.bound)
 
 
-def _first_point(first: Program, stages: tuple[Stage, ...], settings: Settings) -> Floats | None:
-    """The incumbent, or else the best point if the stages had nothing to decide."""
-    linear = first.objective.linear.copy()
-    if (known := settings.incumbent) is not None:
-        return np.pad(known.point, (0, len(linear) - len(known.point)))
-    for stage in stages:
-        own = stage.objective.linear[len(stage.variables) :]
-        own = own[: len(own) - stage.scenarios.shape[1]]
-        linear[: len(own)] += stage.weight * own
-    objective = replace(first.objective, linear=linear)
-    return solve_staircase(replace(first, objective=objective), settings).point
-
-
 def extensive_form(
-    followers: Followers, stages: tuple[Stage, ...], box: Box, point: Floats, settings: Settings
+    followers: Followers,
+    stages: tuple[Stage, ...],
+    box: Box,
+    point: Floats,
+    settings: Settings,
+    reach: float = 1.0,
 ) -> ExtensiveForm:
     """The extensive form within a box, after its first rounds from a point in it.
 
     Its own settings end early enough for a point to be verified with no help from it.
     """
-    reach = 1.0
     if any(len(stage.scenarios) > _MANY for stage in stages):
         sample = extensive_form(followers, tuple(map(_sample, stages)), box, point, settings)
         if (found := sample.minimise(gap=_SAMPLE_GAP).point) is not None:
-            point, reach = found, _SAMPLE_REACH
+            point, reach = found, NEAR
     point, guesses = np.clip(point, box.lower[: len(point)], box.upper[: len(point)]), []
     started = time.perf_counter()
     for stage in stages:
