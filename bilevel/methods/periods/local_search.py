@@ -24,6 +24,9 @@ from bilevel.sifting import Box, ExtensiveForm, Optimum
 _GROWTH, _STEPS = 2.0, 24
 """The penalty's weight grows by this factor at each step, for at most so many steps."""
 
+_STEP_GAP = 1e-4
+"""A step need only point the way, so its program is solved no more closely than this."""
+
 LIGHT = 0.25
 """A first weight at which the leader still goes much its own way."""
 
@@ -94,7 +97,7 @@ class LocalSearch:
             if (reply := followers.reply(point)) is None:
                 return
             box = whole if window is None else _opened(reply.face, whole, window)
-            found = self._form.minimise(box, weight * reply.gradient, gap=tolerances.ROUGH)
+            found = self._form.minimise(box, weight * reply.gradient, gap=_STEP_GAP)
             if found.point is None or self._settings.expired:
                 break
             point, weight = found.point, weight * _GROWTH
