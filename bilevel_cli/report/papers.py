@@ -14,6 +14,7 @@ from bilevel_cli.report.page import Folded, Page, Plot, Section
 from bilevel_cli.views import papers as view
 from bilevel_cli.views.numerals import counted
 from formulations import plots
+from formulations.clearing import MAIN_DESIGNS
 from formulations.papers import PAPERS, bjorndal, cory_wright, morales, papakonstantinou, pineda
 from formulations.papers.records import Curves
 from formulations.plots.curves import draw_curves
@@ -56,6 +57,10 @@ def _pineda() -> Iterator[Plot]:
     caption = "The two-bus example. Only stochastic dispatch takes G1 before the cheaper G2."
     yield Plot(partial(plots.merit_order, formulations.compare(load_case("two_bus"))), caption)
     yield from _drawn(pineda.cost_against_penetration())
+    sites = load_case("rts24_sites")
+    built = {market: formulations.invest(sites, market) for market in MAIN_DESIGNS}
+    caption = "The slides' closing question: where a planner builds wind under each rule."
+    yield Plot(partial(plots.siting_map, built), caption)
 
 
 def _bjorndal() -> Iterator[Plot]:

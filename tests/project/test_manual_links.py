@@ -29,3 +29,10 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     assert {ROOT / page for page in PAGES[1:]} <= {file for file, _ in links("README.md")}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_source_files_that_a_page_names_exist(page):
+    sources = [path.as_posix() for path in ROOT.glob("[bfnte]*/**/*.py*")]
+    for name in re.findall(r"`([\w/]+\.pyx?)`", prose(page)):
+        assert any(source.endswith(f"/{name}") for source in sources), name
