@@ -27,7 +27,7 @@ from bilevel.methods.branching.backends import relaxed_for, solve_form
 from bilevel.methods.branching.floor import Floor
 from bilevel.methods.branching.pieces import has_ray, solve_piece
 from bilevel.methods.branching.reformulation import Reformulation
-from bilevel.methods.branching.splitting import split_factor, split_violation, within
+from bilevel.methods.branching.splitting import split_factor, split_vast, split_violation, within
 from bilevel.reductions.origin import move_origin
 from bilevel.solvers import solve_convex
 from bilevel.verification import Rejected, verify
@@ -142,7 +142,9 @@ class _Search:
         bound = min(self._claimed(), self.value)
         if self._open and not self.closes(bound):
             self.notes.extend(self._settings.why_stopped)
-        elif self._exact and not (self.closes(bound) or self.notes):
+        elif self.closes(bound):
+            self.notes.clear()
+        elif self._exact and not self.notes:
             self.notes.append("The solver's tolerances are too coarse to close the gap.")
         return bound
 
@@ -189,10 +191,13 @@ class _Search:
             self._settle(node.bound)
         elif not self._branch(node.bound, split_factor(self._program, node.variables)):
             solution = self._solve(node)
-            if solution.point is None:
-                self._settle(max(node.bound, self._floor.trusted(solution.bound)))
-            else:
+            if solution.point is not None:
                 self._follow(node, solution, solution.point[: len(node.variables)])
+                return
+            bound = max(node.bound, self._floor.trusted(solution.bound))
+            vast = [] if self.closes(bound) else split_vast(self._program, node.variables, None)
+            if not self._branch(bound, vast):
+                self._settle(bound)
 
     def _follow(self, node: _Node, solution: Solution, point: Floats) -> None:
         """Polish the solver's point, and settle the node unless that leaves a doubt."""
@@ -203,9 +208,10 @@ class _Search:
         if finished and trusted == -math.inf and not self._floor.is_proved:
             self._go_lower(node, point, polished)
             return
-        doubtful = finished and not self.closes(bound)
-        if doubtful and self._branch(bound, split_violation(self._program, node.variables, point)):
-            return
+        if not self.closes(bound):
+            children = split_violation(self._program, node.variables, point) if finished else []
+            if self._branch(bound, children or split_vast(self._program, node.variables, point)):
+                return
         if not polished:
             self._offer_unpolished(point)
         self._settle(bound)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Variables, largest_by, scaled_matrix
+from bilevel.core.algebra import Floats, Variables, entry_rows, largest_by, scaled_matrix
 from bilevel.core.program import Program
 
 _FEW = 32
@@ -46,6 +46,27 @@ def split_factor(program: Program, variables: Variables) -> list[Variables]:
         return []
     column = int(columns[0])
     return _split_integer(variables, column, variables.lower[column] + span[column] / 2)
+
+
+def split_vast(program: Program, variables: Variables, point: Floats | None) -> list[Variables]:
+    """At an integer with a vast coefficient: in the row that `point` breaks most, if there is one.
+
+    A solver holds such a row only to a share of that coefficient, which may let anything through.
+    """
+    rows, matrix = program.rows, program.rows.matrix
+    movable = variables.integer & (variables.lower < variables.upper)
+    entries = np.flatnonzero(
+        movable[matrix.indices] & (np.abs(matrix.data) > tolerances.SAFE_BIG_M)
+    )
+    if not len(entries):
+        return []
+    if point is None:
+        point = np.clip(0.0, variables.lower, variables.upper)
+    activity = rows.activity(np.where(variables.integer, np.round(point), point))
+    excess = np.maximum(rows.lower - activity, activity - rows.upper)
+    column = int(matrix.indices[entries[excess[entry_rows(matrix)[entries]].argmax()]])
+    value = np.clip(np.round(point[column]), variables.lower[column], variables.upper[column] - 1)
+    return _split_integer(variables, column, value)
 
 
 def within(program: Program, variables: Variables) -> Program:
