@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.certificates import Verified
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
     Floats,
@@ -32,7 +33,7 @@ from bilevel.core.settings import Settings
 from bilevel.reductions.builder import RowBuilder
 from bilevel.solvers import solve_convex
 from bilevel.solvers.highs import LinearProgram
-from bilevel.verification import Verified, verify
+from bilevel.verification import verify
 
 _STEP = 1e-4
 """The share of the way to a vertex at which duals are read: clear of solvers' tolerances."""

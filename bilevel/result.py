@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bilevel.certificates import Verified
 from bilevel.compiler import Compiled
 from bilevel.core.algebra import Floats
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Stage
 from bilevel.core.program import Status
-from bilevel.verification import Verified
 
 if TYPE_CHECKING:
     from bilevel.duals import Duals

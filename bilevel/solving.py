@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import registry
+from bilevel.certificates import Rejected, Verified
 from bilevel.compiler import Compiled, compile_model
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats
@@ -29,7 +30,7 @@ from bilevel.registry import METHODS, SOLVERS
 from bilevel.result import Result
 from bilevel.start import starting_point
 from bilevel.suffixes import serve_suffixes
-from bilevel.verification import Rejected, Verified, verify
+from bilevel.verification import verify
 
 _VERIFYING_SHARE = 0.04
 """The share of a time limit that is kept for verification, beside twice what compiling took."""
@@ -154,32 +155,26 @@ class _Reporter:
 
 @contextmanager
 def limited(time_limit: float | None) -> Iterator[Settings]:
-    """Settings that expire after so many seconds from now, or at Ctrl-C."""
-    settings = Settings(deadline=time.perf_counter() + _seconds(time_limit))
-    with catching_interrupts(settings.interrupted), one_thread():
-        yield settings
+    """Settings that expire after so many seconds from now, or at the first Ctrl-C.
 
-
-@contextmanager
-def catching_interrupts(interrupted: threading.Event) -> Iterator[None]:
-    """The first Ctrl-C sets the event, and the second raises as usual.
-
-    A handler that the application has set is left alone.
+    The second raises as usual. A handler that the application has set is left alone.
     """
+    settings = Settings(deadline=time.perf_counter() + _seconds(time_limit))
     main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
+    ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
     def handle(number: int, frame: object) -> None:
-        interrupted.set()
+        settings.interrupted.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    signal.signal(signal.SIGINT, handle)
+    if ours:
+        signal.signal(signal.SIGINT, handle)
     try:
-        yield
+        with one_thread():
+            yield settings
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def check_choices(method: str, solver: str | None, given: object = None) -> None:

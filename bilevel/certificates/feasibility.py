@@ -12,7 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, largest_entries, least_by
+from bilevel.core.algebra import (
+    Floats,
+    Mask,
+    Rows,
+    Variables,
+    entry_rows,
+    largest_entries,
+    least_by,
+)
 from bilevel.core.errors import Rejected
 
 _SMALL_SHARE = 1e-2
@@ -55,11 +63,15 @@ def within_bounds(variables: Variables, point: Floats, small: float) -> Floats:
     return tidy
 
 
+def is_exact(variables: Variables, point: Floats) -> Mask:
+    return np.asarray(variables.integer | (point == variables.lower) | (point == variables.upper))
+
+
 def row_room(rows: Rows, variables: Variables, point: Floats, small: float) -> Floats:
     """By how much each row may be off at `point`."""
     matrix, terms, size = rows.matrix, rows.products, np.abs(point)
     row = entry_rows(matrix)
-    exact = variables.integer | (point == variables.lower) | (point == variables.upper)
+    exact = is_exact(variables, point)
     error = tolerances.FEASIBILITY * size + np.minimum(size, tolerances.PIVOT * small)
     error = np.where(exact, tolerances.LAST_DIGITS * size, error)
     room = tolerances.FEASIBILITY * small * least_by(row, np.abs(matrix.data), len(rows))

@@ -86,6 +86,7 @@ class Conditions:
         row, column, size = row[mine], column[mine], np.abs(rows.matrix.data[mine])
         self._least = least_by(row, size, len(rows), empty=1.0)
         self._noise = np.bincount(column, size / self._least[row], own)
+        """How much the rounding of the duals can add to each reduced cost."""
         shares = np.bincount(column, size / largest_by(row, size, len(rows))[row], own)
         self._visibility = np.minimum(shares, 1.0)
         """How near each variable's coefficients come to the largest in their rows."""
@@ -260,9 +261,9 @@ def _outside(level: Floats, lower: Floats, upper: Floats) -> Mask:
 def _least_cost(terms: Floats) -> float:
     """The least marginal cost that is not mere rounding beside a typical one."""
     costs = np.sort(terms[:1][terms[:1] > 0])
-    return (
-        float(max(costs[0], costs[(len(costs) - 1) // 2] * tolerances.PIVOT)) if len(costs) else 0.0
-    )
+    if not len(costs):
+        return 0.0
+    return float(max(costs[0], tolerances.PIVOT * costs[(len(costs) - 1) // 2]))
 
 
 def _ratio(error: Floats, room: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from bilevel.certificates.followers import check_convex_follower
 from bilevel.certificates.integer import check_integer_follower
 from bilevel.certificates.scenarios import StageOptima, check_stage
 from bilevel.certificates.ties import worst_responses
-from bilevel.core.algebra import Floats
+from bilevel.core.algebra import Floats, times
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Level, Problem
 from bilevel.core.program import Program, Solution
@@ -67,8 +68,11 @@ def _valued(
         check_stage(stage, point, problem.variables.integer, proposers.scenarios(index, point))
         for index, stage in enumerate(problem.stages)
     )
-    expected = sum(s.value(own.costs) for s, own in zip(problem.stages, stages, strict=True))
-    return Verified(point, problem.objective.value(point) + float(expected), duals, stages)
+    expected = sum(s.value(each.costs) for s, each in zip(problem.stages, stages, strict=True))
+    # Summed exactly, since a huge penalty may cancel against the constant.
+    own = problem.objective
+    terms = (own.linear + times(own.hessian, point) / 2) * point
+    return Verified(point, math.fsum([own.constant, *terms, expected]), duals, stages)
 
 
 def _check_follower(

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.certificates.cuts import check_cuts
+from bilevel.certificates.feasibility import is_exact
 from bilevel.certificates.point import Verified
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats
@@ -17,6 +18,9 @@ from bilevel.core.errors import Rejected
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
+
+_EXACT_TERMS = 1e3
+"""Integers and variables at a bound have no error, so their terms excuse only so much."""
 
 Verify = Callable[[Problem, Floats, Sequence[Iterable[Responses]]], Verified]
 
@@ -95,7 +99,8 @@ def _reconciled(answer: Answer, value: float, rounding: float, gap: float) -> An
 def _rounding(problem: Problem, solution: Verified) -> float:
     """The objective's rounding error, from the size of the terms that add up to it."""
     size, objective = np.abs(solution.point), problem.objective
-    total = np.abs(objective.linear) @ size
+    terms, exact = np.abs(objective.linear) * size, is_exact(problem.variables, solution.point)
+    total = terms[~exact].sum() + min(terms[exact].sum(), _EXACT_TERMS) + abs(solution.objective)
     if not objective.is_linear:
         total += size @ (abs(objective.hessian) @ size)
     for stage, own in zip(problem.stages, solution.stages, strict=True):

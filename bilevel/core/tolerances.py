@@ -63,9 +63,6 @@ SETTLED = 1e-12
 PRICED = 1e-7
 """A follower's reduced cost below this share of a small cost is a tie: ten times `TIE_BREAK`."""
 
-ON_PLANE = 1e-10
-"""A vertex lies on a plane if it is nearer than this share of the parameters' range."""
-
 SAFE_BIG_M = 1e5
 """Times `MIXED_INTEGER`, a greater big-M lets a whole hundredth through: SOS1 does better."""
 

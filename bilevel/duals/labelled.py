@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bilevel.certificates import Verified
 from bilevel.compiler import Compiled
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices
@@ -16,7 +17,6 @@ from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Stage
 from bilevel.core.settings import Settings
 from bilevel.duals.pricing import Owner, Pricing, is_joint, price_follower, price_stages
-from bilevel.verification import Verified
 
 
 class Duals:

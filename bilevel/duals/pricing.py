@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from bilevel.certificates import Verified
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.names import listed
-from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.problem import Level, Problem, Stage, follower_program
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.duals.active_sets import ActiveSets, Optima
@@ -19,7 +20,6 @@ from bilevel.duals.affine import Affine
 from bilevel.duals.optimal_set import OptimalSet, linked_columns
 from bilevel.modelling.follower import no_duals
 from bilevel.solvers import solve_convex
-from bilevel.verification import Verified, follower_program
 
 Owner = Level | Stage | None
 """Who a row belongs to. None is the leader."""

@@ -35,12 +35,12 @@ class Runner:
             raise Unsuited(reason)
         solve = partial(_until, self.settings.within(share).deadline, solve) if share < 1 else solve
         given = self._scaled.problem if method.scaled else self.problem
-        hidden, ranges = unresolved_costs(given)
+        hidden, effect = unresolved_costs(given)
         if len(hidden):
             for answer in self._answers(method, solve, with_capped_penalties(given, hidden.min())):
                 yield answer.unproved() if answer.status == Status.UNBOUNDED else answer
         for answer in self._answers(method, solve, given):
-            yield _allowing_for(float(hidden @ ranges), answer) if len(hidden) else answer
+            yield _allowing_for(effect, answer) if len(hidden) else answer
 
     def _answers(self, method: Method, solve: Solve, given: Problem) -> Iterator[Answer]:
         units = self._scaled.leader.units if method.scaled else 1.0

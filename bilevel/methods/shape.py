@@ -6,8 +6,8 @@ import numpy as np
 
 from bilevel.core.problem import Problem
 
-_MANY_PARAMETERS = 5
-"""The number of critical regions grows exponentially with the parameters, and from here fast."""
+_MANY_PARAMETERS = 9
+"""Critical regions grow exponentially with the parameters. From here, branching is quicker."""
 
 _SIZE_PER_PARAMETER = 12
 """A branching tree grows with the followers' rows and variables instead."""

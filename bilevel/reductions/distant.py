@@ -7,6 +7,7 @@ such as 1e18 usually forbids something, and lowering it gives a relaxation.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,9 @@ from bilevel.scales import row_scales
 
 _NOISE = 1e-14
 """A cost below this share of the largest, and below `PIVOT` itself, is rounding noise."""
+
+_PENALTY = 1e9
+"""A cost above this, and this many times another, makes solvers blur that other."""
 
 _CAPPED_SPREAD = 1e7
 """A penalty is lowered to this many times the least cost."""
@@ -55,11 +59,12 @@ def hidden_costs(sizes: Floats) -> Mask:
     """Those that the largest hides from a solver, and that are no mere noise."""
     largest = sizes.max(initial=0.0)
     noise = min(_NOISE * largest, tolerances.PIVOT)
-    return np.asarray((sizes < largest / tolerances.COST_SPREAD) & (sizes > noise))
+    spread = _PENALTY if largest > _PENALTY else tolerances.COST_SPREAD
+    return np.asarray((sizes < largest / spread) & (sizes > noise))
 
 
-def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:
-    """The leader's costs that its largest hides from a solver, and their variables' ranges.
+def unresolved_costs(problem: Problem) -> tuple[Floats, float]:
+    """The leader's costs that its largest hides from a solver, and the most that they can do.
 
     They are those of the first stage, and then of each stage's own variables.
     """
@@ -68,7 +73,8 @@ def unresolved_costs(problem: Problem) -> tuple[Floats, Floats]:
     costs += [_weight(s) * s.objective.linear[: len(s.variables)] for s in problem.stages]
     sizes = np.abs(np.concatenate(costs))
     hidden = hidden_costs(sizes)
-    return sizes[hidden], np.concatenate([each.upper - each.lower for each in variables])[hidden]
+    ranges = np.concatenate([each.upper - each.lower for each in variables])[hidden]
+    return sizes[hidden], float(sizes[hidden] @ ranges + tolerances.EXACT * sizes.max(initial=0.0))
 
 
 def with_capped_penalties(problem: Problem, least: float) -> Problem:
@@ -94,5 +100,8 @@ def capped(objective: Quadratic, variables: Variables, least: float) -> Quadrati
     cheap = np.where(cost > 0, variables.lower, variables.upper)
     which = np.flatnonzero((np.abs(cost) > cap) & np.isfinite(cheap))
     linear[which] = np.sign(cost[which]) * cap
-    constant = objective.constant + float((cost[which] - linear[which]) @ cheap[which])
+    # In `1e18·(1 − z)` the constant and the cost cancel, and a rounded sum would keep nothing.
+    constant = math.fsum(
+        [objective.constant, *(cost[which] * cheap[which]), *(-linear[which] * cheap[which])]
+    )
     return Quadratic(constant, linear, objective.hessian)

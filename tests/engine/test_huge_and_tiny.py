@@ -52,6 +52,30 @@ def test_a_huge_penalty_hides_no_other_cost(penalty, domain):
     assert solved(m) == approx(20)
 
 
+@pytest.mark.parametrize("domain", [pyo.Binary, pyo.UnitInterval])
+@pytest.mark.parametrize("penalty", [1e10, 1e18, 1e30])
+def test_a_huge_penalty_that_cancels_against_the_constant(penalty, domain):
+    m = shadowing()
+    m.z = pyo.Var(domain=domain)
+    m.gain.expr -= penalty * (1 - m.z)
+    assert solved(m) == approx(20)
+    assert bilevel.solve(m, time_limit=0, start={"x": 1, "z": 1}).objective == approx(2)
+
+
+def test_many_huge_coefficients():
+    """Each of six sites gains 2 a unit for a fixed 100, so those that sell over 50 are built."""
+    m, wanted = pyo.ConcreteModel(), [10, 80, 30, 60, 45, 70]
+    m.x, m.idle = pyo.Var(wanted, bounds=(0, None)), pyo.Var(wanted, domain=pyo.Binary)
+    m.built = pyo.Constraint(wanted, rule=lambda m, i: m.x[i] <= 1e9 * (1 - m.idle[i]))
+    m.f = bilevel.Follower()
+    m.f.y = pyo.Var(wanted, bounds=lambda f, i: (0, i))
+    m.f.room = pyo.Constraint(wanted, rule=lambda f, i: f.y[i] <= m.x[i])
+    m.f.use = pyo.Objective(expr=-sum(m.f.y.values()))
+    gain = sum(3 * m.f.y[i] - m.x[i] - 100 * (1 - m.idle[i]) for i in wanted)
+    m.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
+    assert solved(m) == approx(120)
+
+
 def test_a_huge_penalty_that_must_be_paid():
     m = shadowing()
     m.z = pyo.Var(domain=pyo.Binary)

@@ -16,6 +16,7 @@ from functools import partial
 
 import numpy as np
 
+from bilevel.certificates import Rejected
 from bilevel.certificates.programs import solve_certified
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
@@ -30,7 +31,7 @@ from bilevel.methods.branching.reformulation import Reformulation
 from bilevel.methods.branching.splitting import split_factor, split_vast, split_violation, within
 from bilevel.reductions.origin import move_origin
 from bilevel.solvers import solve_convex
-from bilevel.verification import Rejected, verify
+from bilevel.verification import verify
 
 _CONTRADICTION = 1e-5
 """A bound that a solution beats by this share is wrong, and not merely rounded."""
