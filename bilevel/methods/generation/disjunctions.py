@@ -9,7 +9,8 @@ and, for each harm h(x, y) ≤ θ of a pessimistic follower,
 
     ŷ(x) is infeasible,  or  f(x, y) < f(x, ŷ(x)),  or  h(x, ŷ(x)) ≤ θ.
 
-There are finitely many such ŷ. A ray along which the cost or a harm has no limit gives the like.
+There are finitely many such ŷ. The first also holds for a step, ŷ = y + Δ, and a ray along which
+the cost or a harm has no limit gives the like.
 """
 
 from __future__ import annotations

@@ -26,6 +26,9 @@ _WIDEST_MARGINS = 1e3
 _BOXES = (1e2, 1e4, 1e6)
 """While the master problem is unbounded, its point is sought in a box of each size in turn."""
 
+_MOST_UNBOUNDED = 50
+"""After this many iterations, a master problem that is still unbounded is likely to stay so."""
+
 _UNATTAINED = (
     "The best value is approached but not attained: at the limit, a follower responds differently. "
     "The bound is that limit, and the solution is a verified point near it."
@@ -75,6 +78,8 @@ class _Search:
         for iteration in count(1):
             answer = self._master.solve(self._margins, self._inner)
             if answer.status == Status.UNBOUNDED:
+                if iteration > _MOST_UNBOUNDED or not self._boxes:
+                    raise Stopped("The objective keeps improving, and may well be unbounded.")
                 self._look_in_box()
                 continue
             if self._master.is_closed:
@@ -140,8 +145,6 @@ class _Search:
 
     def _look_in_box(self) -> None:
         """Refute a point of an unbounded master problem, or learn that the problem is unbounded."""
-        if not self._boxes:
-            raise Stopped("The objective keeps improving, and may well be unbounded.")
         columns = np.arange(len(self._relaxed.variables))
         size = np.where(columns < len(self._problem.variables), self._boxes[0], np.inf)
         centre = np.clip(0.0, self._relaxed.variables.lower, self._relaxed.variables.upper)

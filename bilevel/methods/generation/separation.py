@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Rows, Variables
@@ -52,8 +53,23 @@ class Separator:
         found = [disjunction for disjunction in harms if disjunction is not None]
         if cost @ (own - best) <= tolerances.PIVOT * (np.abs(cost) @ np.maximum(np.abs(best), 1)):
             return found, point
-        infeasible, saving, _ = self._rows(responded)
-        return [self._of([infeasible], saving, point), *found], responded
+        better = [self._along_basis(responded), *self._unit_steps(point, cost)]
+        for infeasible, saving in map(self._rows, better):
+            found.append(self._of([infeasible], saving, point))
+        return found, responded
+
+    def _unit_steps(self, point: Floats, cost: Floats) -> list[Substitution]:
+        """The best step of 1 in a general integer, if any is feasible: it refutes many values."""
+        variables, sides = self._variables, self._sides
+        general = (variables.integer & (variables.upper - variables.lower > 1))[self._own]
+        for j in sorted(np.flatnonzero(general & (cost != 0)), key=lambda j: -abs(cost[j])):
+            step = -np.sign(cost[j]) * (np.arange(len(point)) == self._own[j])
+            activity = sides.activity(point + step)
+            if (
+                np.maximum(sides.lower - activity, activity - sides.upper) <= tolerances.SOLVER
+            ).all():
+                return [Substitution(sparse.eye_array(len(point), format="csr"), step)]
+        return []
 
     def _tie(self, responded: Floats, k: int) -> Disjunction | None:
         harm = self._harms.rows.take(np.array([k]))
@@ -64,12 +80,14 @@ class Separator:
         worst = self._placed(responded, self._responder.worst(ties))
         if harm.activity(worst) <= tolerances.MIXED_INTEGER * harm.magnitude(worst):
             return None
-        infeasible, saving, response = self._rows(worst)
-        return self._of([infeasible, saving], response.into(harm), worst)
+        response = self._along_basis(worst)
+        return self._of(list(self._rows(response)), response.into(harm), worst)
 
-    def _rows(self, point: Floats) -> tuple[Rows, Rows, Substitution]:
-        """For the response ŷ(x) in a point: its sides' slacks, f(x, y) − f(x, ŷ(x)), and itself."""
-        response = Substitution.along_basis(self._sides, self._own, self._variables.integer, point)
+    def _along_basis(self, point: Floats) -> Substitution:
+        return Substitution.along_basis(self._sides, self._own, self._variables.integer, point)
+
+    def _rows(self, response: Substitution) -> tuple[Rows, Rows]:
+        """For a response ŷ: its sides' slacks, and f(x, y) − f(x, ŷ)."""
         slacks = response.into(self._sides)
         saving = RowBuilder()
         row = saving.extend(_negated(response.into(self._costs.terms)))
@@ -78,7 +96,7 @@ class Separator:
         sides.extend(replace(slacks, upper=slacks.lower))
         equalities = slacks.take(np.flatnonzero(self._sides.lower == self._sides.upper))
         sides.extend(_negated(equalities))
-        return sides.build(len(point)), saving.build(len(point)), response
+        return sides.build(len(self._variables)), saving.build(len(self._variables))
 
     def _along(self, ray: Floats) -> Substitution:
         """The map that gives a cost's or a harm's slope along a ray."""
