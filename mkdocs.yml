@@ -41,6 +41,7 @@ nav:
   - Tutorials:
       - tutorial.md
       - generic-layer.md
+      - integer-and-pessimistic.md
   - How-to:
       - importing.md
       - studies.md

@@ -3,7 +3,8 @@
     minimise over the operator's choices w:  the greatest Σₖ pₖ·Qₖ(x) over x in M(w)
 
 The cost is convex in the schedule x, so at given w the engine finds its maximum among the vertices
-of M(w). The optimistic optimum is a lower bound, and its w gives an upper one.
+of M(w). The optimistic optimum is a lower bound, and its w gives an upper one. On a small case,
+the engine closes the gap between them.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from networks import Case
 DEAREST = "Ties in the day-ahead market fall the dearest way."
 BETWEEN_BOUNDS = (
     "Ties in the day-ahead market fall the dearest way. The operator's best cost against them lies "
-    "between the bound, which is for ties that fall the cheapest way, and this cost."
+    "between the bound and this cost."
 )
 AT_LEAST = (
     "The day-ahead market has too many tied schedules to prove which is dearest. This is the "
@@ -37,6 +38,9 @@ AT_LEAST = (
 
 OPTIMISTIC_SHARE = 0.5
 """The share of a time limit for the optimistic solve that comes first."""
+
+_SMALL = 60
+"""With more variables, the engine would not search the operator's choices against the worst tie."""
 
 _ASCENTS = 4
 """From each of two opposite vertices, the local search takes at most this many steps."""
@@ -58,38 +62,53 @@ def dearest(
     case: Case, name: str, m: pyo.ConcreteModel, cheapest: bilevel.Result, solve: Solver
 ) -> bilevel.Result:
     """The result for pessimistic ties, from a model that holds its optimistic solution."""
-    followers = [b for b in m.block_data_objects(active=True) if isinstance(b, bilevel.Follower)]
-    if not followers:
+    if not _has_one_auction(m, name):
         return cheapest
-    if len(followers) > 1:
-        raise DesignError(
-            "Pessimistic ties need the day-ahead market to be the only auction, and in the "
-            f"{name} design of this case there is also {followers[0].name}."
-        )
     schedule = decisions(m)
     levers = ComponentMap(
         (v, value) for v, value in schedule.items() if not (v.fixed or within(v, m.day_ahead))
     )
-    choices = [levers]
-    if chooses_caps(m):
-        m.cap_used.deactivate()
-        expected = wind_caps(case)
-        choices.append(ComponentMap(levers))
-        choices[1].update((cap, expected[j]) for j, cap in m.cap.items() if cap in levers)
-    worst = _best_choice(m, choices, cheapest, solve)
+    worst = _best_choice(m, _choices(case, m, levers), cheapest, solve)
+    if levers and len(schedule) <= _SMALL and not _closes(worst, cheapest, solve):
+        for lever in levers:
+            lever.unfix()
+        searched = solve(m, ties="pessimistic", start=decisions(m) if worst.verified else None)
+        if searched.verified:
+            proved = searched.status == Status.OPTIMAL
+            return replace(searched, notes=(DEAREST if proved else BETWEEN_BOUNDS,))
     if worst.status == Status.INFEASIBLE:
         message = f"The {name} market has a tied schedule that is infeasible. {worst.notes[-1]}"
-        status = Status.UNKNOWN if levers else Status.INFEASIBLE
-        raise NoSolution(message, name, status, "balancing")
+        raise NoSolution(message, name, Status.UNKNOWN if levers else worst.status, "balancing")
     if not worst.verified:
         _fix(levers)
         return _bounded(_climb(m, schedule, solve), cheapest, AT_LEAST)
     if not levers:
-        return replace(worst, method=cheapest.method, notes=(DEAREST,))
-    result = _bounded(worst, cheapest, BETWEEN_BOUNDS)
-    if cheapest.status != Status.OPTIMAL or not _closes(worst, cheapest, solve):
-        return result
-    return replace(result, status=Status.OPTIMAL, notes=(*cheapest.notes, DEAREST))
+        return replace(worst, notes=(DEAREST,))
+    if not _closes(worst, cheapest, solve):
+        return _bounded(worst, cheapest, BETWEEN_BOUNDS)
+    return replace(_bounded(worst, cheapest, DEAREST), status=Status.OPTIMAL)
+
+
+def _has_one_auction(m: pyo.ConcreteModel, name: str) -> bool:
+    """False if the design has none, and so no ties. Raises `DesignError` if it has several."""
+    followers = [b for b in m.block_data_objects(active=True) if isinstance(b, bilevel.Follower)]
+    for other in (follower for follower in followers if follower is not m.day_ahead):
+        raise DesignError(
+            "Pessimistic ties need the day-ahead market to be the only auction, and in the "
+            f"{name} design of this case there is also {other.name}."
+        )
+    return bool(followers)
+
+
+def _choices(case: Case, m: pyo.ConcreteModel, levers: ComponentMap) -> list[ComponentMap]:
+    """The optimist's choice and, if it is of caps, those of conventional dispatch."""
+    if not chooses_caps(m):
+        return [levers]
+    # A tie may leave a cap slack, and that must not rule the cap out.
+    m.cap_used.deactivate()
+    conventional, expected = ComponentMap(levers), wind_caps(case)
+    conventional.update((cap, expected[farm]) for farm, cap in m.cap.items() if cap in levers)
+    return [levers, conventional]
 
 
 def _best_choice(

@@ -43,8 +43,11 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     It must be bounded below even with the pairs and products left out: otherwise SCIP may call
     an unbounded program optimal or infeasible.
     """
-    solution = _solve(program, settings, absolute_gap, presolve=True)
-    if solution.status == Status.INFEASIBLE and len(program.rows.products):
+    products = len(program.rows.products) > 0
+    # With products, and pairs that hold an integer, presolving has removed optimal points.
+    presolve = not (products and program.variables.integer[program.pairs].any())
+    solution = _solve(program, settings, absolute_gap, presolve)
+    if solution.status == Status.INFEASIBLE and products and presolve:
         # Presolving products of badly scaled columns can lose every point.
         return _solve(program, settings, absolute_gap, presolve=False)
     return solution

@@ -98,11 +98,12 @@ def test_a_convex_objective_is_worst_at_a_vertex():
     assert (result.status, result.objective, m.f.y.value) == ("optimal", approx(9), approx(4))
 
 
-def test_a_convex_objective_gets_bounds_if_the_leader_has_a_choice():
+def test_a_convex_objective_is_cut_by_its_tangents():
     """The worst case is max(1, (x - 1)²) - 2x, which is least at x = 2."""
     m = shared_supply()
     m.objective.set_value((m.f.y - 1) ** 2 - 2 * m.x)
-    result = bilevel.solve(m)
-    assert result.status == "feasible"
-    assert result.bound <= -3 <= result.objective
+    result = bilevel.solve(m, gap=1e-3)
+    assert result.status == "optimal"
+    assert result.bound <= -3 + 1e-9
+    assert result.objective == approx(-3, abs=1e-2)
     assert result.objective == approx(max(1, (m.x.value - 1) ** 2) - 2 * m.x.value)

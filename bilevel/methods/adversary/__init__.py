@@ -1,7 +1,7 @@
 """Pessimistic ties, through problems whose ties are optimistic.
 
 The optimistic optimum is a bound, and the answer if no tie at it harms the leader. Otherwise an
-adversary is added for each harm, wherever `reductions.worst_case` can write one.
+adversary is added for each harm, or for each tangent of a convex objective.
 """
 
 from __future__ import annotations
@@ -18,32 +18,39 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods import auto
+from bilevel.methods.adversary.tangents import can_tighten, tighten
 from bilevel.methods.method import Method
 from bilevel.reductions.worst_case import has_adversaries, optimistic, with_adversaries
 from bilevel.verification import verify
 
 _OPTIMISTIC_SHARE = 0.4
-"""The share of the time for the optimistic problem, when the exact one is still to come."""
+"""The share of the time for the optimistic problem, when there is more to come."""
 
 
 def solve(problem: Problem, settings: Settings) -> Iterator[Answer]:
     exact = has_adversaries(problem)
+    further = exact or (_leader_decides(problem) and can_tighten(problem))
     # The optimist's incumbents are not the pessimist's.
     bounding = replace(settings.silent, report=lambda _, bound: settings.report(math.inf, bound))
-    bounding = bounding.within(_OPTIMISTIC_SHARE) if exact else bounding
+    bounding = bounding.within(_OPTIMISTIC_SHARE) if further else bounding
     relaxed = _solved(optimistic(problem), problem, bounding)
     relaxed = relaxed.unproved() if relaxed.status == Status.UNBOUNDED else relaxed
-    yield replace(_at_worst(problem, relaxed), final=not exact)
+    yield replace(_at_worst(problem, relaxed), final=not further)
     if exact:
         whole = _solved(with_adversaries(problem), problem, replace(settings, incumbent=None))
         yield replace(whole, final=True)
+    elif further:
+        yield replace(tighten(problem, relaxed, settings), final=True)
+
+
+def _leader_decides(problem: Problem) -> bool:
+    variables = problem.variables
+    return bool(((variables.lower < variables.upper) & ~problem.pessimistic_columns).any())
 
 
 def _at_worst(problem: Problem, relaxed: Answer) -> Answer:
     """Where the leader has nothing to decide, the worst response's value is a bound as well."""
-    variables = problem.variables
-    decides = (variables.lower < variables.upper) & ~problem.pessimistic_columns
-    if relaxed.point is None or decides.any():
+    if relaxed.point is None or _leader_decides(problem):
         return relaxed.noting("The bound is that of optimistic ties.")
     try:
         worst = verify(problem, relaxed.point)
