@@ -116,8 +116,9 @@ def compare(
             results[name] = clear(case, function, **given[name])
         except NoSolution as error:
             results[name] = error
+    silent: dict[str, Any] = {"progress": None}
     again = {
-        name: partial(clear, design=function, **given[name] | {"progress": None})
+        name: partial(clear, design=function, **given[name] | silent)
         for name, function in chosen.items()
     }
     return Comparison(results, case, again)

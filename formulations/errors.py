@@ -63,13 +63,13 @@ class NoSolution(RuntimeError):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `Outcome.to_dict` that every result has, left empty, and the cause."""
-        figures = ("expected_cost", "day_ahead_cost", "balancing_cost", "bound", "gap", "seconds")
+        figures = ("expected_cost", "day_ahead_cost", "balancing_cost", "added_cost")
         maps = ("schedule", "wind_caps", "prices", "flows", "profit")
         return {
             "design": self.design,
             "status": str(self.status),
             "verified": False,
-            **dict.fromkeys(figures),
+            **dict.fromkeys((*figures, "bound", "gap", "seconds")),
             **{key: {} for key in maps},
             "message": self.message,
             "stage": self.stage,

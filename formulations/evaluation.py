@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -147,8 +148,8 @@ def _unmet_demand(
 
 def _all_of(given: ByPeriod, known: Sequence[str], horizon: Horizon, what: str, of: str) -> Floats:
     numbers, found = horizon.numbers(given, known, what, of)
-    for t in np.flatnonzero(~found.all(axis=1)):
-        missing = listed([known[i] for i in np.flatnonzero(~found[t])])
+    for t in np.flatnonzero(~found.all(axis=1)).tolist():
+        missing = listed(list(compress(known, ~found[t])))
         raise DesignError(
             f"There is no {of} for {missing}{horizon.during(t)}. Give one for every {what}."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,12 +86,13 @@ class Horizon:
         return pd.MultiIndex.from_product([outer, self.index], names=["scenario", "period"])
 
     def spread(
-        self, given: ByPeriod, names: Sequence[str], what: str, of: str
+        self, given: ByPeriod, names: Sequence[str], what: str, of: str, *, unlimited: bool = False
     ) -> tuple[Table, Mask]:
         """A user's values `of` a kind for some `names` of `what`, and where they were given.
 
         A key is a name or a pair (name, period). A name takes one value for all periods, a value
-        for each in order, or values by period, as the columns of a DataFrame are.
+        for each in order, or values by period, as the columns of a DataFrame are. If `unlimited`,
+        infinity counts as not given.
         """
         if isinstance(given, np.ndarray) and given.shape == (len(self), len(names)):
             return given, np.ones(given.shape, bool)
@@ -103,11 +105,11 @@ class Horizon:
                 raise unknown(what, key, names)
             for row, value in self._rows(values, key, of):
                 place = row, columns[str(key)]
-                is_expression = hasattr(value, "is_potentially_variable")
-                table[place], found[place] = (
-                    value if is_expression else finite(value, key, of),
-                    True,
-                )
+                endless = unlimited and isinstance(value, float) and value == math.inf
+                if hasattr(value, "is_potentially_variable"):
+                    table[place], found[place] = value, True
+                elif not endless:
+                    table[place], found[place] = finite(value, key, of), True
         numeric = all(isinstance(value, float) for value in table[found])
         return table.astype(float) if numeric else table, found
 

@@ -105,7 +105,8 @@ def write_day_ahead(
 ) -> None:
     horizon, farms = system.horizon, system.farms
     sellers = [name for part in system.sellers for name in part.names]
-    limits = horizon.spread({} if caps is None else caps, farms.names, "wind farm", "cap")
+    given = {} if caps is None else caps
+    limits = horizon.spread(given, farms.names, "wind farm", "cap", unlimited=True)
     markups, raised = horizon.spread(
         {} if penalties is None else penalties, sellers, "unit, farm or store", "penalty"
     )

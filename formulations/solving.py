@@ -28,7 +28,11 @@ def deadline(started: float, time_limit: object) -> float:
     """The reading of `time.perf_counter` at which the solves of a clearing must have ended."""
     if time_limit is None:
         return math.inf
-    if not isinstance(time_limit, Real) or isinstance(time_limit, bool) or not time_limit >= 0:
+    if (
+        not isinstance(time_limit, Real)
+        or isinstance(time_limit, bool)
+        or not float(time_limit) >= 0
+    ):
         raise bilevel.ModelError(
             f"time_limit must be a number that is 0 or more, not {time_limit!r}."
         )

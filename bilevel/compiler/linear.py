@@ -17,7 +17,7 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
-_NUMBERS = frozenset({float, int})
+_NUMBERS = (float, int)
 _SUMS = frozenset({LinearExpression, SumExpression})
 _MULTIPLES = frozenset({MonomialTermExpression, ProductExpression})
 _NAMED = frozenset({ExpressionData, ScalarExpression})
@@ -61,7 +61,7 @@ def _gather(
         term, factor, kind = addend, scale, addend.__class__
         if kind in _MULTIPLES:
             multiplier, term = addend.args
-            if multiplier.__class__ not in _NUMBERS:
+            if not isinstance(multiplier, _NUMBERS):
                 raise _NotPlain
             factor, kind = scale * multiplier, term.__class__
         if kind is VarData or isinstance(term, ScalarVar):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bilevel_cli.views import cases, comparison, day, levers, numerals, proof
 from bilevel_cli.views.excerpt import largest
 from bilevel_cli.views.numerals import CENT, amount, megawatts
 from bilevel_cli.views.remarks import remarks
-from formulations import Outcome
+from formulations import NoSolution, Outcome
 
 
 def blocks(outcome: Outcome, everything: bool) -> Iterator[Block]:
@@ -57,8 +58,11 @@ def _finding(outcome: Outcome) -> Iterator[str]:
     if case.loss_pieces:
         lost = case.hours @ np.atleast_2d(outcome.losses).sum(axis=1)
         yield f"The lines lose {megawatts(lost)} MWh in the schedule."
-    if outcome.true_scenarios is not None and np.isfinite(true := comparison.true_cost(outcome)):
-        yield f"That is on the biased forecast. In the true wind it is {amount(true)}."
+    if outcome.true_scenarios is not None:
+        # If the schedule cannot be balanced in the true wind, the remarks say so.
+        with suppress(NoSolution):
+            true = amount(outcome.ex_post.expected_cost)
+            yield f"That is on the biased forecast. In the true wind it is {true}."
     yield comparison.surplus_note(outcome.case)
 
 

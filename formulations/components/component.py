@@ -36,12 +36,16 @@ class Component(ABC):
     def balancing(self, market: Market, plan: Quantities, scenarios: Scenarios) -> None:
         """The same for one scenario, after the day-ahead `plan`. Its cost is the whole cost."""
 
-    wastes_by: ClassVar[str] = ""
-    """How a linear program can make it throw energy away, as the real thing cannot, if it can."""
 
+class Waster(Component):
+    """A component that a linear program can make throw energy away, as the real thing cannot."""
+
+    wastes_by: ClassVar[str]
+    """What the solution then has, as in "a store that ..."."""
+
+    @abstractmethod
     def waste(self, quantities: Quantities) -> Floats:
         """The MW so thrown away."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formulations.components.columns import Columns
-from formulations.components.component import Participants, Quantities
+from formulations.components.component import Participants, Quantities, Waster
 from formulations.components.market import Market
 from formulations.horizon import Table
 from formulations.offers import Floats, Kind
@@ -20,7 +20,7 @@ from networks import Case, Scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Links(Participants):
+class Links(Participants, Waster):
     """`at` is the bus that each sends from."""
 
     to: NDArray[np.intp]

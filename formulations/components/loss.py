@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.components.component import Component, Quantities
+from formulations.components.component import Quantities, Waster
 from formulations.components.line import Lines
 from formulations.components.market import Market
 from formulations.errors import DesignError
@@ -22,7 +22,7 @@ from networks import Case, Scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Losses(Component):
+class Losses(Waster):
     """Chord k of a line is slope·|f| + intercept, in arrays [period, line, k]."""
 
     lines: Lines

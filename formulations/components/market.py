@@ -109,7 +109,7 @@ class Market:
         self.rows("balance", self.buses, self.horizon.hours[:, None] * excess, 0.0, 0.0)
 
     def _mask(self, names: Sequence[Any], where: ArrayLike) -> Table:
-        return np.ones((len(self.horizon), len(names)), bool) & np.asarray(where)
+        return np.full((len(self.horizon), len(names)), where, bool)
 
     def _set(self, names: Sequence[Any], chosen: Table) -> pyo.Set:
         """Components with the same indices share a set, which takes longer to make than they do."""
@@ -128,7 +128,7 @@ class Market:
 
 
 def _picked(chosen: Table, *limits: ArrayLike) -> list[list[float]]:
-    return [(np.zeros(chosen.shape) + limit)[chosen].tolist() for limit in limits]
+    return [np.full(chosen.shape, limit, float)[chosen].tolist() for limit in limits]
 
 
 def _between(body: Quantity, lower: float, upper: float) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formulations.components.columns import Columns
-from formulations.components.component import Quantities, Sellers
+from formulations.components.component import Quantities, Sellers, Waster
 from formulations.components.market import Market
 from formulations.horizon import Table
 from formulations.offers import Floats, Kind
@@ -22,7 +22,7 @@ from networks import Case, Scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Stores(Sellers):
+class Stores(Sellers, Waster):
     """Output runs from minus the charging capacity to the discharging capacity."""
 
     charge_cost: Floats

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.components.bid import Bids
-from formulations.components.component import Component, Participants, Quantities, Sellers
+from formulations.components.component import Component, Participants, Quantities, Sellers, Waster
 from formulations.components.farm import Farms
 from formulations.components.line import Lines
 from formulations.components.link import Links
@@ -116,8 +116,8 @@ class System:
         return _present(*self.participants, *later)
 
     @property
-    def wasters(self) -> list[Component]:
-        return [part for part in self.components if part.wastes_by]
+    def wasters(self) -> list[Waster]:
+        return [part for part in self.components if isinstance(part, Waster)]
 
     @property
     def line_results(self) -> tuple[str, ...]:

@@ -73,7 +73,8 @@ class Units(Sellers):
 
     @property
     def coupled(self) -> NDArray[np.bool_]:
-        return self.plants.can_bind(self.minimum, self.maximum).any(axis=0)[self.plants.of_unit]
+        binds = self.plants.can_bind(self.minimum, self.maximum)[:, self.plants.of_unit]
+        return np.asarray(binds.any(axis=0))
 
     def day_ahead(self, market: Market) -> None:
         x = market.variables("output", self.names, self.minimum, self.maximum)

@@ -69,7 +69,7 @@ def biases(case: Case, forecast_bias: float | ByName | None) -> dict[str, float]
                 "Give it a mean and std in the wind table."
             )
         means, stds = distributions[farm]
-        for t in np.flatnonzero((bias <= 0) | ~scoring.possible(means * bias, stds)):
+        for t in np.flatnonzero((bias <= 0) | ~scoring.possible(means * bias, stds)).tolist():
             mean, std = means[t], stds[t]
             reach = math.sqrt(0.25 - std**2)
             least, most = np.array([0.5 - reach, 0.5 + reach]) / max(mean, 1e-9)

@@ -68,3 +68,9 @@ def test_losses(bilevel):
     assert lossy["day_ahead_cost"] > 3080
     assert "losses" not in bilevel("clear lossy --design conventional --json").json
     assert "resistance" in bilevel("clear two_bus --design conventional --losses 4").err
+
+
+def test_one_design_under_a_forecast_bias(bilevel):
+    line = "clear forecast_quality --design conventional --forecast-bias 1.3 --samples 10"
+    true = bilevel(line, "--json").json["ex_post"]["expected_cost"]
+    assert f"In the true wind it is {true:,.2f}" in bilevel(line).words

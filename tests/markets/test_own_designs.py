@@ -1,5 +1,6 @@
 """Designs that users write: the two examples, and rules added to either block."""
 
+import math
 import pickle
 import runpy
 import signal
@@ -9,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import bilevel
 import formulations
 import networks
 from tests.markets import oracle
@@ -143,3 +145,15 @@ def test_an_interrupted_search_is_no_dearer_than_conventional():
     assert stopped.interrupted
     assert stopped.expected_cost <= formulations.clear(case, "conventional").expected_cost + 1e-6
     assert stopped.evaluate(case).expected_cost == approx(stopped.expected_cost)
+
+
+def test_an_infinite_cap_is_none():
+    def uncapped(case):
+        m = pyo.ConcreteModel()
+        m.day_ahead = bilevel.Follower()
+        formulations.day_ahead_market(m.day_ahead, case, caps={"WP": math.inf})
+        m.balancing = formulations.balancing_market(case, m.day_ahead)
+        m.cost = pyo.Objective(expr=m.balancing.expectation())
+        return m
+
+    assert formulations.clear(networks.load_case("two_bus"), uncapped).schedule["WP"] == approx(50)
