@@ -23,7 +23,7 @@ from formulations.errors import DesignError, NoSolution, unknown
 from formulations.forecasts.reports import expected_wind
 from formulations.horizon import ByPeriod, Mask, Table
 from formulations.markets import write_day_ahead
-from formulations.offers import Floats
+from formulations.offers import Floats, Quantity
 from formulations.outcomes.figures import Given
 from formulations.outcomes.position import Position, solved_plan, values
 from formulations.outcomes.solved import solve_design
@@ -148,7 +148,7 @@ class Auction:
         write_day_ahead(m.day_ahead, self.system, expected_wind(self.case), penalties)
         return m
 
-    def _profit(self, m: pyo.ConcreteModel, mine: Mask) -> Table:
+    def _profit(self, m: pyo.ConcreteModel, mine: Mask) -> Quantity:
         system, horizon = self.system, self.system.horizon
         plan, rows = system.plan(m.day_ahead, system.sellers), m.day_ahead.balance
         balances = horizon.members(rows, system.buses)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bilevel import Status
@@ -78,7 +79,7 @@ class Investment:
         if self._risk is None:
             return None
         if self.investor == "planner":
-            costs = self.outcome.costs.to_numpy() + self.build_cost
+            costs = np.asarray(self.outcome.costs, float) + self.build_cost
             return self._risk.cvar(costs, self._probability)
         losses = -self._sites.profits(self.outcome, self._shares).sum(axis=1)
         return -self._risk.cvar(losses, self._probability)
@@ -100,7 +101,7 @@ class Investment:
 
     @property
     def _probability(self) -> Floats:
-        return self.case.scenarios.probability.to_numpy()
+        return np.asarray(self.case.scenarios.probability, float)
 
     def _headlines(self) -> dict[str, Any]:
         keys = ("market", "investor", "sizes", "total_cost", "build_cost", "profit", "profits")

@@ -13,6 +13,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -159,7 +160,7 @@ class _Trials:
         if outcome is None:
             return np.full(len(shares), -np.inf)
         profits = self.sites.profits(outcome, shares)
-        weights = self.sites.case.scenarios.probability.to_numpy()
+        weights = np.asarray(self.sites.case.scenarios.probability, float)
         if self.risk is not None:
             weights = self.risk.weights(-profits.sum(axis=1), weights)
         earned: Floats = weights @ profits
@@ -174,7 +175,8 @@ class _Trials:
         """Only a market that is proved to have cleared by its rule counts."""
         built = self.sites.built(shares)
         options = {} if self.reserves is None else {"reserves": self.reserves}
-        solve = replace(self.solve, case=built, progress=None)
+        # A trial that is cut short is of no use, so it needs no start to fall back on.
+        solve = partial(replace(self.solve, case=built, progress=None), start=None)
         try:
             outcome = solve_design(
                 built, self.market, _DESIGNS[self.market](built, **options), solve

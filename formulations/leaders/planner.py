@@ -64,7 +64,7 @@ def add_sizes(m: pyo.ConcreteModel, sites: Sites) -> Table:
 
 def solved_shares(m: pyo.ConcreteModel, sites: Sites) -> Floats:
     sizes = np.array([m.size[j].value for j in sites.names], float)
-    return np.clip(sizes / np.where(sites.capacity > 0, sites.capacity, 1.0), 0.0, 1.0)
+    return np.asarray(np.clip(sizes / np.where(sites.capacity > 0, sites.capacity, 1.0), 0.0, 1.0))
 
 
 def offered_wind(sites: Sites, market: str) -> Floats:

@@ -61,7 +61,7 @@ class Sites:
 
     def profits(self, outcome: Outcome, shares: Floats) -> Floats:
         """Each one's profit less its building cost, [scenario, site]."""
-        return np.asarray(outcome.settlement.profit[self.names]) - self.full_cost * shares
+        return np.asarray(outcome.settlement.profit[self.names] - self.full_cost * shares)
 
     def _factors(self, shares: Floats) -> pd.Series[float]:
         return pd.Series(shares, self.names).reindex(self.case.wind.index, fill_value=1.0)

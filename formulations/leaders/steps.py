@@ -27,6 +27,9 @@ _ONLY_LINE, _EACH_LINE = 48, 8
 _MEMBERS, _GENERATIONS = 8, 25
 """Of the evolution. The members are for each size."""
 
+_WORST = 1e30
+"""Stands for the loss where nothing clears, since the evolution takes the spread of its losses."""
+
 
 @dataclass(frozen=True)
 class _Point:
@@ -107,9 +110,13 @@ def _along(
 
 def _evolved(at: Callable[[Floats], _Point], best: _Point) -> _Point:
     """The box is widened and its outside mapped to its faces, where best sizes often lie."""
+
+    def loss(sizes: Floats, /) -> float:
+        return min(-at(np.clip(sizes, 0.0, 1.0)).value, _WORST)
+
     found = scipy.optimize.differential_evolution(
-        lambda sizes: min(-at(np.clip(sizes, 0.0, 1.0)).value, np.finfo(np.float32).max),
-        [(-0.1, 1.1)] * len(best.sizes),
+        loss,
+        scipy.optimize.Bounds(np.full(len(best.sizes), -0.1), np.full(len(best.sizes), 1.1)),
         popsize=_MEMBERS,
         maxiter=_GENERATIONS,
         tol=1e-3,

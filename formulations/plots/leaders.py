@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,11 @@ def offer_prices(offering: Offering) -> Figure:
     keys = {}
     for (name, table), colour in zip(tables.items(), (canvas.MUTED, canvas.RED), strict=True):
         prices = table.mean(axis="columns") if by_period else table
-        style = {"color": colour, "marker": "o", "linestyle": "-" if by_period else ""}
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": "o",
+            "linestyle": "-" if by_period else "",
+        }
         axes.plot(np.arange(len(prices)), prices.to_numpy(), **style)
         keys[name] = canvas.key(**style)
     step = -(-len(prices) // (12 if by_period else _MOST_NAMED))

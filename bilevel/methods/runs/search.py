@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats
+from bilevel.core.algebra import Floats, Mask
 from bilevel.core.answer import Answer
-from bilevel.core.errors import Unsuited
+from bilevel.core.errors import OutOfTime, Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.methods.branching import Reformulation
 from bilevel.methods.branching.floor import Floor
-from bilevel.methods.branching.pieces import solve_piece
 from bilevel.methods.runs.chains import Chains
+from bilevel.methods.runs.frozen import frozen, lasting_links
+from bilevel.methods.runs.incumbent import Incumbent
 from bilevel.methods.runs.windows import Window, Windows
 from bilevel.reductions.epigraph import with_floor
 
@@ -25,22 +27,43 @@ _FLOORS = 4
 """A window that rests on so many floors, each far below the last, is taken to have no bound."""
 
 
-class _OutOfTime(Exception):
-    """A window was left unsolved."""
+_FROZEN_SHARE, _SLIGHT = 0.7, 1e-3
+"""The share of the time for frozen problems, and the gain below which no other is worth it."""
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
     form = Reformulation(problem, settings)
-    search, notes = _Search(form, Windows(form, settings), settings), form.notes
+    if settings.incumbent is not None and (links := lasting_links(problem)).any():
+        return _without_proof(form, links, settings.incumbent.point, settings)
+    search, notes = _Search(form, settings), form.notes
     try:
-        search.run()
-    except _OutOfTime:
+        search.prove(search.find())
+    except OutOfTime:
         notes += settings.why_stopped
-    if search.point is None:
+    if (best := search.best).point is None:
         return Answer(Status.UNKNOWN, "scip", notes=notes)
-    status = Status.OPTIMAL if search.closes(search.bound) else Status.FEASIBLE
-    bound = min(search.bound, search.value) / form.factor
-    return Answer(status, "scip", form.restore(search.point), bound, notes)
+    status = Status.OPTIMAL if best.closes(search.bound) else Status.FEASIBLE
+    bound = min(search.bound, best.value) / form.factor
+    return Answer(status, "scip", form.restore(best.point), bound, notes)
+
+
+def _without_proof(form: Reformulation, links: Mask, point: Floats, settings: Settings) -> Answer:
+    """Solve with the links frozen, let the true follower respond, and repeat while that gains."""
+    problem, best = form.kkt.problem, Incumbent(form, settings)
+    inner, before = settings.silent.within(_FROZEN_SHARE), math.inf
+    while not inner.expired:
+        search = _Search(Reformulation(frozen(problem, links, point), inner), inner)
+        with suppress(OutOfTime):
+            search.find()
+        if search.best.point is not None:
+            start = np.zeros(len(form.program.variables))
+            start[: len(point)] = search.best.point[: len(point)]
+            best.descend(form.responses(start, settings))
+        if best.point is None or relative_gap(before, best.value) <= _SLIGHT:
+            break
+        point, before = form.restore(best.point), best.value
+    found = None if best.point is None else form.restore(best.point)
+    return Answer(Status.FEASIBLE, "scip", found, notes=form.notes).unproved()
 
 
 def _branch(program: Program, cutoff: float, settings: Settings) -> Solution:
@@ -61,30 +84,28 @@ def _branch(program: Program, cutoff: float, settings: Settings) -> Solution:
 
 
 class _Search:
-    def __init__(self, form: Reformulation, windows: Windows, settings: Settings) -> None:
-        self._form, self._windows, self._settings = form, windows, settings
-        self._chains = Chains(windows)
+    def __init__(self, form: Reformulation, settings: Settings) -> None:
+        self._form, self._windows, self._settings = form, Windows(form, settings), settings
+        self._chains = Chains(self._windows)
         self._optima: dict[Window, Floats | None] = {}
         """The windows that are settled, with their points over all of the program's columns."""
-        self.point: Floats | None = None
-        self.value, self.bound = math.inf, -math.inf
+        self.best, self.bound = Incumbent(form, settings), -math.inf
 
-    def closes(self, bound: float) -> bool:
-        factor = self._form.factor
-        return relative_gap(self.value / factor, bound / factor) <= self._settings.gap
-
-    def run(self) -> None:
-        """First mend the path with no priced boundary, which gives a solution. Then prove it."""
+    def find(self) -> Floats:
+        """Mend the path with no priced boundary until it is a solution, and return its point."""
         while self._join(path := self._unpriced_path()):
             pass
-        self._windows.share_costs(self._stitched(path))
-        # Most of the gap is closed sooner with single periods, and they are joined again last.
+        return self._stitched(path)
+
+    def prove(self, reference: Floats) -> None:
+        self._windows.share_costs(reference)
+        # Most of the gap is closed sooner with single periods, so they are joined again last.
         self._chains.separate()
         while True:
             length, path = self._chains.shortest()
             self.bound = max(self.bound, length + self._form.program.objective.constant)
-            self._report()
-            if self.closes(self.bound):
+            self.best.report(self.bound)
+            if self.best.closes(self.bound):
                 return
             if unsettled := [window for window in path if window not in self._optima]:
                 self._tighten(unsettled, path)
@@ -103,7 +124,7 @@ class _Search:
         """Solve the shortest window, or only show that it puts the path beyond the incumbent."""
         window = min(unsettled, key=lambda each: each.end - each.start)
         rest = self._length([each for each in path if each is not window])
-        self._solve(window, self.value - rest)
+        self._solve(window, self.best.value - rest)
 
     def _solve(self, window: Window, cutoff: float) -> None:
         program, columns = self._windows.program(window)
@@ -119,14 +140,13 @@ class _Search:
         """A window may be unbounded through the multipliers on its edges, so it gets a floor."""
         # The windows' gaps add up, and must leave room for the whole one.
         settings = replace(self._settings.silent, gap=self._settings.gap / 4)
-        floor = Floor.under(-math.inf, self.value, 0.0)
+        floor = Floor.under(-math.inf, self.best.value, 0.0)
         for _ in range(_FLOORS):
             found = _branch(with_floor(program, floor.level), cutoff, settings)
-            if self._settings.expired:
-                raise _OutOfTime
+            self._settings.check_time()
             if floor.trusted(found.bound) > -math.inf:
                 return found
-            floor = floor.lowered(self.value)
+            floor = floor.lowered(self.best.value)
         return replace(found, bound=-math.inf)
 
     def _join(self, path: list[Window]) -> bool:
@@ -138,9 +158,9 @@ class _Search:
         edges = np.isin(windows.boundaries, [window.start for window in path])
         broken = edges & (windows.slack_at(point) < -tolerances.FEASIBILITY)
         point[windows.multipliers[edges]], point[windows.slacks[edges]] = 0.0, 1.0
-        if not self._descend(point):
-            self._descend(self._form.responses(point, self._settings))
-        if self.closes(self._length(path)):
+        if not self.best.descend(point):
+            self.best.descend(self._form.responses(point, self._settings))
+        if self.best.closes(self._length(path)):
             return False
         if not broken.any():
             largest = np.array(copies, float)[:, windows.multipliers].max(axis=0)
@@ -156,27 +176,3 @@ class _Search:
             if (own := self._optima[window]) is not None:
                 point += own * self._windows.decides(window)
         return point
-
-    def _descend(self, start: Floats | None) -> bool:
-        """Solve a point's piece, and then those that meet it at the optimum, while that gains.
-
-        Where both columns of a pair are zero, the slacks are set free and then the multipliers.
-        """
-        program, value, freed, stalled = self._form.program, math.inf, 0, 0
-        while start is not None and stalled < 2:
-            point = solve_piece(program, start, self._settings).point
-            if point is None:
-                break
-            before, value = value, program.objective.value(point)
-            stalled = 0 if relative_gap(before, value) > self._settings.gap else stalled + 1
-            if value < self.value:
-                self.point, self.value = point, value
-                self._report()
-            start = point.copy()
-            start[program.pairs[:, freed]] += tolerances.FEASIBILITY
-            freed = 1 - freed
-        return value < math.inf
-
-    def _report(self) -> None:
-        factor = self._form.factor
-        self._settings.report(self.value / factor, min(self.bound, self.value) / factor)

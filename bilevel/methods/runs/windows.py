@@ -75,14 +75,14 @@ class Windows:
         self.count = int(periods.max(initial=0)) + 1
         spans = np.array([[self.count], [-1]]).repeat(len(program.variables), axis=1)
         spans[:, conditions.level.columns] = periods
-        sides = _spans(conditions.sides.matrix, spans)
+        sides = spans_of(conditions.sides.matrix, spans)
         linking = sides[0] < sides[1]
         if (linking & ~conditions.paired).any() or (sides[1] > sides[0] + 1).any():
             raise Unsuited("its periods are linked by more than inequalities between neighbours")
         spans[:, conditions.multipliers] = sides
-        self._rows = _spans(program.rows.matrix, spans)
+        self._rows = spans_of(program.rows.matrix, spans)
         self._rows[:, conditions.stationarity] = periods
-        others = _spans(program.rows.matrix.T.tocsr(), self._rows)
+        others = spans_of(program.rows.matrix.T.tocsr(), self._rows)
         self._first, self._last = np.where(spans[1] < 0, others, spans)
         if (self._first < self._last)[: self._width].any():
             raise Unsuited("a variable of the leader belongs to several periods")
@@ -163,7 +163,7 @@ class Windows:
         return costs
 
     def _leader_rows(self) -> Indices:
-        return _spans(self._program.rows.matrix, np.array([self._first, self._last]))
+        return spans_of(self._program.rows.matrix, np.array([self._first, self._last]))
 
     def _screen(self, stationarity: Indices, prices: Indices, settings: Settings) -> None:
         """Leave out the sides that no feasible point of their period reaches."""
@@ -210,7 +210,7 @@ def _one_tight(builder: Builder, slacks: Indices) -> Indices:
     return np.column_stack([slacks, weights])
 
 
-def _spans(matrix: Matrix, spans: Indices) -> Indices:
+def spans_of(matrix: Matrix, spans: Indices) -> Indices:
     """Each row's first and last period, from its columns'. The last is -1 where none has any."""
     row, column = entry_rows(matrix), matrix.indices
     found = np.array([[spans[0].max(initial=0) + 1], [-1]]).repeat(matrix.shape[0], axis=1)
