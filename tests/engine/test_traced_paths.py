@@ -132,6 +132,19 @@ def test_another_recourse_is_traced_along_a_path():
     assert path.objective[moves, ::2] == pytest.approx(np.array([[5, 7], [7, 5]]))
 
 
+def test_probabilities_are_traced_along_a_curve():
+    """With p on a demand of 100, the stock x solves p·(3 + 0.1·(100 − x)) = 1, within its bounds."""
+    m = newsvendor([0, 100], curvature=0.1)
+    m.stock.setlb(1)
+    path = bilevel.trace(m, np.array([-1.0, 1.0]), {"price": m.day.met})
+    stock = np.clip(130 - 10 / (0.5 + path.parameter), 1, 100)
+    assert path.complete
+    assert path.parameter[[0, -1], [0, 2]] == pytest.approx([-0.5, 0.5], abs=1e-4)
+    assert path[m.stock] == pytest.approx(stock, abs=1e-4)
+    price = np.where(stock < 100 - 1e-4, 3 + 0.1 * (100 - stock), 1 / (0.5 + path.parameter))
+    assert path.duals["price"] == pytest.approx(price / 2, abs=1e-4)
+
+
 @pytest.mark.parametrize(("share", "stock"), [(1.0, 66.5), (0.5, 33.5)])
 def test_a_seller_who_is_paid_the_expected_price(share, stock):
     """Stock costs 1, and earns a share of 3 wherever it runs out."""

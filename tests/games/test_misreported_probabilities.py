@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import networks
-from formulations import DesignError, best_report, misreport
+from formulations import DesignError, best_report, clear, misreport
 from tests.markets import oracle
+from tests.markets.random_markets import random_market
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +68,45 @@ def test_senseless_reports(case, probabilities, message):
 def test_senseless_directions(case, direction, message):
     with pytest.raises(DesignError, match=message):
         best_report(case, "wind", direction)
+
+
+def test_no_report_beats_a_proved_one():
+    """The peak is at a jump, between the evenly spaced reports."""
+    market = random_market(2, farms=1)
+    best, true = best_report(market, "farm0"), market.scenarios.probability
+    assert best.status == "optimal"
+    direction = (best.reported - true) / best.step
+    for step in np.random.default_rng(0).uniform(*best.curves["step"].iloc[[0, -1]], 6):
+        assert misreport(market, true + step * direction).profit["farm0"] <= best.bound + 1e-6
+
+
+def test_a_profit_that_rests_on_a_tie_is_not_proved():
+    best = best_report(networks.load_case("two_bus"), "WP")
+    assert (best.status, best.bound) == ("feasible", None)
+    assert "tie" in best.notes[0]
+
+
+def test_a_biased_mean_is_settled_in_the_true_scenarios():
+    market = networks.load_case("forecast_quality", samples=50)
+    best = best_report(market, market.wind.index[0], market="crps")
+    told = clear(market, "crps", forecast_bias=best.bias)
+    assert best.curves["step"].iloc[[0, -1]].tolist() == pytest.approx([-0.7, 0.7])
+    assert best.profit == pytest.approx(told.ex_post.profit[best.farm])
+    assert best.misreport.expected_cost == pytest.approx(
+        oracle.schedule_cost(market, told.schedule)
+    )
+    assert best.truthful_profit == pytest.approx(clear(market, "improved").profit[best.farm])
+    assert best.surpluses.sum(axis=1).tolist() == pytest.approx(best.curves["surplus"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"market": "crps"}, "'wind' has none"),
+        ({"market": "crps", "direction": {"none": 1}}, "leave the direction out"),
+        ({"market": "virtual"}, "no market 'virtual'"),
+    ],
+)
+def test_senseless_markets(case, options, message):
+    with pytest.raises(DesignError, match=message):
+        best_report(case, "wind", **options)

@@ -54,6 +54,21 @@ def test_bjorndal(three_node, name, quantity, profit, system, surplus):
     assert (best.sure_quantity, best.sure_profit) == (best.quantity, best.profit)
 
 
+def test_the_honest_baseline_is_the_market_as_it_clears(three_node):
+    best = three_node["stochastic"]
+    assert (best.honest_quantity, best.honest_profit) == pytest.approx((11505.22, 477_471), abs=0.5)
+    assert best.gain == pytest.approx(479_954 - 477_471, abs=1)
+    assert best.honest_surplus == pytest.approx(980_866.2, abs=0.05)
+
+
+def test_the_participants_surpluses_add_up_to_the_curve(three_node):
+    best = three_node["conventional"]
+    table, curves = formulations.surpluses(best, points=3), best.curves
+    for name, found in {"surplus": table.sum(axis=1), "profit": table["wind"]}.items():
+        traced = np.interp(table.index, curves["quantity"], curves[name])
+        assert found.tolist() == pytest.approx(traced.tolist(), rel=1e-4, abs=1e-6)
+
+
 def test_the_curves_show_the_optima_to_avoid(three_node):
     false = local_peak(three_node["stochastic"].curves, "profit", 3500, 5500)
     assert false["quantity"] == pytest.approx(4500, abs=100)
