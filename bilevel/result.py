@@ -75,14 +75,26 @@ class Result:
             return np.asarray(stage.sign * solution.stages[index].costs)
         return compiled.by_scenario(component, index, solution.point, solution.stages[index].values)
 
-    def least_duals(self, *constraints: Any, differenced: bool = False) -> Duals:
-        """The optimal duals whose entries for these constraints are nearest zero."""
+    def least_duals(
+        self, *constraints: Any, differenced: bool = False, time_limit: float | None = None
+    ) -> Duals:
+        """The optimal duals whose entries for these constraints are nearest zero.
+
+        After `time_limit` seconds the search for the nearest ends, and the duals are `stopped`.
+        """
         from bilevel.duals import least_duals
         from bilevel.duals.risk_neutral import risk_neutral
 
         solution = self._solved()
         compiled = replace(self._compiled, problem=risk_neutral(self._compiled.problem, solution))
-        return least_duals(compiled, solution, constraints, gap=self.gap, differenced=differenced)
+        return least_duals(
+            compiled,
+            solution,
+            constraints,
+            gap=self.gap,
+            differenced=differenced,
+            time_limit=time_limit,
+        )
 
     def nearest(self, targets: Mapping[Any, float]) -> Result | None:
         """An equally good solution whose variables are nearest their `targets`, by least squares.

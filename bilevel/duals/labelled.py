@@ -15,8 +15,8 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Stage
-from bilevel.core.settings import Settings
 from bilevel.duals.pricing import Owner, Pricing, is_joint, price_follower, price_stages
+from bilevel.solving import limited
 
 
 class Duals:
@@ -67,6 +67,11 @@ class Duals:
         """
         return max(pricing.least.residual for pricing in self._pricings)
 
+    @property
+    def stopped(self) -> bool:
+        """Whether a time limit ended the search for the least, so that these may be others."""
+        return any(pricing.least.stopped for pricing in self._pricings)
+
     @cached_property
     def certified(self) -> bool:
         """Whether these duals are feasible and leave no duality gap, on the rows as written."""
@@ -115,6 +120,7 @@ def least_duals(
     *,
     gap: float | None = None,
     differenced: bool = False,
+    time_limit: float | None = None,
 ) -> Duals:
     """The optimal duals whose entries for `constraints` have the least sum of squares.
 
@@ -127,7 +133,6 @@ def least_duals(
     first-stage constraint, whose duals thereby gain the expected duals of the recourse.
     """
     problem, exact = compiled.problem, gap is not None and gap <= tolerances.MASTER
-    settings = Settings()
     located = [compiled.rows(constraint) for constraint in constraints]
     _check(compiled, constraints)
 
@@ -141,12 +146,15 @@ def least_duals(
     groups: list[list[Stage | None]] = [[o] for o in owners if not isinstance(o, Level)]
     if groups and (any(owner is None for owner in owners) or is_joint(problem)):
         groups = [[None, *problem.stages]]
-    pricings = [
-        price_follower(problem, verified, level, targets(level), settings) for level in levels
-    ]
-    for group in groups:
-        wanted = [(owner, targets(owner)) for owner in group]
-        pricings.append(price_stages(problem, verified, wanted, differences, exact, settings))
+    with limited(time_limit) as settings:
+        pricings = [
+            price_follower(problem, verified, level, targets(level), settings) for level in levels
+        ]
+        for group in groups:
+            wanted = [(owner, targets(owner)) for owner in group]
+            pricings.append(price_stages(problem, verified, wanted, differences, exact, settings))
+    if settings.interrupted.is_set():
+        raise KeyboardInterrupt
     return Duals(compiled, pricings)
 
 

@@ -35,6 +35,7 @@ class OptimalSet:
         self, sets: Sequence[ActiveSets], wanted: Sequence[Mask], joint: bool, settings: Settings
     ) -> None:
         self._sets, self._joint, self._width, self._settings = sets, joint, 0, settings
+        self.stopped = False
         self._owners: list[Stationarity] = []
         self._roots: list[Floats] = []
         for own, rows in zip(sets, wanted, strict=True):
@@ -164,6 +165,7 @@ class OptimalSet:
     def _approach(self, aims: Polyhedron) -> None:
         """Miss `aims` as little as can be, and from now on by no more."""
         self._point = nearest(self._limits, aims, self._point, self._settings)
+        self.stopped |= self._settings.expired and len(aims) > 0
         self._limits = (self._limits & aims.normalised()).admitting(self._point)
 
 

@@ -52,7 +52,7 @@ class Pricing:
 
     @cached_property
     def least(self) -> OptimalSet:
-        return self._with_least_targets(self._wanted(links=self._joint))
+        return self._with_least_targets(self._wanted(links=self._joint), self.settings)
 
     def duals(self, member: int, rows: Indices) -> Floats:
         chosen = self.least if self._targeted(member, rows) else self._least_of_all
@@ -96,13 +96,13 @@ class Pricing:
     def _targeted(self, member: int, rows: Indices) -> bool:
         return bool(np.isin(rows[rows >= 0], self.members[member].targets).all())
 
-    def _with_least_targets(self, wanted: Sequence[Mask]) -> OptimalSet:
-        chosen = OptimalSet([m.sets for m in self.members], wanted, self._joint, self.settings)
+    def _with_least_targets(self, wanted: Sequence[Mask], settings: Settings) -> OptimalSet:
+        chosen = OptimalSet([m.sets for m in self.members], wanted, self._joint, settings)
         chosen.minimise([self._table(chosen, k, m.targets) for k, m in enumerate(self.members)])
         return chosen
 
     def _with_least_gradients(self, wanted: Sequence[Mask]) -> OptimalSet:
-        chosen = self._with_least_targets(wanted)
+        chosen = self._with_least_targets(wanted, Settings())
         chosen.minimise([chosen.link_gradient(k) for k in range(len(wanted))])
         return chosen
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -138,7 +137,7 @@ class _Bidding:
         """Whether the conventional market, given these bids, can do no better among its ties."""
         self.clock.check()
         m = with_bids(self.case, self.caps, dict(outcome.virtual_bids))
-        result, cost = self.solve(m, time_limit=self.clock.left), outcome.expected_cost
+        result, cost = self.solve(m), outcome.expected_cost
         self.clock.interrupted |= result.interrupted
         rounding = tolerances.SAME_PROFIT * max(abs(cost), abs(outcome.day_ahead_cost), 1.0)
         proved = result.status == Status.OPTIMAL
@@ -146,7 +145,7 @@ class _Bidding:
 
     def _explain(self, cause: str) -> NoSolution:
         """The market is infeasible if no schedule can be balanced, or none that bids lead to."""
-        case, solve = self.case, partial(self.solve, time_limit=self.clock.left)
+        case, solve = self.case, self.solve
         m = designs.setpoint(case)
         if (result := solve(m)).status == Status.INFEASIBLE:
             return diagnosis.explain_balancing(case, "virtual", m, result, solve)

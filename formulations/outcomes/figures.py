@@ -6,7 +6,7 @@ Day-ahead figures are [period, name], and those of balancing [scenario, period, 
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -78,6 +78,8 @@ class Solved:
     position: Position
     model: pyo.ConcreteModel
     result: bilevel.Result
+    time_limit: float | None = field(default=None, kw_only=True)
+    """For the search for each market's prices."""
 
     @cached_property
     def costs(self) -> Floats:
@@ -144,17 +146,30 @@ class Solved:
     @cached_property
     def _day_ahead_duals(self) -> Any:
         if self.position.auctioned:
-            return _checked(self.result.least_duals(self.model.day_ahead.balance))
+            return self._priced(self.model.day_ahead.balance)
         return self._balancing_duals
 
     @cached_property
     def _balancing_duals(self) -> Any:
         balance = self.model.balancing.balance
         if self.position.auctioned or not self.position.traded:
-            duals = self.result.least_duals(balance)
-        else:
-            duals = self.result.least_duals(self.model.day_ahead.balance, balance, differenced=True)
-        return _checked(duals)
+            return self._priced(balance)
+        return self._priced(self.model.day_ahead.balance, balance, differenced=True)
+
+    def _priced(self, *balances: pyo.Constraint, differenced: bool = False) -> bilevel.Duals:
+        limit = self.time_limit
+        duals = self.result.least_duals(*balances, differenced=differenced, time_limit=limit)
+        if not duals.certified:
+            cause = "time ran out" if duals.stopped else "the schedule is not an exact optimum"
+            warnings.warn(
+                f"The prices are approximate: they miss an equilibrium by {duals.residual:.2g} per "
+                f"MWh, since {cause}. A smaller gap or a longer time limit may sharpen them.",
+                stacklevel=1,
+            )
+        elif duals.stopped:
+            message = "Time ran out, so where prices tie they may not be those nearest zero."
+            warnings.warn(message, stacklevel=1)
+        return duals
 
     def _by_scenario(self, name: str) -> Floats:
         return self._by_period(self.result.by_scenario(self.model.balancing.component(name)))
@@ -198,15 +213,4 @@ class Evaluated(Solved):
 
     @cached_property
     def _balancing_duals(self) -> Any:
-        return _checked(self.result.least_duals(self.model.balancing.balance))
-
-
-def _checked(duals: bilevel.Duals) -> bilevel.Duals:
-    if not duals.certified:
-        warnings.warn(
-            f"The prices are approximate: they miss an equilibrium by {duals.residual:.2g} per "
-            "MWh, since the schedule is not an exact optimum. A smaller gap or a longer time "
-            "limit may sharpen them.",
-            stacklevel=1,
-        )
-    return duals
+        return self._priced(self.model.balancing.balance)

@@ -70,6 +70,15 @@ def test_units_only_scale_a_dual(unit, money):
     exactly(np.array(duals.range(m.market.balance)) * unit / money, (10, 30))
 
 
+def test_with_no_time_the_duals_are_optimal_but_not_least():
+    m = merit_order(50, (-30, -10))
+    result = bilevel.solve(m)
+    duals = result.least_duals(m.market.balance, time_limit=0)
+    assert (duals.stopped, duals.certified) == (True, True)
+    assert -30 - 1e-9 <= duals[m.market.balance] <= -10 + 1e-9
+    assert not result.least_duals(m.market.balance, time_limit=60).stopped
+
+
 def test_a_row_written_twice_shares_its_dual_equally():
     m = merit_order(70)
     m.market.again = pyo.Constraint(expr=m.market.sold[0] + m.market.sold[1] == 70)
