@@ -132,7 +132,9 @@ class Conditions:
         """
         below, above, room = self._slacks(np.vstack([values.T, parameters.T]), 0.0)
         room *= tolerances.PIVOT / tolerances.BASIC
-        room += slack * self._small(values) * np.append(self._least, np.ones(self._own))[:, None]
+        # A row with only large coefficients, such as a stiff line's, may well be on tiny variables.
+        units = np.append(np.minimum(self._least, 1.0), np.ones(self._own))
+        room += slack * self._small(values) * units[:, None]
         return (below <= room).T, (above <= room).T
 
     def miss(self, values: Floats, parameters: Floats, duals: Floats, basis: Indices) -> Floats:

@@ -133,7 +133,7 @@ def test_another_recourse_is_traced_along_a_path():
 
 
 def test_probabilities_are_traced_along_a_curve():
-    """With p on a demand of 100, the stock x solves p·(3 + 0.1·(100 − x)) = 1, within its bounds."""
+    """With p on a demand of 100, the stock x solves p·(3 + 0.1·(100 − x)) = 1, if it can."""
     m = newsvendor([0, 100], curvature=0.1)
     m.stock.setlb(1)
     path = bilevel.trace(m, np.array([-1.0, 1.0]), {"price": m.day.met})

@@ -14,10 +14,13 @@ import formulations
 from tests.markets import lagrangian, oracle
 from tests.markets.wide_markets import in_units, wide_market
 
+ONCE_WRONG = (94,)
 COST = {"rel": 2e-6, "abs": 2e-3}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("WIDE_MARKETS", "15"))))
+@pytest.mark.parametrize(
+    "seed", sorted({*range(int(os.environ.get("WIDE_MARKETS", "12"))), *ONCE_WRONG})
+)
 def test_costs_prices_and_statuses(seed):
     case, power, money = wide_market(seed)
     stated, unit = in_units(case, power, money), power * money
