@@ -25,6 +25,7 @@ from bilevel.core.algebra import (
     largest_entries,
     linear_function,
     matrix_of,
+    times,
 )
 from bilevel.core.errors import Rejected
 from bilevel.core.problem import Level, Problem, follower_program
@@ -62,21 +63,13 @@ def nearest(
 class _Search:
     def __init__(self, problem: Problem, point: Floats, columns: Indices, targets: Floats) -> None:
         self.point, self._problem, self._columns, self._targets = point, problem, columns, targets
-        held, variables, rows = _held(problem), problem.variables, RowBuilder()
+        held, rows = _held(problem), RowBuilder()
         rows.extend(problem.rows)
         cost = problem.objective.gradient(point) * ~held
         rows.put(rows.add(["objective"], -np.inf, cost @ point), np.arange(len(cost)), cost)
         self._places = [rows.extend(level.rows) for level in problem.followers]
-        every = rows.build(len(point))
-        matrix = every.jacobian(point)
-        level, slack = matrix @ point, every.activity(point) - np.array([every.lower, every.upper])
-        # The solution may miss a row by its tolerance, and must not be cut off for that.
-        lower, upper = level - np.maximum(slack[0], 0.0), level - np.minimum(slack[1], 0.0)
-        equal = every.lower == every.upper
-        self._rows = Rows(
-            matrix, np.where(equal, level, lower), np.where(equal, level, upper), every.names
-        )
-        self._variables = _fixed(variables, held, point)
+        self._rows = _tangent(rows.build(len(point)), point)
+        self._variables = _fixed(problem.variables, held, point)
         self._whole = LinearProgram(self._program(self._variables, self._rows), Settings())
         self._noise = tolerances.FEASIBILITY * max(np.abs(point[columns]).max(initial=0.0), 1.0)
         self._face: LinearProgram | None = None
@@ -122,8 +115,8 @@ class _Search:
         binds, held = np.zeros(len(self._rows), bool), np.zeros(len(near), bool)
         for level, place in zip(self._problem.followers, self._places, strict=True):
             binds[place], held[level.columns] = _priced(level, self._problem, near)
-        rows, level = self._rows, self._rows.activity(self.point)
-        lower, upper = np.where(binds, level, rows.lower), np.where(binds, level, rows.upper)
+        rows, now = self._rows, self._rows.activity(self.point)
+        lower, upper = np.where(binds, now, rows.lower), np.where(binds, now, rows.upper)
         return self._program(
             _fixed(self._variables, held, self.point), replace(rows, lower=lower, upper=upper)
         )
@@ -133,10 +126,19 @@ class _Search:
         return Program(variables, linear_function(np.zeros(len(variables))), rows)
 
 
+def _tangent(rows: Rows, point: Floats) -> Rows:
+    """The rows made linear at a point, and moved by its rounding errors so that it meets them."""
+    matrix, activity, free = rows.jacobian(point), rows.activity(point), rows.lower < rows.upper
+    lower = times(matrix, point) - np.where(free, np.maximum(activity - rows.lower, 0.0), 0.0)
+    upper = times(matrix, point) + np.where(free, np.maximum(rows.upper - activity, 0.0), 0.0)
+    return Rows(matrix, lower, upper, rows.names)
+
+
 def _held(problem: Problem) -> Mask:
     """The columns that must stay as they are for the rest to be a linear program."""
     held = problem.seen_by_stages | problem.variables.integer
-    for owner in (problem, *problem.followers):
+    owners: list[Problem | Level] = [problem, *problem.followers]
+    for owner in owners:
         terms = owner.rows.products
         held[np.concatenate([terms.left, terms.right, owner.objective.hessian.indices])] = True
     for level in problem.followers:

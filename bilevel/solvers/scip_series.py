@@ -54,7 +54,11 @@ class Series:
         if self._settings.expired:
             return Solution(Status.UNKNOWN)
         model.setParam("limits/time", min(self._settings.remaining, model.infinity()))
-        model.optimizeNogil()
+        try:
+            model.optimizeNogil()
+        except Exception:
+            # PySCIPOpt has no class of its own for numerical trouble.
+            return Solution(Status.UNKNOWN)
         if model.getStatus() != "nodelimit":
             return scip.read(model, model.getStatus(), columns)
         self._model = self._new_model()

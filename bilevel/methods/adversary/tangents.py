@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, dense, linear_function
+from bilevel.core.algebra import Floats, dense, linear_function, times
 from bilevel.core.answer import Answer
 from bilevel.core.convexity import is_convex
 from bilevel.core.errors import Rejected
@@ -94,7 +94,7 @@ def _stage_slope(stage: Stage, point: Floats, weights: Floats) -> Floats:
         share, count = weights[part.scenarios], count + len(part.scenarios)
         total = np.concatenate([share @ part.values, share.sum() * point])
         bent = stage.objective.hessian[columns, : len(total)] @ total
-        pulled = stage.rows.matrix.T @ (share @ dense(part.duals)[part.basis])
+        pulled = times(stage.rows.matrix.T.tocsr(), share @ dense(part.duals)[part.basis])
         slope += share.sum() * stage.objective.linear[columns] + bent - pulled[columns]
     if count != len(weights):
         raise Rejected(f"{stage.name} has no duals in some scenarios")

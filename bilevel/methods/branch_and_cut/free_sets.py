@@ -82,9 +82,8 @@ class FreeSets:
     def exits(self, sets: Floats, lower: Floats, upper: Floats) -> Mask:
         """For each set, the facets through which a point within these bounds could leave it."""
         least = times(self._rising, lower) + times(self._falling, upper)
-        return sets > least - tolerances.MIXED_INTEGER * np.minimum(
-            np.abs(least) + 1, tolerances.FAR
-        )
+        noise = tolerances.MIXED_INTEGER * np.minimum(np.abs(least) + 1, tolerances.FAR)
+        return np.greater(sets, least - noise)
 
     def implied_rows(self, variables: Variables) -> Rows:
         """The sets with one exit, as rows. So a variable that only helps is put at its bound."""
@@ -114,16 +113,16 @@ class FreeSets:
 
     def _improves(self, directions: Floats) -> Mask:
         noise = tolerances.FEASIBILITY * (np.abs(directions) @ np.abs(self._cost))
-        return directions @ self._cost < -noise
+        return np.less(directions @ self._cost, -noise)
 
     def _of_directions(self, directions: Floats) -> Floats:
         """Where the follower could take each step, of which each lowers its cost."""
-        change = (self._moves @ directions.T).T
+        change = times(self._moves, directions.T).T
         # A step that moves no integer can be as short as one likes.
-        needed = np.where(directions[:, self._whole].any(axis=1)[:, None], -change, 0.0)
+        needed = np.where(directions[:, self._whole].any(axis=1, keepdims=True), -change, 0.0)
         steps = np.where(needed > 0, self._steps[: self._links_at], 0.0)
         thresholds = np.full((len(directions), self.forms.shape[0]), -np.inf)
-        harmed = change < -tolerances.ROUNDING * (abs(self._moves) @ np.abs(directions).T).T
+        harmed = change < -tolerances.ROUNDING * times(abs(self._moves), np.abs(directions).T).T
         thresholds[:, : self._links_at][harmed] = last_below(self._levels + needed, steps)[harmed]
         return thresholds
 

@@ -66,7 +66,9 @@ class Interdiction:
         upper, targets = program.variables.upper.copy(), place[column[target]]
         np.minimum.at(upper, targets, most - np.minimum(slope, 0.0))
         program = replace(program, variables=replace(program.variables, upper=upper))
-        return cls(level, column[switch].astype(np.intp), targets, (slope > 0) * 1.0, program)
+        return cls(
+            level, column[switch].astype(np.intp), targets, np.where(slope > 0, 1.0, 0.0), program
+        )
 
     def separation(self, point: Floats) -> Program:
         """The program whose optimum gives the deepest cut at a point."""
@@ -85,6 +87,6 @@ class Interdiction:
     def cut(self, response: Floats, width: int) -> Cut:
         cost, floor = self.unhindered.objective.linear, self.unhindered.variables.lower
         lost = np.maximum(-cost[self.targets], 0.0) * (response - floor)[self.targets]
-        coefficients = np.bincount(self.switches, lost * (2 * self.off_at - 1), width)
+        coefficients = np.bincount(self.switches, lost * (2 * self.off_at - 1), width).astype(float)
         coefficients[self.level.columns] = -cost
         return Cut(coefficients, -float(cost @ response + lost @ (1 - self.off_at)))

@@ -52,7 +52,7 @@ def search(problem: Problem, settings: Settings) -> Answer:
     if solution.point is None:
         return answer
     point = _polished(program, followers, solution.point)
-    if ((value := program.objective.value(point)) - bound) * factor <= tolerances.RESOLUTION:
+    if abs((value := program.objective.value(point)) - bound) * factor <= tolerances.RESOLUTION:
         bound = value
     return replace(answer, point=point[: len(problem.variables)], bound=bound)
 

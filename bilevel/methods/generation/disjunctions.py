@@ -111,7 +111,7 @@ class Substitution:
         weights = first / largest_entries(slopes[:, free], empty=1.0)
         triangle, order = linalg.qr((weights[:, None] * by_own).T, mode="r", pivoting=True)
         basis = order[: np.count_nonzero(np.abs(triangle.diagonal()) > tolerances.PIVOT)]
-        rates = -np.linalg.lstsq(by_own[basis], by_others[basis], rcond=None)[0]
+        rates = np.linalg.lstsq(by_own[basis], -by_others[basis], rcond=None)[0].astype(float)
         rates[np.abs(rates) <= tolerances.ROUNDING * np.abs(rates).max(axis=0)] = 0.0
         row, column = np.nonzero(rates)
         moving = matrix_of(free[row], others[column], rates[row, column], fixed.matrix.shape)

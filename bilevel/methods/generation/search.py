@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -65,9 +64,8 @@ class _Search:
         self._margins, self._boxes = 1.0, list(_BOXES)
         self._met: set[bytes] = set()
         start = settings.incumbent
-        self.point, self.value = (
-            (None, math.inf) if start is None else (start.point, start.objective)
-        )
+        self.point: Floats | None = None if start is None else start.point
+        self.value = math.inf if start is None else start.objective
         self.bound = -math.inf
         self.notes: list[str] = []
 
@@ -103,31 +101,38 @@ class _Search:
         raise Stopped(*(self._settings.why_stopped or [failed]))
 
     def _respond(self, point: Floats) -> bool:
-        """Whether the followers' responses refute a point. Either way they may give a solution."""
-        responded, found = point, []
+        """Whether a point is refuted. Either way the followers' responses may give a solution."""
+        responded, found, key = point, [], point.tobytes()
         for separator in self._separators:
             disjunctions, responded = separator.separate(responded)
             found += disjunctions
-        self._offer(responded)
-        key = point.tobytes()
-        if found and key in self._met:
-            self._widen_margins()
-        elif found:
+        if self._offer(responded) and not found:
+            return False
+        if found and key not in self._met:
             self._met.add(key)
             self._master.add(found)
-        return bool(found)
+        else:
+            # Either SCIP or the certificate has overlooked a margin.
+            self._widen_margins()
+        return True
 
     def _widen_margins(self) -> None:
         self._margins *= 10
         if self._margins > _WIDEST_MARGINS or self._master.is_closed:
+            if not self._master.is_closed:
+                self.bound = max(self.bound, self._master.limit(self._inner).bound)
             raise Stopped("The solver's tolerances are too coarse to close the gap.")
 
-    def _offer(self, point: Floats) -> None:
-        with suppress(Rejected):
+    def _offer(self, point: Floats) -> bool:
+        """Whether a point is a solution. It is kept if it is the best so far."""
+        try:
             solution = verify(self._problem, point[: len(self._problem.variables)])
-            if solution.objective < self.value:
-                self.point, self.value = solution.point, solution.objective
-                self._report()
+        except Rejected:
+            return False
+        if solution.objective < self.value:
+            self.point, self.value = solution.point, solution.objective
+            self._report()
+        return True
 
     def _find_limit(self, clear: float) -> None:
         """Bound what lies inside the margins. No point that clears them is better than `clear`."""
@@ -153,7 +158,7 @@ class _Search:
             raise Stopped(*self._settings.why_stopped)
         if answer.point is not None and self._respond(answer.point):
             return
-        if answer.point is not None and self.point is not None:
+        if answer.point is not None:
             held = np.isin(columns, [j for each in self._separators for j in each.columns])
             box = np.where(held, answer.point, -np.inf), np.where(held, answer.point, np.inf)
             if self._master.solve(self._margins, self._inner, box).status == Status.UNBOUNDED:
