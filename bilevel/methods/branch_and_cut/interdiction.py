@@ -13,6 +13,7 @@ with nothing switched off, and with each gain −d_j shrunk by the factor 1 − 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from bilevel.solvers.scip_tree import Cut
 
 _LEAST_SHARE = 1e-4
 """What is switched off keeps this share of its gain, so that responses take it if there is room."""
+
+_MOST_PACKING_ROWS = 200
+"""With more rows, packing greedily at every node would cost more than its cuts save."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +76,37 @@ class Interdiction:
 
     def separation(self, point: Floats) -> Program:
         """The program whose optimum gives the deepest cut at a point."""
+        return replace(self.unhindered, objective=linear_function(self._shrunk_costs(point)))
+
+    def greedy(self, point: Floats) -> Floats | None:
+        """A quick response to the same: the best gain for its weight first, as much as fits."""
+        if (packing := self._packing) is None:
+            return None
+        (weights, room), variables = packing, self.unhindered.variables
+        gains, taken = -self._shrunk_costs(point), variables.lower.copy()
+        burden = (weights / np.maximum(room, tolerances.SOLVER)).sum(axis=1) + tolerances.ROUNDING
+        order = np.argsort(-gains / burden)
+        for j in order[gains[order] > 0].tolist():
+            used = weights[j] > 0
+            amount = (room[used] / weights[j, used]).min(initial=variables.upper[j] - taken[j])
+            amount = max(np.floor(amount) if variables.integer[j] else amount, 0.0)
+            taken[j], room = taken[j] + amount, room - amount * weights[j]
+        return taken
+
+    @cached_property
+    def _packing(self) -> tuple[Floats, Floats] | None:
+        """If every variable has a switch: each one's weights, and the room above the floor."""
+        variables, rows = self.unhindered.variables, self.unhindered.rows
+        if len(np.unique(self.targets)) < len(variables) or len(rows) > _MOST_PACKING_ROWS:
+            return None
+        floor = rows.activity(variables.lower)
+        room = np.minimum(rows.upper - floor, floor - rows.lower)
+        return (np.abs(rows.matrix.toarray()).T, room) if (room >= 0).all() else None
+
+    def _shrunk_costs(self, point: Floats) -> Floats:
         cost = self.unhindered.objective.linear
         off = np.bincount(self.targets, 1 - np.abs(point[self.switches] - self.off_at), len(cost))
-        shares = np.where(cost < 0, np.maximum(1 - off, _LEAST_SHARE), 1.0)
-        return replace(self.unhindered, objective=linear_function(cost * shares))
+        return cost * np.where(cost < 0, np.maximum(1 - off, _LEAST_SHARE), 1.0)
 
     def hindered(self, response: Floats, point: Floats) -> Floats:
         """A point at which the follower makes a response, less what is switched off there."""

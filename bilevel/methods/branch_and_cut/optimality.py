@@ -61,10 +61,12 @@ class Optimality:
         if self._rounds > (1 if node.depth else _ROOT_ROUNDS):
             return
         whole = bool((np.abs(decided - np.round(decided)) <= tolerances.FEASIBILITY).all())
-        if self._interdiction is not None and (whole or not node.depth):
-            self._interdict(self._interdiction, node, whole)
-        elif self._interdiction is None and not self._intersect(node) and whole:
-            # The follower's own columns need not be whole for its response to cut.
+        if (interdiction := self._interdiction) is not None:
+            cut = self._interdict(interdiction, node, interdiction.greedy(node.point))
+            if not cut and (whole or not node.depth):
+                self._interdict_exactly(interdiction, node, whole)
+        elif not self._intersect(node) and whole:
+            # The follower's own columns need not be whole for its response to give a free set.
             self.accepts(node.point)
             self._intersect(node)
 
@@ -108,18 +110,22 @@ class Optimality:
             self.propose(completed)
 
     def _cut_off(self, node: Node, point: Floats, reaction: Reaction) -> bool:
-        if self._interdiction is not None and self._interdict(self._interdiction, node, True):
+        if self._interdiction and self._interdict_exactly(self._interdiction, node, True):
             return True
         sets = self.reactions.sets
         sets.add_direction(reaction.response - point[self._own])
         return self._intersect(node)
 
-    def _interdict(self, interdiction: Interdiction, node: Node, whole: bool) -> bool:
+    def _interdict_exactly(self, interdiction: Interdiction, node: Node, whole: bool) -> bool:
         response = self._responder.minimise(interdiction.separation(node.point))
+        if whole and response is not None:
+            self.propose(interdiction.hindered(response, self._whole(node.point)))
+        return self._interdict(interdiction, node, response)
+
+    def _interdict(self, interdiction: Interdiction, node: Node, response: Floats | None) -> bool:
+        """Whether a response's interdiction cut cuts the node's point off."""
         if response is None:
             return False
-        if whole:
-            self.propose(interdiction.hindered(response, self._whole(node.point)))
         cut = interdiction.cut(response, len(node.point))
         if deep := cut.depth(node.point) > _DEEP:
             node.add_cut(cut, local=False)
