@@ -12,6 +12,9 @@ import pytest
 from bilevel_cli import main
 from tests.project.pages import PAGES, ROOT, blocks
 
+RELEASED = sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("tests/project/release_*/*.md"))
+"""The examples of earlier releases' manuals, which every later release must still run."""
+
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 SECONDS = re.compile(r"\d[\d.,]* m?s\b")
 OMISSION = re.compile(r"…|\.\.\.")
@@ -68,7 +71,7 @@ def unprinted(shown, printed):
     return None
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES + RELEASED if runnable(page)])
 def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "100")
