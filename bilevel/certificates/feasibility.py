@@ -18,13 +18,18 @@ from bilevel.core.algebra import (
     Rows,
     Variables,
     entry_rows,
+    largest_by,
     largest_entries,
     least_by,
+    times,
 )
 from bilevel.core.errors import Rejected
 
 _SMALL_SHARE = 1e-2
 """Where all of a model's numbers are large, a value this share of the least counts as small."""
+
+_STIFF = 10.0
+"""A free variable with a coefficient this many times its neighbour's is in units of its own."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,32 @@ def within_bounds(variables: Variables, point: Floats, small: float) -> Floats:
     return tidy
 
 
+@dataclass(frozen=True)
+class Coefficients:
+    """What the coefficients of some variables say about the size of an error in each row."""
+
+    stiff: Mask
+    """The free variables whose coefficients dwarf others beside them, such as a network's angles.
+
+    Their terms are vast and cancel, so only their sum is a measure of a row.
+    """
+    least: Floats
+    """Each row's least coefficient, with stiff variables in the units of their neighbours."""
+
+    @classmethod
+    def of(cls, rows: Rows, variables: Variables) -> Coefficients:
+        """The `variables` are the first columns. A row with none of them counts as 1."""
+        row, column, count = entry_rows(rows.matrix), rows.matrix.indices, len(variables)
+        mine = column < count
+        row, column, size = row[mine], column[mine], np.abs(rows.matrix.data[mine])
+        least = least_by(row, size, len(rows), empty=1.0)
+        excess = np.minimum(largest_by(column, size / least[row], count), 1 / tolerances.PIVOT)
+        stiff = (excess > _STIFF) & np.isinf(variables.lower) & np.isinf(variables.upper)
+        if stiff.any():
+            least = least_by(row, size / np.where(stiff, excess, 1.0)[column], len(rows), empty=1.0)
+        return cls(stiff & ~variables.integer, least)
+
+
 def is_exact(variables: Variables, point: Floats) -> Mask:
     return np.asarray(variables.integer | (point == variables.lower) | (point == variables.upper))
 
@@ -70,19 +101,23 @@ def is_exact(variables: Variables, point: Floats) -> Mask:
 def row_room(rows: Rows, variables: Variables, point: Floats, small: float) -> Floats:
     """By how much each row may be off at `point`."""
     matrix, terms, size = rows.matrix, rows.products, np.abs(point)
-    row = entry_rows(matrix)
     exact = is_exact(variables, point)
     error = tolerances.FEASIBILITY * size + np.minimum(size, tolerances.PIVOT * small)
     error = np.where(exact, tolerances.LAST_DIGITS * size, error)
-    room = tolerances.FEASIBILITY * small * least_by(row, np.abs(matrix.data), len(rows))
-    np.maximum.at(room, row, np.abs(matrix.data) * error[matrix.indices])
+    own = Coefficients.of(rows, variables)
+    error[own.stiff] = tolerances.ROUNDING * size[own.stiff]
+    flow = np.abs(times(matrix, point * own.stiff))
+    room = tolerances.FEASIBILITY * np.maximum(small * own.least, flow)
+    # A row of products alone has no coefficient to measure by.
+    room[np.diff(matrix.indptr) == 0] = tolerances.ROUNDING
+    np.maximum.at(room, entry_rows(matrix), np.abs(matrix.data) * error[matrix.indices])
     product = np.maximum(
         error[terms.left] * size[terms.right], size[terms.left] * error[terms.right]
     )
     inexact = ~exact[terms.left] & ~exact[terms.right]
     product = np.maximum(product, tolerances.FEASIBILITY * inexact * min(small, 1.0) ** 2)
     np.maximum.at(room, terms.row, np.abs(terms.coefficient) * product)
-    return np.where(room > 0, room, tolerances.ROUNDING)
+    return np.asarray(room)
 
 
 def check_rows(rows: Rows, variables: Variables, point: Floats, small: float) -> None:

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel.certificates.feasibility import Magnitudes
+from bilevel.certificates.feasibility import Coefficients, Magnitudes
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
     Floats,
@@ -117,12 +117,15 @@ class Conditions:
         columns = np.vstack([values.T, parameters.T])
         rows, variables, small = self._rows, self._variables, self._small(values)
         floor = tolerances.BASIC * small
-        activity, room = times(rows.matrix, columns), floor * self._least
+        activity, room = times(rows.matrix, columns), floor * self._coefficients.least
         doubtful = _outside(activity, rows.lower - room, rows.upper + room)
         doubtful |= _outside(columns[: self._own], variables.lower - floor, variables.upper + floor)
         if doubtful.any():
-            below, above, room = self._slacks(columns[:, doubtful], small, exact)
-            doubtful[doubtful] = ~(np.minimum(below, above) >= -room).all(axis=0)
+            columns = columns[:, doubtful]
+            below, above = self._slacks(columns)
+            doubtful[doubtful] = ~(
+                np.minimum(below, above) >= -self._room(columns, small, exact)
+            ).all(axis=0)
         return ~doubtful
 
     def binding(self, values: Floats, parameters: Floats, slack: float) -> tuple[Mask, Mask]:
@@ -130,8 +133,9 @@ class Conditions:
 
         They may miss it by rounding, and by `slack` times a value that is small in this model.
         """
-        below, above, room = self._slacks(np.vstack([values.T, parameters.T]), 0.0)
-        room *= tolerances.PIVOT / tolerances.BASIC
+        columns = np.vstack([values.T, parameters.T])
+        (below, above), size = self._slacks(columns), np.abs(columns)
+        room = tolerances.PIVOT * np.vstack([self._sizes @ size, size[: self._own]])
         # A row with only large coefficients, such as a stiff line's, may well be on tiny variables.
         units = np.append(np.minimum(self._least, 1.0), np.ones(self._own))
         room += slack * self._small(values) * units[:, None]
@@ -241,19 +245,27 @@ class Conditions:
     def _small(self, values: Floats) -> float:
         return self._magnitudes.small(values[:1])
 
-    def _slacks(
-        self, columns: Floats, small: float, exact: Mask | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """The distances to the lower and upper sides of rows and bounds, and the room for error."""
-        rows, variables, size = self._rows, self._variables, np.abs(columns)
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return Coefficients.of(self._rows, self._variables)
+
+    def _slacks(self, columns: Floats) -> tuple[Floats, Floats]:
+        """The distances to the lower sides of the rows and bounds, and to the upper."""
+        rows, variables = self._rows, self._variables
+        level = np.vstack([times(rows.matrix, columns), columns[: self._own]])
+        below = level - np.append(rows.lower, variables.lower)[:, None]
+        return below, np.append(rows.upper, variables.upper)[:, None] - level
+
+    def _room(self, columns: Floats, small: float, exact: Mask | None) -> Floats:
+        """By how much each row and bound may be off."""
+        stiff = np.zeros((len(columns), 1), bool)
+        stiff[: self._own, 0] = self._coefficients.stiff
+        size = np.abs(columns) * np.where(stiff, tolerances.ROUNDING / tolerances.BASIC, 1.0)
         if exact is not None:
             size[self._own :][exact] *= tolerances.LAST_DIGITS / tolerances.BASIC
-        level = np.vstack([times(rows.matrix, columns), columns[: self._own]])
-        room = np.vstack([self._sizes @ size, size[: self._own]])
-        room += small * np.append(self._least, np.ones(self._own))[:, None]
-        below = level - np.append(rows.lower, variables.lower)[:, None]
-        above = np.append(rows.upper, variables.upper)[:, None] - level
-        return below, above, tolerances.BASIC * room
+        on_rows = self._sizes @ size + np.abs(times(self._rows.matrix, columns * stiff))
+        on_rows += small * self._coefficients.least[:, None]
+        return tolerances.BASIC * np.vstack([on_rows, size[: self._own] + small])
 
 
 def _outside(level: Floats, lower: Floats, upper: Floats) -> Mask:

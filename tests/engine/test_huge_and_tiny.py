@@ -145,3 +145,17 @@ def test_no_units_change_the_answer(unit, money, method):
     m.profit = pyo.Objective(expr=day.expectation() - money / unit * m.order, sense=pyo.maximize)
     assert solved(m, method) / money == approx(53, rel=1e-9)
     assert m.order.value / unit == approx(25, rel=1e-9)
+
+
+def test_vast_terms_that_cancel_hide_no_overloaded_line():
+    """Over a weak line the angles are 30, and a stiff one that may carry 20 then carries 20.01."""
+    m = pyo.ConcreteModel()
+    m.angle, m.sent = pyo.Var([1, 2]), pyo.Var(bounds=(0, 50))
+    stiff = 1e6 * (m.angle[2] - m.angle[1])
+    m.balance = pyo.Constraint(expr=m.sent == stiff)
+    m.weak = pyo.Constraint(expr=m.angle[1] == 30)
+    m.limit = pyo.Constraint(expr=stiff <= 20)
+    m.gain = pyo.Objective(expr=m.sent, sense=pyo.maximize)
+    result = bilevel.solve(m, start={"sent": 20.01, "angle[1]": 30, "angle[2]": 30 + 20.01e-6})
+    assert result.objective == approx(20, abs=1e-6)
+    assert "limit is violated by 0.01" in result.notes[-1]
