@@ -29,6 +29,35 @@ def test_the_small_days(name):
     assert outcomes.table["expected_cost"].to_dict() == approx(REFERENCE[name], abs=1e-3)
 
 
+def test_a_day_without_ramps_is_the_sum_of_its_hours(shared):
+    folder = shared / "cases" / "rts24_day"
+    case = networks.load_case(folder, scenarios=folder / "scenarios_20.csv")
+    case = case.replace(units=case.units.drop(columns=["ramp_up", "ramp_down", "initial"]))
+    outcome = clear(case, "conventional")
+    assert (outcome.status, outcome.expected_cost) == ("optimal", approx(288710.083, abs=1e-3))
+
+
+def test_one_hour_with_a_store_keeps_the_shapes_of_an_hour(tmp_path):
+    """The store may end 10 MWh lower, and those replace 10 of the unit's."""
+    case = market(
+        units="name,bus,capacity,cost\nunit,1,100,30",
+        loads="name,bus,demand\ntown,1,50",
+        storage="name,bus,capacity,energy,initial,final\nlake,1,20,40,25,15",
+    )
+    outcome = formulations.load_outcome(clear(case, "conventional").save(tmp_path / "hour"))
+    assert outcome.to_dict()["schedule"] == approx({"unit": 40, "lake": 10})
+    assert outcome.levels.to_dict() == approx({"lake": 15})
+    assert outcome.profit["lake"] == approx(300)
+
+
+def test_a_comparison_of_days_as_a_workbook(tmp_path):
+    compared = formulations.compare(random_day(1).case(), ["conventional", "setpoint"])
+    sheets = pd.read_excel(compared.save(tmp_path / "both.xlsx"), sheet_name=None)
+    assert sheets["dispatch"].columns[:3].tolist() == ["design", "scenario", "period"]
+    prices = sheets["prices"].set_index(["design", "period"]).loc["setpoint"]
+    assert prices.to_numpy() == approx(compared["setpoint"].prices.to_numpy())
+
+
 def arbitrage():
     """The store takes 10 MW for 2 hours at 10, keeps 16 MWh, and sells them in the dear hour."""
     tables = {
