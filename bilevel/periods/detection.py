@@ -56,7 +56,8 @@ def column_periods(
     """
     pattern = _pattern(matrix)
     lengths = row_lengths(pattern)
-    free = free & ~_columns_of(pattern, lengths == 1)
+    # A store's level may have its bounds written as rows. So may an angle, but it is in more rows.
+    free = free & ~(_columns_of(pattern, lengths == 1) & (equal.astype(float) @ pattern <= 2))
     firm = (equal & (lengths > 1)) | _stand_ins(pattern, equal & (lengths > 1))
     coupled = _pattern(hessian)[row_lengths(hessian) > 0]
     members = sparse.vstack([pattern[firm], coupled], format="csr")

@@ -11,46 +11,28 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Indices, Matrix, Rows, Variables, linear_function, matrix_of
+from bilevel.core.algebra import Indices, Rows, Variables, linear_function, matrix_of
 from bilevel.core.names import joined
 from bilevel.core.problem import Problem, Stage
-from bilevel.reductions.builder import Builder, widened
+from bilevel.reductions.widening import with_columns
 
 
 def without_tails(problem: Problem) -> Problem:
     """An equivalent problem, whose first columns are this one's. Its stages must be linear."""
     if not any(stage.tails for stage in problem.stages):
         return problem
-    builder = Builder(problem.variables, problem.rows)
-    thresholds = [
-        builder.add_columns(_names(s, "threshold"), -np.inf, np.inf) for s in problem.stages
-    ]
-    (variables, rows), width = builder.build(), builder.width
-    objective = widened(problem.objective, width)
-    for stage, columns in zip(problem.stages, thresholds, strict=True):
-        objective.linear[columns] = [tail.weight for tail in stage.tails]
-    followers = tuple(
-        replace(
-            level,
-            objective=widened(level.objective, width),
-            rows=replace(
-                level.rows, matrix=level.rows.matrix @ _placing(len(problem.variables), width)
-            ),
-        )
-        for level in problem.followers
-    )
-    stages = tuple(
-        _expectation(*both, width) for both in zip(problem.stages, thresholds, strict=True)
-    )
-    return Problem(variables, objective, rows, followers, stages, problem.sign)
+    counts = [len(stage.tails) for stage in problem.stages]
+    names = [name for stage in problem.stages for name in _names(stage, "threshold")]
+    wide, columns = with_columns(problem, names)
+    wide.objective.linear[columns] = [tail.weight for each in problem.stages for tail in each.tails]
+    thresholds = np.split(columns, np.cumsum(counts)[:-1])
+    return replace(wide, stages=tuple(map(_expectation, wide.stages, thresholds)))
 
 
-def _expectation(stage: Stage, thresholds: Indices, width: int) -> Stage:
-    own, count, uncertain = len(stage.variables), len(thresholds), stage.scenarios.shape[1]
-    old, each = len(stage.objective.linear), np.arange(count)
-    total, first = own + count + width + uncertain, own + count
-    places = np.r_[:own, first : first + old - own - uncertain, total - uncertain : total]
-    move = matrix_of(np.arange(old), places, np.ones(old), (old, total))
+def _expectation(stage: Stage, thresholds: Indices) -> Stage:
+    own, count, old = len(stage.variables), len(thresholds), len(stage.objective.linear)
+    total, first, each = old + count, own + count, np.arange(count)
+    move = matrix_of(np.arange(old), np.r_[:own, first:total], np.ones(old), (old, total))
     cost, hessian = stage.objective.linear @ move, move.T @ stage.objective.hessian @ move
     others = np.tile(each, 2), np.append(own + each, first + thresholds), np.ones(2 * count)
     excess = matrix_of(*others, (count, total)) - sparse.csr_array(np.tile(cost, (count, 1)))
@@ -78,10 +60,6 @@ def _expectation(stage: Stage, thresholds: Indices, width: int) -> Stage:
         weight=1.0,
         tails=(),
     )
-
-
-def _placing(old: int, new: int) -> Matrix:
-    return sparse.eye_array(old, new, format="csr")
 
 
 def _names(stage: Stage, kind: str) -> list[str]:

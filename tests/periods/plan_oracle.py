@@ -28,7 +28,7 @@ class Milp:
             constraints=(matrix, [row[1] for row in self.rows], [row[2] for row in self.rows]),
             bounds=(lower, upper),
             integrality=integer,
-            options={"mip_rel_gap": 1e-8, "time_limit": 60},
+            options={"mip_rel_gap": 1e-8, "presolve": False},
         )
         assert found.success, found.message
         return found.fun

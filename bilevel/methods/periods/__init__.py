@@ -7,7 +7,7 @@ from bilevel.core.convexity import is_convex
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
-from bilevel.methods.periods import convex, search, sweeps
+from bilevel.methods.periods import convex, huge, search
 from bilevel.methods.periods.apart import are_small, solve_apart
 from bilevel.methods.periods.followers import in_sequence
 from bilevel.methods.regions.structure import _follower_refusal as follower_refusal
@@ -32,9 +32,9 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
         and are_small(periods)
     ):
         return solve_apart(periods, settings)
-    if sweeps.are_huge(periods):
-        return sweeps.solve(periods, settings)
-    return convex.solve(problem, settings) if is_convex_day else search.solve(periods, settings)
+    if huge.are_huge(periods):
+        return huge.solve(periods, settings)
+    return convex.solve(periods, settings) if is_convex_day else search.solve(periods, settings)
 
 
 def _refusal(problem: Problem) -> str | None:

@@ -14,25 +14,27 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods.periods.followers import Followers
-from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
+from bilevel.methods.periods.sweeps import opened
+from bilevel.methods.periods.two_stage import mean_optimum
+from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 from bilevel.sifting import Box
 
 _MORE = "The search stopped after a set amount of work. Give a time limit to let it go on."
 
 
-def solve(given: Problem, settings: Settings) -> Answer:
+def solve(periods: Periods, settings: Settings) -> Answer:
     """A follower's face holds all of its optima, so the leader's best on it breaks the ties."""
-    problem = without_tails(given)
+    given, problem = periods.problem, without_tails(periods.problem)
     followers = Followers(problem, settings)
     if problem.followers and (reply := followers.reply(np.zeros(len(followers.steered)))):
-        return within(given, problem, followers, reply.face, reply.point, settings)
+        return within(periods, problem, followers, reply.face, reply.point, settings)
     mean = mean_optimum(followers, problem.stages, settings)
     if mean.point is None or problem.followers:
         return failure(mean.status, settings)
     if all(len(stage.scenarios) == 1 for stage in problem.stages):
         return Answer(Status.OPTIMAL, "highs", mean.point[: len(given.variables)], mean.bound)
-    answer = within(given, problem, followers, followers.whole, mean.point, settings)
+    answer = within(periods, problem, followers, followers.whole, mean.point, settings)
     return replace(answer, bound=max(answer.bound, mean.bound))
 
 
@@ -53,15 +55,15 @@ def unfinished(answer: Answer, settings: Settings) -> Answer:
 
 
 def within(
-    given: Problem,
+    periods: Periods,
     problem: Problem,
     followers: Followers,
     box: Box,
     start: Floats,
     settings: Settings,
 ) -> Answer:
-    """Solve in a box from a start. The `problem` is the `given` one without tails."""
-    form = extensive_form(followers, problem.stages, box, start, settings)
+    """Solve in a box from a start. The `problem` is the periods' without tails."""
+    given, form = periods.problem, opened(periods, problem, followers, box, start, settings)
     found = form.minimise()
     point = (start if found.point is None else found.point)[: len(given.variables)]
     if found.status != Status.OPTIMAL:

@@ -126,7 +126,7 @@ def _add(builder: Builder, level: Level) -> _Places:
     rows, none = builder.rows.extend(level.rows), np.zeros(0, np.intp)
     if level.objective.is_linear:
         return _Places(rows, none, none)
-    duals = builder.add_columns(level.rows.names, 0.0, 0.0)
+    duals = builder.add_columns(level.rows.names, -np.inf, np.inf)
     names = picked([level.name], np.zeros(len(level.columns), np.intp), "stationarity of {}")
     stationarity = builder.rows.add(names, -np.inf, np.inf)
     hessian, matrix = level.objective.hessian[level.columns], level.rows.matrix[:, level.columns]

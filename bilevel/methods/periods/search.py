@@ -21,7 +21,8 @@ from bilevel.methods.periods.convex import failure, unfinished
 from bilevel.methods.periods.followers import Followers
 from bilevel.methods.periods.lagrangian import Prices, charged
 from bilevel.methods.periods.local_search import LIGHT, LocalSearch
-from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
+from bilevel.methods.periods.sweeps import opened
+from bilevel.methods.periods.two_stage import mean_optimum
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 
@@ -45,7 +46,7 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     mean = mean_optimum(followers, problem.stages, settings)
     if mean.point is None:
         return failure(mean.status, settings)
-    form = extensive_form(followers, problem.stages, followers.whole, mean.point, settings)
+    form = opened(periods, problem, followers, followers.whole, mean.point, settings)
     relaxed, settings = form.minimise(), form.settings
     if relaxed.status != Status.OPTIMAL:
         answer = failure(relaxed.status, settings)

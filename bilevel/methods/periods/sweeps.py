@@ -1,161 +1,113 @@
-"""Days too large for one working program: sweep over the periods, each a sifted problem of its own.
+"""Sweeps over the periods of a convex problem, each period a sifted problem of its own.
 
-A pivot costs in proportion to the whole program, so T periods apart are T times quicker than
+A pivot costs in proportion to the whole program, so T periods apart are about T times quicker than
 together. A *held* sweep solves each period with the others where they are, which keeps the point
-feasible (block coordinate descent). A *priced* sweep charges the linking rows at the mean
-scenario's prices, which gives a bound (Lagrangian relaxation). What lies between the two is the
-worth of moving the stores away from the mean scenario's plan.
+feasible (block coordinate descent). A *priced* sweep has the linking rows in its objective, and
+gives a bound (Lagrangian relaxation).
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bilevel.certificates.cuts import check_cuts
 from bilevel.core.algebra import Floats
-from bilevel.core.answer import Answer
 from bilevel.core.errors import Rejected, Unsuited
-from bilevel.core.problem import Problem, Stage
-from bilevel.core.program import Program, Status
-from bilevel.core.settings import Settings, relative_gap
-from bilevel.methods.periods import convex
+from bilevel.core.problem import Problem
+from bilevel.core.program import Status
+from bilevel.core.settings import Settings
 from bilevel.methods.periods.followers import Followers
 from bilevel.methods.periods.lagrangian import Prices, charged
-from bilevel.methods.periods.two_stage import NEAR, extensive_form
+from bilevel.methods.periods.two_stage import extensive_form, mean_optimum
 from bilevel.periods import Periods
-from bilevel.reductions.scenarios import mean_scenario
-from bilevel.sifting import Box, Optimum, solve_staircase
+from bilevel.sifting import Box, ExtensiveForm, Optimum, mean_prices
 from bilevel.sifting.substitution import folded
 
-_TALL, _HUGE = 2000, 40_000
-"""Sweeps are for more rows than these, in a period and in all, with one scenario."""
+_SEVERAL = 30
+"""With stores and more scenarios than this, a sweep saves more pivots than it takes."""
 
-_SWEEPING = 0.85
-"""The rest of the time is for verification, which has to solve every scenario afresh."""
-
-
-def are_huge(periods: Periods) -> bool:
-    """Whether sweeps are called for, and can be made."""
-    problem = periods.problem
-    rows = sum(len(each.rows) for each in (problem, *problem.followers, *problem.stages))
-    plain = all(stage.is_plain for stage in problem.stages)
-    linear = all(level.objective.is_linear for level in problem.followers)
-    return bool(problem.stages) and plain and linear and rows > max(_HUGE, _TALL * len(periods))
+SWEPT = 0.1
+"""How much nearer than the mean scenario's optimum a held sweep ends to the true one."""
 
 
-def solve(periods: Periods, settings: Settings) -> Answer:
-    """A good point and a bound. With a time limit, a convex problem goes on to its optimum."""
-    problem = periods.problem
-    followers = Followers(problem, settings)
-    box, is_convex = followers.whole, not len(followers.parameters)
-    if problem.followers and is_convex:
-        if (reply := followers.reply(np.zeros(len(periods.first)))) is None:
-            return convex.solve(problem, settings)
-        box, start = reply.face, reply.point
-    elif (found := _first_point(followers.relaxation, problem.stages, settings)) is not None:
-        start = found
-    else:
-        raise Unsuited("its first stage alone has no optimum to start from")
+def opened(
+    periods: Periods,
+    problem: Problem,
+    followers: Followers,
+    box: Box,
+    point: Floats,
+    settings: Settings,
+) -> ExtensiveForm:
+    """The extensive form of `problem`, the periods' without tails, started from a point in a box.
 
+    Stores tie all periods of all scenarios to the first stage, so that each pivot is dear. The
+    way toward the optimum is then gone period by period.
+    """
+    stages, reach = problem.stages, 1.0
+    plain = problem is periods.problem and all(stage.is_plain for stage in stages)
+    linear = followers.are_linear and all(stage.objective.is_linear for stage in stages)
+    if (
+        plain
+        and linear
+        and box is followers.whole
+        and any(len(stage.scenarios) > _SEVERAL for stage in stages)
+    ):
+        both = zip(stages, periods.recourse, strict=True)
+        paid = tuple(mean_prices(stage, own, point, settings) for stage, own in both)
+        if any(prices.any() for prices in paid):
+            relaxed = relaxed_periods(periods, followers, box)
+            relaxed = charged(relaxed, Prices(np.zeros(len(relaxed.problem.rows)), paid))
+            point, reach = held_sweep(relaxed, point, settings)[1], SWEPT
+    return extensive_form(followers, stages, box, point, settings, reach)
+
+
+def relaxed_periods(periods: Periods, followers: Followers, box: Box) -> Periods:
+    """The periods of the problem in which linear followers need only be within a box."""
     first = box.around(followers.relaxation)
-    relaxed = replace(problem, variables=first.variables, rows=first.rows, followers=())
-    means = replace(relaxed, stages=tuple(map(mean_scenario, problem.stages)))
-    if box is followers.whole:
-        start = _held(replace(periods, problem=means), box, start, settings)[1]
-    form = extensive_form(followers, means.stages, box, start, settings, NEAR)
-    if (mean := form.minimise()).status != Status.OPTIMAL or mean.point is None:
-        answer = convex.failure(mean.status, form.settings)
-        return replace(answer, point=start) if is_convex and answer.final else answer
-    if is_convex and all(len(stage.scenarios) == 1 for stage in problem.stages):
-        responses = tuple([each] for each in form.responses())
-        return Answer(Status.OPTIMAL, "highs", mean.point, mean.bound, responses=responses)
-
-    settings = settings.within(_SWEEPING)
-    apart = replace(periods, problem=relaxed)
-    value, answer = _swept(apart, followers, Prices.of(form), mean, settings)
-    if is_convex and relative_gap(value, answer.bound) <= settings.gap:
-        return replace(answer, status=Status.OPTIMAL)
-    if is_convex and answer.point is not None and 0 < settings.remaining < math.inf:
-        exact = convex.within(problem, problem, followers, box, answer.point, settings)
-        if exact.status == Status.OPTIMAL:
-            return exact
-    return convex.unfinished(answer, settings)
+    problem = replace(periods.problem, variables=first.variables, rows=first.rows, followers=())
+    return replace(periods, problem=problem)
 
 
-def _swept(
-    periods: Periods, followers: Followers, prices: Prices, mean: Optimum, settings: Settings
-) -> tuple[float, Answer]:
-    """A held sweep from the mean optimum, a priced one, and then a held one from that."""
-    assert mean.point is not None
-    within, is_convex = (
-        charged(periods, replace(prices, first=0 * prices.first)),
-        not len(followers.parameters),
-    )
-    best: tuple[float, Floats | None] = math.inf, None
-    if is_convex:
-        box = Box.of(Followers(periods.problem, settings).relaxation)
-        best = _held(within, box, mean.point, settings)
-    elif reply := followers.reply(mean.point):
-        best = _held(within, reply.face, reply.point, settings)
-    bound, alone = _priced(charged(periods, prices), settings)
-    if not is_convex and alone is not None and (reply := followers.reply(alone)):
-        best = min(best, _held(within, reply.face, reply.point, settings), key=lambda own: own[0])
-    return best[0], Answer(Status.FEASIBLE, "highs", best[1], max(bound, mean.bound))
-
-
-def _first_point(first: Program, stages: tuple[Stage, ...], settings: Settings) -> Floats | None:
-    """The incumbent, or else the best point if the stages had nothing to decide."""
-    if settings.incumbent is not None:
-        return settings.incumbent.point
-    linear = first.objective.linear.copy()
-    for stage in stages:
-        linear += stage.weight * stage.objective.linear[len(stage.variables) :][: len(linear)]
-    objective = replace(first.objective, linear=linear)
-    return solve_staircase(replace(first, objective=objective), settings).point
-
-
-def _held(periods: Periods, box: Box, point: Floats, settings: Settings) -> tuple[float, Floats]:
+def held_sweep(periods: Periods, point: Floats, settings: Settings) -> tuple[float, Floats]:
     """The sum of the periods' minima, or infinity if one has none, and the point after them."""
-    first = box.around(Followers(periods.problem, settings).relaxation)
-    total, point = 0.0, point.copy()
+    rows, total, point = periods.problem.rows, 0.0, point.copy()
     for period in range(len(periods)):
         if settings.expired:
             return math.inf, point
         inside = periods.first == period
-        touched = abs(first.rows.matrix) @ inside > 0
-        others = np.flatnonzero(~inside)
-        rows = folded(first.rows.take(np.flatnonzero(touched)), others, point[others])
-        whole = replace(periods.problem, variables=first.variables, rows=rows)
-        part = replace(periods, problem=whole).part(period)
-        answer = _optimum(part.problem, settings)
-        if answer is None or answer.point is None:
-            total = math.inf
-        else:
-            total, point[part.columns] = total + answer.bound, answer.point
+        others, touched = np.flatnonzero(~inside), np.flatnonzero(abs(rows.matrix) @ inside)
+        held = replace(periods.problem, rows=folded(rows.take(touched), others, point[others]))
+        part = replace(periods, problem=held).part(period)
+        found = _optimum(part.problem, settings)
+        total += found.value
+        if found.point is not None:
+            point[part.columns] = found.point
     return total, point
 
 
-def _priced(periods: Periods, settings: Settings) -> tuple[float, Floats | None]:
-    """The sum of the periods' certified minima, and their minimisers side by side."""
+def priced_sweep(periods: Periods, settings: Settings) -> tuple[float, Floats | None]:
+    """The sum of the periods' minima, and their minimisers side by side."""
     total, point = 0.0, np.zeros(len(periods.first))
     for period in range(len(periods)):
         part = periods.part(period)
-        if (answer := _optimum(part.problem, settings)) is None or answer.point is None:
+        if (found := _optimum(part.problem, settings, certified=True)).point is None:
             return -math.inf, None
-        try:
-            check_cuts(part.problem, answer.cuts)
-        except Rejected:
-            return -math.inf, None
-        total, point[part.columns] = total + answer.bound, answer.point
+        total, point[part.columns] = total + found.bound, found.point
     return total, point
 
 
-def _optimum(problem: Problem, settings: Settings) -> Answer | None:
-    try:
-        answer = convex.solve(problem, settings.silent)
-    except Unsuited:
-        return None
-    return answer if answer.status == Status.OPTIMAL else None
+def _optimum(problem: Problem, settings: Settings, *, certified: bool = False) -> Optimum:
+    followers = Followers(problem, settings)
+    with suppress(Unsuited, Rejected):
+        mean = mean_optimum(followers, problem.stages, settings)
+        if mean.point is None or all(len(stage.scenarios) == 1 for stage in problem.stages):
+            return mean
+        form = extensive_form(followers, problem.stages, followers.whole, mean.point, settings)
+        if (found := form.minimise()).status == Status.OPTIMAL:
+            check_cuts(problem, form.cuts() if certified else ())
+            return found
+    return Optimum(Status.UNKNOWN)

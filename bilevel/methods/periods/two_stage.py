@@ -55,7 +55,7 @@ def extensive_form(
 
     Its own settings end early enough for a point to be verified with no help from it.
     """
-    if any(len(stage.scenarios) > _MANY for stage in stages):
+    if reach > NEAR and any(len(stage.scenarios) > _MANY for stage in stages):
         sample = extensive_form(followers, tuple(map(_sample, stages)), box, point, settings)
         if (found := sample.minimise(gap=_SAMPLE_GAP).point) is not None:
             point, reach = found, NEAR
