@@ -56,6 +56,7 @@ nav:
       - statuses.md
       - methods.md
       - regions.md
+      - periods.md
       - duals.md
       - papers.md
       - architecture.md

@@ -61,9 +61,11 @@ def test_the_trees_bound_is_valid_and_beats_the_relaxation(seed):
 
 def test_a_false_cut_in_a_tree_costs_it_its_bound(monkeypatch):
     honest = Benders.evidence
-    monkeypatch.setattr(
-        Benders, "evidence", lambda self: (replace(c, level=c.level + 9) for c in honest(self))
-    )
+
+    def raised(*arguments):
+        return (replace(cuts, level=cuts.level + 9) for cuts in honest(*arguments))
+
+    monkeypatch.setattr(Benders, "evidence", raised)
     result = bilevel.solve(model(plan := loosely_linked(2), "rationed"), "periods")
     assert result.status == "feasible"
     assert result.bound == approx(optimum(plan, "joint"), rel=CLOSE)

@@ -10,7 +10,7 @@ from bilevel.methods.method import Method
 from bilevel.methods.periods import convex, huge, search
 from bilevel.methods.periods.apart import are_small, solve_apart
 from bilevel.methods.periods.followers import in_sequence
-from bilevel.methods.regions.structure import _follower_refusal as follower_refusal
+from bilevel.methods.regions.structure import follower_refusal
 from bilevel.periods import Periods
 from bilevel.sifting import LARGE_PROGRAM
 

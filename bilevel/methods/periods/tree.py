@@ -145,9 +145,9 @@ class Tree:
 
     def certify(self) -> None:
         """Raises `Rejected` unless the cuts on which new bounds rest are valid."""
-        self._master.carried -= self._certified
-        check_cuts(self.linked.problem, self._benders.evidence())
-        self._certified |= self._master.carried
+        new = self._master.carried - self._certified
+        check_cuts(self.linked.problem, self._benders.evidence(new))
+        self._certified |= new
 
     def _begin(self) -> None:
         """Find a first cut for every estimate."""

@@ -83,8 +83,7 @@ class Benders:
     def prove(self, bound: float = -math.inf, cuts: Iterable[int] = ()) -> None:
         """Take a lower bound on the whole problem that rests on `cuts`, and report the progress."""
         if bound > self.bound:
-            firsts = [first for first, _, _ in self._sources]
-            self._proof = sorted({bisect.bisect(firsts, cut) - 1 for cut in cuts})
+            self._proof = self._sources_of(cuts)
         self.bound = min(max(self.bound, bound), self.value)
         self.settings.report(self.value, self.bound)
 
@@ -205,8 +204,12 @@ class Benders:
             self.offer(trial)
         return bound
 
-    def evidence(self) -> Iterator[Cuts]:
-        """The cuts on which the bound rests, with their duals."""
-        for source in self._proof:
+    def evidence(self, cuts: Iterable[int] | None = None) -> Iterator[Cuts]:
+        """The cuts on which the bound rests, or the ones named, with their duals."""
+        for source in self._proof if cuts is None else self._sources_of(cuts):
             _, index, archived = self._sources[source]
             yield from self.expectations[index].evidence(archived, index)
+
+    def _sources_of(self, cuts: Iterable[int]) -> list[int]:
+        firsts = [first for first, _, _ in self._sources]
+        return sorted({bisect.bisect(firsts, cut) - 1 for cut in cuts})

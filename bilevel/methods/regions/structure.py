@@ -28,10 +28,11 @@ def refusal(problem: Problem) -> str | None:
         return "several followers depend on each other in a circle"
     if not is_convex(problem.objective.hessian):
         return "the leader's objective is not convex"
-    return next(filter(None, map(_follower_refusal, problem.followers)), None)
+    return next(filter(None, map(follower_refusal, problem.followers)), None)
 
 
-def _follower_refusal(level: Level) -> str | None:
+def follower_refusal(level: Level) -> str | None:
+    """Why the leader's variables are more to a follower than its right-hand sides."""
     if len(level.dual_rows):
         return "the leader uses the follower's duals"
     if len(level.rows.products):
