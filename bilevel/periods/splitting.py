@@ -81,7 +81,7 @@ class Periods:
         return linking or not all(stage.is_plain for stage in problem.stages)
 
     def part(self, period: int) -> Part:
-        """A period's problem. The first one has the objectives' constants."""
+        """A period's problem, if the stages are plain. The first has the objectives' constants."""
         problem, columns = self.problem, np.flatnonzero(self.first == period)
         stages = (self._stage_part(index, period, columns) for index in range(len(problem.stages)))
         levels = [self._level_part(level, period, columns) for level in problem.followers]

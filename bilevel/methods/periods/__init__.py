@@ -11,7 +11,7 @@ from bilevel.methods.periods import convex, huge, search
 from bilevel.methods.periods.apart import are_small, solve_apart
 from bilevel.methods.periods.followers import in_sequence
 from bilevel.methods.regions.structure import follower_refusal
-from bilevel.periods import Periods
+from bilevel.periods import LINKING, Periods
 from bilevel.sifting import LARGE_PROGRAM
 
 _MANY = 50
@@ -56,7 +56,13 @@ def _refusal(problem: Problem) -> str | None:
 def _suits(problem: Problem) -> bool:
     size = len(problem.variables) + sum(len(stage.variables) for stage in problem.stages)
     worthwhile = problem.followers or problem.stages or len(problem.rows) > LARGE_PROGRAM
-    return bool(worthwhile) and size > _TINY and len(Periods.of(problem)) > 1
+    if not worthwhile or size <= _TINY or len(periods := Periods.of(problem)) == 1:
+        return False
+    # A few sizes to be built link the periods, but hardly multiply the critical regions.
+    sized = any(stage.scaled_by is not None for stage in problem.stages)
+    few = 0 < sum(len(level.parameters) for level in problem.followers) <= search.FEW_PARAMETERS
+    linked = any((periods.of_rows(level.rows) == LINKING).any() for level in problem.followers)
+    return linked or not (sized and few)
 
 
 METHOD = Method(

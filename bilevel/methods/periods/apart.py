@@ -26,7 +26,9 @@ _PATIENCE, _ROUGH_GAP = 2.0, 1e-5
 
 
 def are_small(periods: Periods) -> bool:
-    """Whether each period can be expected to be proved."""
+    """Whether each period can stand alone, and be expected to be proved."""
+    if not all(stage.is_plain for stage in periods.problem.stages):
+        return False
     read = [np.zeros(0, np.intp), *(level.parameters for level in periods.problem.followers)]
     parameters = np.bincount(periods.first[np.unique(np.concatenate(read))])
     columns = np.bincount(periods.first)

@@ -35,7 +35,7 @@ _TURNS = 3
 _CHEAP = 500_000_000
 """Until it has done so much work, even such a search can afford to alternate on the whole day."""
 
-_FEW_PARAMETERS = 8
+FEW_PARAMETERS = 8
 """With no more, the region search takes over after those turns, since it can finish the proof."""
 
 
@@ -54,7 +54,7 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     cuts, apart = form.cuts(), charged(periods, Prices.of(form))
     local = LocalSearch(form, followers, relaxed, periods, settings)
     starts = _start(local, apart, mean.point, settings)
-    few = len(followers.parameters) <= _FEW_PARAMETERS
+    few = len(followers.parameters) <= FEW_PARAMETERS
     notes = _improve(local, apart, starts, settings, briefly=few or settings.deadline == math.inf)
 
     best = local.best
