@@ -106,8 +106,9 @@ class Tracer:
             if (point := self._start(face, low + after, high - before)) is None:
                 continue
             at = float(np.clip(point[face.first.columns[face.pinned[0]]], low, high))
-            down = self._leg(self.begin(point), face, at, low, 0.5) if at > low else at
-            up = self._leg(self.begin(point), face, at, high)
+            share = 0.5 if at < high else 1.0
+            down = self._leg(self.begin(point), face, at, low, share) if at > low else at
+            up = self._leg(self.begin(point), face, at, high) if at < high or at == low else at
             left.append((low, at if down is None else down, after, margin))
             left.append((at if up is None else up, high, margin, before))
         self.failures.append("Rounding made a part of the path impossible to follow.")

@@ -20,6 +20,9 @@ _NEAR = 1e-5
 _FLOATING = 2
 """The side of an index that is held where it is, at no bound, for as long as it has no dual."""
 
+_RELEASED = 16
+"""Each column that moves costs a direction in every critical region, so only so many do at once."""
+
 _REACHES = (1e3, 1e6, 1e9)
 """How far a bound recedes in one leg after another, in a problem whose values are near 100."""
 
@@ -38,9 +41,27 @@ def move(
 ) -> bool:
     """Take the first stage to new bounds, or as far as it is feasible.
 
-    Indices with equal bounds go there in a straight line. Only a bound that the solution rests on
-    need move, and one that is far off only until the solution stays behind.
+    Indices with equal bounds go there in a straight line. Of the columns that were held and would
+    now move, the most pressed are let go first: that often leaves the others no reason to.
     """
+    first = homotopy.first
+    while True:
+        values, duals = first.values, first.duals
+        staying = np.where(duals > 0, values - lower, upper - values) <= tolerances.BASIC
+        waiting = (first.lower == first.upper) & (lower < upper) & ~staying
+        held = np.flatnonzero(waiting)[np.argsort(-np.abs(duals[waiting]))[_RELEASED:]]
+        least, most = lower.copy(), upper.copy()
+        least[held] = most[held] = values[held]
+        if not _leg(homotopy, least, most, vertices):
+            return False
+        if not len(held):
+            return True
+
+
+def _leg(
+    homotopy: Homotopy, lower: Floats, upper: Floats, vertices: list[bytearray] | None
+) -> bool:
+    """Only a bound that the solution rests on need move, and only until that stays behind."""
     first, held = homotopy.first, lower == upper
     for reach in _REACHES:
         values, sides = first.values, first.sides

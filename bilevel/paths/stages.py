@@ -166,8 +166,10 @@ class TwoStage:
         scenarios = np.ascontiguousarray(self.stage.scenarios)
         links, held = first.place(self.linked), _held(first, objective, point)
         keep_time(self._simplex, settings)
+        at, room = held.values[links], tolerances.BINDING
+        inward = room * ((at < first.lower[links] + room) * 1.0 - (at > first.upper[links] - room))
         readings = self.read, group, weights, charges
-        return Homotopy(held, self._simplex, links, *readings, self.uncertain, scenarios)
+        return Homotopy(held, self._simplex, links, *readings, self.uncertain, scenarios, inward)
 
 
 def alone(first: Dense, objective: Quadratic, point: Floats, settings: Settings) -> Homotopy:
@@ -176,7 +178,9 @@ def alone(first: Dense, objective: Quadratic, point: Floats, settings: Settings)
     recourse = Simplex(nothing, None, np.zeros(0), np.zeros(0), np.zeros(0))
     keep_time(recourse, settings)
     charges, held = sparse.csr_array((first.width, 0)), _held(first, objective, point)
-    return Homotopy(held, recourse, none, none, none, np.zeros((0, 1)), charges, none, nothing)
+    return Homotopy(
+        held, recourse, none, none, none, np.zeros((0, 1)), charges, none, nothing, np.zeros(0)
+    )
 
 
 def keep_time(simplex: Simplex, settings: Settings) -> None:

@@ -23,6 +23,7 @@ class Homotopy:
         charges: Matrix,
         uncertain: Indices,
         scenarios: Floats,
+        inward: Floats,
     ) -> None: ...
     def move(
         self, lower: Floats, upper: Floats, vertices: list[bytearray] | None = None

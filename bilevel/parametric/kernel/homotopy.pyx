@@ -101,6 +101,7 @@ cdef class Homotopy:
     First-stage column `links[r]` is column `read[r]` of the recourse. Reading r is the reduced cost
     of `read[r]`, weighted by `weights[:, group[r]]`; group 0 is the probabilities. `charges` is
     a CSR matrix by first-stage column and reading. The `uncertain` columns hold the `scenarios`.
+    Of a scenario's optimal active sets, it starts on one that lasts as the links move `inward`.
     """
 
     cdef readonly Simplex first, recourse
@@ -126,8 +127,8 @@ cdef class Homotopy:
     cdef unsigned int random
 
     def __init__(self, Simplex first, Simplex recourse, links, read, group, weights, charges,
-                 const Py_ssize_t[::1] uncertain, const double[:, ::1] scenarios):
-        cdef Py_ssize_t k, i, total = first.width + first.height
+                 const Py_ssize_t[::1] uncertain, const double[:, ::1] scenarios, inward):
+        cdef Py_ssize_t k, i, point, outcome, total = first.width + first.height
         self.first, self.recourse, self.links, self.read = first, recourse, links, read
         self.group, self.weights, self.factors = group, weights, charges.data
         self.starts, self.charged = charges.indptr.astype(np.intp), charges.indices.astype(np.intp)
@@ -147,13 +148,16 @@ cdef class Homotopy:
         self.region, self.facets, self.regions, self.curvatures = [], [], {}, {}
         self.room, self.random, self.edge = KEPT_BYTES, 1, np.zeros(0)
 
-        held = np.asarray(read)[: len(links)]
-        recourse.lower[held] = recourse.upper[held] = first.values[links]
+        cdef double[:, ::1] points = first.values[links] + np.outer([1, 0], inward)
         recourse._restart()  # An earlier homotopy may have left it in any region.
         for k in range(self.count):
             for i in range(uncertain.shape[0]):
                 recourse._lower[uncertain[i]] = recourse._upper[uncertain[i]] = scenarios[k, i]
-            if recourse._solve() != OPTIMAL:
+            for point in range(2):
+                for i in range(points.shape[1]):
+                    recourse._lower[self.read[i]] = recourse._upper[self.read[i]] = points[point, i]
+                outcome = recourse._solve()
+            if outcome != OPTIMAL:
                 return
             memcpy(&self.states[k, 0], recourse._values, self.size * sizeof(double))
             memcpy(&self.states[k, self.size], recourse._duals, self.size * sizeof(double))
