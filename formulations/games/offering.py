@@ -27,6 +27,9 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.position import Position
 from networks import Case
 
+_LONG = 5000
+"""A curve with more edges takes longer to trace again than its market takes to clear."""
+
 
 class Lost(Exception):
     """A trace is incomplete, although there was time. The message says why."""
@@ -127,13 +130,38 @@ class Stochastic(Offering):
         return clear(self.case, chosen, time_limit=time_limit, **solving)
 
     def resized(self, change: float, low: float, high: float) -> Resized:
-        low, high = max(low, self.exact.quantity[0, 0]), min(high, self.exact.quantity[-1, 2])
-        size, cheapest = 1 + change, self.exact.quantity.flat[self.exact.cost.argmin()]
-        start = self._path.values(size * float(np.clip(cheapest, low, high)))
+        exact, size = self.exact, 1 + change
+        first, last = self._promising
+        low, high = max(low, exact.quantity[first, 0]), min(high, exact.quantity[last, 2])
+        start = self._path.values(
+            size * np.clip(exact.quantity.flat[exact.cost.argmin()], low, high)
+        )
         self._check(path := self._traced(size, low * size, high * size, start=start))
         curve = self._curve(path)
         curve = replace(curve, quantity=curve.quantity / size, schedule=curve.schedule / size)
-        return Resized(curve, self._left_out(low, high, curve))
+        unlimited = self._left_out(low, high, curve)
+        if change < 0:
+            edges = np.arange(len(exact))
+            curve = Curve.joined([exact[edges < first], curve, exact[edges > last]])
+        return Resized(curve, unlimited)
+
+    @cached_property
+    def _promising(self) -> tuple[int, int]:
+        """The first and last edge on which any prices could beat the best on the exact curve.
+
+        Cost is convex in the farm's size, so no profit exceeds what the whole farm saves.
+        """
+        exact, m = self.exact, self._model
+        if len(exact) > _LONG:
+            m.size.value, m.quantity[None].bounds = 0.0, (0.0, 0.0)
+            without = bilevel.solve(m, gap=1e-2, time_limit=self.clock.left)
+            self.clock.check(without.interrupted)
+            if without.objective is not None:
+                saving = without.objective - exact.peaks(-exact.cost).cost[:, 0]
+                rounding = tolerances.SAME_PROFIT * np.abs(exact.cost).min()
+                if len(edges := np.flatnonzero(saving >= exact.profit.max() - rounding)):
+                    return int(edges[0]), int(edges[-1])
+        return 0, len(exact) - 1
 
     def _build(self) -> pyo.ConcreteModel:
         m = designs.stochastic(self.case)

@@ -141,8 +141,10 @@ def test_probabilities_are_traced_along_a_curve():
     assert path.complete
     assert path.parameter[[0, -1], [0, 2]] == pytest.approx([-0.5, 0.5], abs=1e-4)
     assert path[m.stock] == pytest.approx(stock, abs=1e-4)
-    price = np.where(stock < 100 - 1e-4, 3 + 0.1 * (100 - stock), 1 / (0.5 + path.parameter))
-    assert path.duals["price"] == pytest.approx(price / 2, abs=1e-4)
+    short, price = stock < 100 - 1e-4, path.duals["price"]
+    assert price[short] == pytest.approx((3 + 0.1 * (100 - stock[short])) / 2, abs=1e-4)
+    # With a full stock, that scenario's price may be anything from 1 / p to 3.
+    assert np.isnan(price[path.parameter > 1 / 3 - 0.5 + 1e-4]).all()
 
 
 @pytest.mark.parametrize(("share", "stock"), [(1.0, 66.5), (0.5, 33.5)])

@@ -14,7 +14,7 @@ import bilevel
 import formulations
 import networks
 from formulations import DesignError, NoSolution, strategic
-from formulations.games import choosing
+from formulations.games import choosing, offering
 from formulations.games.curve import Curve
 from formulations.games.offering import Conventional, Lost
 from tests.games import marginal
@@ -188,7 +188,9 @@ def test_many_scenarios_give_the_newsvendors_quantile():
     assert best.profit == pytest.approx(30 * best.quantity - 40 * shortfall, rel=1e-9)
 
 
-def test_rts24():
+def test_rts24(monkeypatch):
+    """As on a long curve, only the promising quantities are traced twice."""
+    monkeypatch.setattr(offering, "_LONG", 0)
     case = networks.load_case("rts24", samples=4)
     best = strategic(case, "W5", "stochastic")
     assert best.status == "optimal"
