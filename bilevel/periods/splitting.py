@@ -120,9 +120,8 @@ def stage_periods(stage: Stage) -> Indices:
     Periods too small to be worth solving alone are taken several at a time.
     """
     periods = _periods_of([stage], [np.arange(len(stage.variables))], [stage.variables])
-    return periods // max(
-        _WORTHWHILE * (int(periods.max(initial=0)) + 1) // max(len(periods), 1), 1
-    )
+    together = _WORTHWHILE * (int(periods.max(initial=0)) + 1) // max(len(periods), 1)
+    return periods // max(together, 1)
 
 
 def stage_part(

@@ -54,15 +54,9 @@ class FirstStage:
         self._unwritten = np.ones(len(rows), bool)
         self._unwritten[self._rows.pivots] = False
 
-        empty = whole.around(program)
-        lower, upper = (
-            np.where(self._rows.removed, 0.0, end[:width]) for end in (whole.lower, whole.upper)
-        )
-        empty = Program(
-            replace(empty.variables, lower=lower, upper=upper),
-            empty.objective,
-            rows.take(np.zeros(0, np.intp)),
-        )
+        lower, upper = np.where(self._rows.removed, 0.0, [whole.lower[:width], whole.upper[:width]])
+        variables = replace(program.variables, lower=lower, upper=upper)
+        empty = Program(variables, program.objective, rows.take(np.zeros(0, np.intp)))
         self.working: Working = (LinearProgram if linear else GrowingQuadratic)(empty, settings)
         self.write(~self._rows.dense | (whole.lower == whole.upper)[width:])
 
@@ -78,13 +72,12 @@ class FirstStage:
 
     def violated(self, point: Floats, room: float = tolerances.BASIC) -> Mask:
         """The rows that are not written, and lie outside the box by more than `room`."""
-        activity, box = self._rows.matrix @ point + self._known, self._box
-        excess = np.maximum(
-            box.lower[self._width :] - activity, activity - box.upper[self._width :]
-        )
+        activity, box, width = self._rows.matrix @ point + self._known, self._box, self._width
+        excess = np.maximum(box.lower[width:] - activity, activity - box.upper[width:])
         return np.asarray(self._unwritten & (excess > room))
 
     def write(self, which: Mask) -> None:
+        """Enforce some rows from now on."""
         if len(rows := np.flatnonzero(which & self._unwritten)):
             matrix = self._rows.monitor(rows)
             self._unwritten[rows] = False

@@ -77,12 +77,11 @@ class Sieve:
         self._movable = (bounds.lower < bounds.upper) & ~removed
         self._spare = _SPARE + len(periods) // (periods.max(initial=0) + 1) // _WIDE
         equal = condensed.lower == condensed.upper
+        # With its reduced cost, this tells whether a variable moves when prices rise or fall.
         self._lean = equal @ on_y
 
-        columns, duals = (
-            side_by_side(stage, guess.values, guess.point),
-            guess.duals[:, bounds.general],
-        )
+        columns = side_by_side(stage, guess.values, guess.point)
+        duals = guess.duals[:, bounds.general]
         reduced = gradients(stage, columns) - duals @ on_y[: condensed.general]
         caps = bounds.caps(guess.point)
         low, high = self._at_bounds(guess.values, caps)

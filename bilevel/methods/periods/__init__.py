@@ -25,12 +25,8 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
     periods = Periods.of(problem)
     is_convex_day = not any(len(level.parameters) for level in problem.followers)
     many = any(len(stage.scenarios) > _MANY for stage in problem.stages)
-    if (
-        (many or not is_convex_day)
-        and len(periods) > 1
-        and not periods.are_linked
-        and are_small(periods)
-    ):
+    separable = len(periods) > 1 and not periods.are_linked
+    if separable and (many or not is_convex_day) and are_small(periods):
         return solve_apart(periods, settings)
     if huge.are_huge(periods):
         return huge.solve(periods, settings)

@@ -18,7 +18,7 @@ from bilevel.methods import regions
 from bilevel.methods.auto import run
 from bilevel.periods import LINKING, Periods
 
-_PARAMETERS, _COLUMNS = 8, 1000
+_PARAMETERS, _COLUMNS = 8, 400
 """A period with more parameters, or more first-stage columns, has no quick proof."""
 
 _PATIENCE, _ROUGH_GAP = 2.0, 1e-5
@@ -44,9 +44,7 @@ def solve_apart(periods: Periods, settings: Settings) -> Answer:
         part = periods.part(period)
         given = None if start is None else start.point[part.columns]
         # Gaps add up, and a period's cost may be far greater than the whole's.
-        share = replace(
-            settings.within(min(2 / (count - period), 1.0)).silent, gap=settings.gap / 8
-        )
+        share = replace(_share(settings, count - period), gap=settings.gap / 8)
         verdict = run("auto", part.problem, share, given)
         answer = verdict.answer
         if answer.status == Status.INFEASIBLE:
@@ -75,10 +73,9 @@ def period_optima(periods: Periods, held: Floats, settings: Settings) -> Floats:
     """
     problem, point = periods.problem, held.copy()
     lower, upper = problem.variables.lower.copy(), problem.variables.upper.copy()
-    for rows in (owner.rows for owner in (problem, *problem.followers)):
-        carried = rows.matrix[
-            (periods.of_rows(rows) == LINKING) & (rows.lower == rows.upper)
-        ].indices
+    for rows in problem.all_rows:
+        carrying = (periods.of_rows(rows) == LINKING) & (rows.lower == rows.upper)
+        carried = rows.matrix[carrying].indices
         lower[carried] = upper[carried] = held[carried]
     variables = replace(problem.variables, lower=lower, upper=upper)
     periods = replace(periods, problem=replace(problem, variables=variables))
@@ -86,17 +83,19 @@ def period_optima(periods: Periods, held: Floats, settings: Settings) -> Floats:
         if settings.expired:
             break
         part = periods.part(period)
-        share = settings.within(min(2 / (len(periods) - period), 1.0)).silent
-        found = _rough_optimum(
-            part.problem,
-            replace(share, deadline=min(share.deadline, time.perf_counter() + _PATIENCE)),
-        )
+        found = _rough_optimum(part.problem, _share(settings, len(periods) - period))
         if found is not None:
             point[part.columns] = found
     return point
 
 
+def _share(settings: Settings, left: int) -> Settings:
+    """A period may take twice its share of the time, since most take far less."""
+    return settings.within(min(2 / left, 1.0)).silent
+
+
 def _rough_optimum(problem: Problem, settings: Settings) -> Floats | None:
+    settings = replace(settings, deadline=min(settings.deadline, time.perf_counter() + _PATIENCE))
     try:
         if regions.METHOD.refusal(problem):
             return None

@@ -21,6 +21,7 @@ from bilevel.reductions.tails import without_tails
 from bilevel.sifting import Box
 
 _MORE = "The search stopped after a set amount of work. Give a time limit to let it go on."
+_NO_MORE = "The search has no way to narrow the gap on a model of this size."
 
 
 def solve(periods: Periods, settings: Settings) -> Answer:
@@ -44,14 +45,13 @@ def failure(status: Status, settings: Settings) -> Answer:
         return Answer(Status.INFEASIBLE, "highs", bound=math.inf)
     if not settings.expired:
         raise Unsuited("a follower, or the extensive form, has no optimum that it could find")
-    return Answer(Status.UNKNOWN, "highs", final=True)
+    return Answer(Status.UNKNOWN, "highs", notes=settings.why_stopped, final=True)
 
 
 def unfinished(answer: Answer, settings: Settings) -> Answer:
     """A last answer with an open gap, and a note on why it stopped."""
-    limited = settings.deadline < math.inf or settings.expired
-    (note,) = replace(settings, deadline=-math.inf).why_stopped if limited else (_MORE,)
-    return replace(answer, status=Status.FEASIBLE, final=True).noting(note)
+    why = settings.why_stopped or ((_MORE,) if settings.deadline == math.inf else (_NO_MORE,))
+    return replace(answer, status=Status.FEASIBLE, notes=answer.notes + why, final=True)
 
 
 def within(

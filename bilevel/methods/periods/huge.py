@@ -24,7 +24,7 @@ from bilevel.methods.periods.sweeps import held_sweep, priced_sweep, relaxed_per
 from bilevel.methods.periods.two_stage import NEAR, extensive_form
 from bilevel.periods import Periods
 from bilevel.reductions.scenarios import mean_scenario
-from bilevel.sifting import Optimum, solve_staircase
+from bilevel.sifting import solve_staircase
 
 _TALL, _HUGE = 2000, 40_000
 """Sweeps are for more rows than these, in a period and in all, with one scenario."""
@@ -68,39 +68,28 @@ def solve(periods: Periods, settings: Settings) -> Answer:
         responses = tuple([each] for each in form.responses())
         return Answer(Status.OPTIMAL, "highs", mean.point, mean.bound, responses=responses)
 
-    settings = settings.within(_SWEEPING)
-    value, answer = _swept(apart, followers, Prices.of(form), mean, settings)
+    prices, settings = Prices.of(form), settings.within(_SWEEPING)
+    value, point = _held(apart, followers, prices, mean.point, settings)
+    bound = max(mean.bound, priced_sweep(charged(apart, prices), settings))
+    answer = Answer(Status.FEASIBLE, "highs", point, bound)
     if is_convex and relative_gap(value, answer.bound) <= settings.gap:
         return replace(answer, status=Status.OPTIMAL)
-    if is_convex and answer.point is not None and 0 < settings.remaining < math.inf:
-        exact = convex.within(periods, problem, followers, box, answer.point, settings)
-        if exact.status == Status.OPTIMAL:
-            return exact
+    if is_convex and point is not None and 0 < settings.remaining < math.inf:
+        exact = convex.within(periods, problem, followers, box, point, settings)
+        return replace(answer, notes=exact.notes, final=True) if exact.final else exact
     return convex.unfinished(answer, settings)
 
 
-def _swept(
-    periods: Periods, followers: Followers, prices: Prices, mean: Optimum, settings: Settings
-) -> tuple[float, Answer]:
-    """A held sweep from the mean optimum, a priced one, and then a held one from that."""
-    assert mean.point is not None
-    within, is_convex = (
-        charged(periods, replace(prices, first=0 * prices.first)),
-        not len(followers.parameters),
-    )
-    best: tuple[float, Floats | None] = math.inf, None
-    if is_convex:
-        best = held_sweep(within, mean.point, settings)
-    elif reply := followers.reply(mean.point):
-        best = held_sweep(relaxed_periods(within, followers, reply.face), reply.point, settings)
-    bound, alone = priced_sweep(charged(periods, prices), settings)
-    if not is_convex and alone is not None and (reply := followers.reply(alone)):
-        best = min(
-            best,
-            held_sweep(relaxed_periods(within, followers, reply.face), reply.point, settings),
-            key=lambda own: own[0],
-        )
-    return best[0], Answer(Status.FEASIBLE, "highs", best[1], max(bound, mean.bound))
+def _held(
+    periods: Periods, followers: Followers, prices: Prices, point: Floats, settings: Settings
+) -> tuple[float, Floats | None]:
+    """A held sweep from a point or, if the followers read it, on the face of their reply."""
+    periods = charged(periods, replace(prices, first=np.zeros_like(prices.first)))
+    if not len(followers.parameters):
+        return held_sweep(periods, point, settings)
+    if (reply := followers.reply(point)) is None:
+        return math.inf, None
+    return held_sweep(relaxed_periods(periods, followers, reply.face), reply.point, settings)
 
 
 def _first_point(first: Program, stages: tuple[Stage, ...], settings: Settings) -> Floats | None:

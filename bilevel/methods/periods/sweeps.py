@@ -89,15 +89,14 @@ def held_sweep(periods: Periods, point: Floats, settings: Settings) -> tuple[flo
     return total, point
 
 
-def priced_sweep(periods: Periods, settings: Settings) -> tuple[float, Floats | None]:
-    """The sum of the periods' minima, and their minimisers side by side."""
-    total, point = 0.0, np.zeros(len(periods.first))
+def priced_sweep(periods: Periods, settings: Settings) -> float:
+    """The sum of the periods' bounds, whose cuts have been checked."""
+    total = 0.0
     for period in range(len(periods)):
-        part = periods.part(period)
-        if (found := _optimum(part.problem, settings, certified=True)).point is None:
-            return -math.inf, None
-        total, point[part.columns] = total + found.bound, found.point
-    return total, point
+        if settings.expired:
+            return -math.inf
+        total += _optimum(periods.part(period).problem, settings, certified=True).bound
+    return total
 
 
 def _optimum(problem: Problem, settings: Settings, *, certified: bool = False) -> Optimum:
