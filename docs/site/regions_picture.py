@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 import networks
 from bilevel.compiler import compile_model
@@ -17,7 +16,7 @@ from bilevel.methods.regions.benders import Benders
 from bilevel.methods.regions.chain import parameter_box
 from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.search import first_trial
-from bilevel.methods.regions.walk import Walk
+from bilevel.methods.regions.walk import Facets, Walk
 from formulations.designs import improved
 
 
@@ -33,9 +32,9 @@ class RecordedWalk(Walk):
         self.solved.add(region)
         return super()._solve_region(region)
 
-    def _queue(self, neighbours: NDArray[np.int64], bounds: dict[int, float]) -> None:
+    def _queue(self, facets: Facets, bounds: dict[int, float]) -> None:
         self.bounds |= bounds
-        super()._queue(neighbours, bounds)
+        super()._queue(facets, bounds)
 
     def room(self, region: int, points: Floats) -> Floats:
         """At each point over [1 | t], the least slack of a region's walls."""
@@ -74,7 +73,7 @@ def main() -> None:
     first, second = case.wind.index
     axes.set(xlabel=f"Cap on {first}, MW", ylabel=f"Cap on {second}, MW", aspect="equal")
     figure.savefig("docs/images/regions.png", dpi=110)
-    print(f"{len(walk)} regions, {len(walk.solved)} solved, {benders.evaluations} evaluations")
+    print(f"{walk.visited} regions, {len(walk.solved)} solved, {benders.evaluations} evaluations")
 
 
 if __name__ == "__main__":

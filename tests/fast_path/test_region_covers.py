@@ -1,6 +1,7 @@
 """The walk must reach every critical region in which the leader's optimum can lie."""
 
 import itertools
+import math
 import os
 
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 import bilevel
 import formulations
 import networks
-from bilevel.methods.regions import master, walk
+from bilevel.methods.regions import master, search, walk
+from bilevel.methods.regions.benders import Benders
+from bilevel.parametric import program
 from tests.markets.random_markets import random_market
 
 
@@ -25,6 +28,41 @@ def improved_cost(case, method="regions"):
 def test_the_walk_agrees_with_branching_on_congested_markets(seed, rich):
     case = random_market(100 + seed, farms=3, scenarios=3, buses=6, rich=rich)
     assert improved_cost(case) == pytest.approx(improved_cost(case, "sos1"), rel=2e-6)
+
+
+@pytest.fixture
+def by_relaxation(monkeypatch):
+    """Leave the first walk at once, and presolve rows away as if the grid were large."""
+    improve, bounds = search._improve, []
+
+    def second_only(benders, walk, patience):
+        return patience == math.inf and improve(benders, walk, patience)
+
+    def prove(self, bound=-math.inf, cuts=()):
+        bounds.append(bound)
+        original(self, bound, cuts)
+
+    original = Benders.prove
+    monkeypatch.setattr(Benders, "prove", prove)
+    monkeypatch.setattr(search, "_improve", second_only)
+    monkeypatch.setattr(program, "_SMALL", 0)
+    return bounds
+
+
+@pytest.mark.parametrize("rich", [False, True])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("REGION_SEEDS", 5))))
+def test_the_relaxation_never_rules_out_the_optimum(seed, rich, request):
+    case = random_market(200 + seed, farms=4, buses=8, rich=rich)
+    walked = improved_cost(case)
+    bounds = request.getfixturevalue("by_relaxation")
+    assert improved_cost(case) == pytest.approx(walked, rel=2e-6)
+    assert max(bounds) <= walked + 2e-6 * abs(walked)
+
+
+def test_the_relaxation_raises_the_bound_before_the_walk_ends(by_relaxation):
+    case = networks.load_case("rts24")
+    assert improved_cost(case) == pytest.approx(8697.03, abs=0.01)
+    assert any(8180 < bound < 8690 for bound in by_relaxation)  # Stochastic costs 8171.46.
 
 
 def test_two_threads_and_cuts_that_come_and_go_change_no_optimum(monkeypatch):

@@ -20,40 +20,51 @@ from bilevel.methods.regions.master import Face
 from bilevel.parametric import Outcome, ParametricProgram
 from bilevel.parametric.kernel.regions import CriticalRegions
 from bilevel.parametric.program import small_cost
+from bilevel.parametric.redundancy import reachable_rows
+
+_FLOATING = 2
+"""The side of a column with no bound that is held at zero. Its dual must be zero too."""
 
 
 class ParametricFollower:
-    """`problem.followers[index]`, with w = least + t·(most − least), and feasible at w = `start`.
+    """`problem.followers[index]`, with w = least + t·`span` in the `box`, feasible at w = `start`.
 
     Its costs and bounds are perturbed, so that nearly every w has one optimal active set. Faces
-    come from the true costs and bounds.
+    come from the true costs and bounds. Before a long walk it pays to `presolve` idle rows away.
     """
 
     def __init__(
-        self, problem: Problem, index: int, box: Floats, start: Floats, settings: Settings
+        self,
+        problem: Problem,
+        index: int,
+        box: Floats,
+        start: Floats,
+        settings: Settings,
+        *,
+        presolve: bool = False,
     ) -> None:
         self.level = level = problem.followers[index]
-        self._width, self._least = len(problem.variables), box[0]
-        self._varying, self._span = np.flatnonzero(box[1] > box[0]), box[1] - box[0]
+        self._width, moves = len(problem.variables), box[1] > box[0]
+        self.varying: Indices = level.parameters[moves]
+        self._least, self.span = box[0, moves], (box[1] - box[0])[moves]
+        self.start: Floats = (start[moves] - self._least) / self.span
         self._program = program = ParametricProgram(_as_stage(problem, level), *box, settings)
-        if len(self._varying):
-            program.monitor(program.ignored)
+        if len(self.varying):
+            program.monitor(reachable_rows(program, box) if presolve else program.ignored)
         batch = program.solve(np.zeros(0), start[None], values=True)
         if batch.outcomes[0] != Outcome.OPTIMAL:
             raise Unsuited(f"{level.name} is {Outcome(batch.outcomes[0]).name.lower()} at a start")
         simplex = program.simplex
         self._tie = tolerances.PRICED * small_cost(simplex.cost)
-        self.ends = np.zeros((2, 1 + len(self._varying), len(simplex.lower)))
+        self.ends = np.zeros((2, 1 + len(self.varying), len(simplex.lower)))
         self.ends[:, 0] = simplex.lower, simplex.upper
-        self.ends[:, 0, program.moving] += (program.slopes @ self._least).T
-        slopes = (program.slopes * self._span)[:, :, self._varying]
+        self.ends[:, 0, program.moving] += (program.slopes @ box[0]).T
+        slopes = program.slopes[:, :, moves] * self.span
         self.ends[:, 1:, program.moving] = slopes.transpose(1, 2, 0)
         self._repricing = np.zeros(len(simplex.lower))
         self._unperturbed = self.ends.copy()
-        if len(self._varying):
-            self._perturb(
-                np.append(1.0, (start - box[0])[self._varying] / self._span[self._varying])
-            )
+        if len(self.varying):
+            self._perturb()
         self._root = simplex.sides.copy()
 
         # What each side of each index stands for: a column, or a row with a side of its own.
@@ -64,6 +75,10 @@ class ParametricFollower:
         self.pinned: Indices = np.hstack([columns, [first_row + program.monitored] * 2])
         self.sides: Indices = np.array([[-1], [1]]).repeat(len(simplex.lower), axis=1)
         self.sides[:, : simplex.width] *= sign.astype(np.intp)
+
+    def parameters(self, t: Floats) -> Floats:
+        """The values of the `varying` parameters."""
+        return np.asarray(self._least + np.clip(t, 0.0, 1.0) * self.span)
 
     def regions(self, *, apart: bool = False) -> CriticalRegions:
         """Its regions, from the start's. One that is `apart` may work in another thread."""
@@ -92,18 +107,20 @@ class ParametricFollower:
         hessian = program.stage.objective.hessian
         block = hessian[np.flatnonzero(np.diff(hessian.indptr))].toarray()[:, : len(level.columns)]
         gradient = block[:, program.columns] @ values[:, : simplex.width].T
-        signed = (duals * sides).T[(sides != 0) & duals[1:].any(axis=0)]
+        floating = duals[:, simplex.sides == _FLOATING]
+        signed = np.hstack([duals * sides, floating, -floating]).T
+        signed = signed[signed[:, 1:].any(axis=1) | (signed[:, 0] > self._tie)]
         both = np.concatenate([-gradient, signed])
         matrix = np.zeros((len(both), self._width))
         matrix[: len(block), level.columns] = block
-        matrix[:, level.parameters[self._varying]] = on_w = both[:, 1:] / self._span[self._varying]
-        upper = on_w @ self._least[self._varying] - both[:, 0]
+        matrix[:, self.varying] = on_w = both[:, 1:] / self.span
+        upper = on_w @ self._least - both[:, 0]
         lower = np.where(np.arange(len(both)) < len(block), upper, -np.inf)
         scale = np.maximum(np.abs(matrix).max(axis=1), np.abs(hessian.data).min())
         return matrix / scale[:, None], np.array([lower, upper]) / scale
 
-    def _perturb(self, start: Floats) -> None:
-        """Part tied costs and coinciding walls, and solve again at the `start` over [1 | t]."""
+    def _perturb(self) -> None:
+        """Part tied costs and coinciding walls, and solve again at the start."""
         simplex, ends, width = self._program.simplex, self.ends, self._program.simplex.width
         shares = np.random.default_rng(0).uniform(0.1, 1.0, (3, ends.shape[2]))
         movable = (ends[0] != ends[1]).any(axis=0)
@@ -119,7 +136,7 @@ class ParametricFollower:
         change += tolerances.TIE_BREAK * scale * (toward[width:] * on_free) @ simplex.matrix
         self._repricing[:width] = -change
         simplex.cost[:] += change
-        simplex.lower[:], simplex.upper[:] = ends[:, 0] + start[1:] @ ends[:, 1:]
+        simplex.lower[:], simplex.upper[:] = ends[:, 0] + self.start @ ends[:, 1:]
         if simplex.solve() != Outcome.OPTIMAL:
             raise Unsuited(f"{self.level.name} is feasible on too thin a set")
 

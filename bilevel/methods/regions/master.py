@@ -170,6 +170,22 @@ class Master:
         self._used[simplex.ray[width:] != 0] = self._clock = self._clock + 1
         return Relaxed(math.inf, np.zeros(0))
 
+    def solve_at(self, columns: Indices, values: Floats, cutoff: float) -> tuple[float, Floats]:
+        """A bound with these columns of one segment each at `values`, and its slopes in them.
+
+        If it is infinite, they are the slopes of the simplex's `violation`.
+        """
+        simplex, held = self.simplex, self.first.spans(columns)[0]
+        simplex.lower[held] = simplex.upper[held] = values
+        try:
+            bound = self.solve(cutoff).bound
+        finally:
+            simplex.lower[held], simplex.upper[held] = (
+                self.first.lower[held],
+                self.first.upper[held],
+            )
+        return bound, simplex.ray[held] if bound == math.inf else self.unit * simplex.duals[held]
+
     def priced_cuts(self, priced: Mask | None = None) -> set[int]:
         """The serial numbers of the cuts among these indices, or behind the last solve's bound."""
         rows = self._used == self._clock if priced is None else priced[len(self.cost) :]

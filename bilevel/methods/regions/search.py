@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 
+from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
 from bilevel.core.errors import OutOfTime, Unsuited
 from bilevel.core.problem import Problem
@@ -18,12 +19,13 @@ from bilevel.methods.regions.benders import Benders, Trial
 from bilevel.methods.regions.chain import ROOMY, parameter_box, solver_of_faces
 from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.polish import polish
+from bilevel.methods.regions.relaxation import Relaxation
 from bilevel.methods.regions.structure import check_resolvable
 from bilevel.methods.regions.walk import Walk
 from bilevel.reductions.distant import near_problem
 from bilevel.reductions.merging import in_sequence
 
-_FEW = 1000
+_FEW = 200
 """So many regions are soon walked. Beyond that, a bound is wanted before the walk ends."""
 
 _ROUGH, _RELAXATION_STEPS = 1e-5, 100
@@ -85,21 +87,49 @@ def _search(benders: Benders) -> None:
 
 
 def _cover(benders: Benders, start: Trial) -> None:
-    """Solve or bound every face. At `start` the follower is feasible, if not optimal."""
-    problem, settings = benders.master.problem, benders.settings
-    parameters = problem.followers[0].parameters
-    box = parameter_box(benders.master, parameters)
-    follower = ParametricFollower(problem, 0, box, np.clip(start.point[parameters], *box), settings)
-    walk, relaxed = Walk(follower, benders, solver_of_faces(benders, 0)), False
+    """Solve or bound every face. At `start` the follower is feasible, if not optimal.
+
+    A first walk ends the search if the regions are few, and is a local search if they are not.
+    A second then spreads from the relaxation's optimum, and raises the bound as it goes.
+    """
+    master, solve_face = benders.master, solver_of_faces(benders, 0)
+    parameters = master.problem.followers[0].parameters
+    box = parameter_box(master, parameters)
+
+    def follower_at(point: Floats, presolve: bool = False) -> ParametricFollower:
+        inside = np.clip(point[parameters], *box)
+        return ParametricFollower(
+            master.problem, 0, box, inside, benders.settings, presolve=presolve
+        )
+
+    walk = Walk(follower_at(start.point), benders, solve_face)
+    # In a chain, one region may take all the time that there is.
+    if len(master.problem.followers) == 1 and _improve(benders, walk, _FEW):
+        return
+    gap = max(benders.settings.gap / 2, _ROUGH)
+    for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
+        pass
+    if benders.closed or _improve(benders, walk, _FEW * len(parameters)):
+        return
+    # The relaxation has no one slope in a parameter at which the cuts have kinks.
+    if (np.diff(master.first.spans(parameters), axis=0) == 1).all():
+        follower = follower_at(master.first.point(master.solve().kept), presolve=True)
+        walk = Walk(follower, benders, solve_face, Relaxation(benders, follower))
+    _improve(benders, walk, math.inf)
+
+
+def _improve(benders: Benders, walk: Walk, patience: float) -> bool:
+    """Walk until so many regions in a row bring no better point, and say if that ended it all."""
+    best, since = benders.value, walk.visited
     for _ in walk.steps():
-        if len(walk) > _FEW and not relaxed:
-            relaxed, gap = True, max(settings.gap / 2, _ROUGH)
-            for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
-                pass
-        benders.prove()
+        benders.prove(walk.bound, benders.master.carried)
         if benders.closed:
-            return
-    benders.prove(walk.bound, benders.master.carried)
+            break
+        if benders.value < best:
+            best, since = benders.value, walk.visited
+        if walk.visited - since > patience:
+            return walk.ended
+    return True
 
 
 def first_trial(benders: Benders) -> Trial | None:

@@ -1,8 +1,8 @@
 cdef class Polytope:
-    cdef Py_ssize_t _dimension, _given, _count, _clock
+    cdef Py_ssize_t _dimension, _given, _count, _clock, _edges, _held, _level
     cdef double[:, ::1] _walls, _table, _frame
-    cdef double[::1] _margin, _width, _lowest, _extent
-    cdef Py_ssize_t[::1] _name, _source, _last_touched, facets
+    cdef double[::1] _margin, _width, _lowest, _extent, lowest
+    cdef Py_ssize_t[::1] _name, _source, _last_touched, _facet_rows, facets
     cdef signed char[::1] _state, _likely
 
     cdef void reset(self) noexcept nogil
@@ -10,6 +10,9 @@ cdef class Polytope:
         self, Py_ssize_t name, double* wall, double width, double margin, double blur, bint likely
     ) noexcept nogil
     cdef Py_ssize_t find_facets(self) noexcept nogil
+    cdef void minimise(
+        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights
+    ) noexcept nogil
     cdef bint _is_likely(self, Py_ssize_t wall) noexcept nogil
     cdef void _admit(self, Py_ssize_t wall) noexcept nogil
     cdef bint _find_vertex(self) noexcept nogil

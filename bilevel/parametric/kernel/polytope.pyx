@@ -1,4 +1,4 @@
-"""Which of its walls a polytope within the unit box touches.
+"""Which of its walls a polytope within the unit box touches, and how low a function is on each.
 
 A wall is a condition a₀ + a·t ≥ 0. It is touched if its slack can be brought to zero, which is a
 tiny linear program for each wall. They are solved on one dictionary (Chvátal, "Linear
@@ -7,10 +7,13 @@ vertex.
 
 A critical region of a network has a dozen facets, but hundreds of lines whose limits cut the box.
 So the likely walls go in first. A parallelotope around their polytope then clears most others.
+
+The function is the largest of zero and many planes. It is minimised on the same dictionary, with
+one more coordinate s for its value, and only those planes that the vertices on the way break.
 """
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from bilevel.parametric.kernel.simplex cimport add_multiple
 
@@ -20,11 +23,15 @@ from bilevel.core import tolerances
 
 cdef double PIVOT = tolerances.ROUNDING
 
+# A minimum that is this much too low is near enough.
+cdef double ROUGHLY = 1e-4
+
 cdef enum:
     UNDECIDED, TOUCHED, CLEAR
 
 cdef enum:
     MEMORY = 16  # A wall is likely if it was a facet of one of the last so many polytopes.
+    MOST_PLANES = 200  # Leaving further planes out of a dictionary can only lower a minimum.
 
 
 cdef class Polytope:
@@ -34,17 +41,19 @@ cdef class Polytope:
     """
 
     def __init__(self, Py_ssize_t dimension, Py_ssize_t names):
-        room = names + 2 * dimension + 1
+        room = names + 2 * dimension + 1 + MOST_PLANES
         self._dimension, self._clock = dimension, MEMORY
-        self._walls, self._table, self._frame = np.zeros((3, dimension + 1, room))
+        self._walls, self._table, self._frame = np.zeros((3, dimension + 2, room))
         self._margin, self._width, self._lowest, self._extent = np.zeros((4, room))
-        self._name, self._source, self._last_touched, self.facets = np.zeros((4, room), np.intp)
+        self._name, self._source, self._last_touched = np.zeros((3, room), np.intp)
+        self.facets, self._facet_rows = np.zeros((2, room), np.intp)
+        self.lowest = np.zeros(dimension + 1)
         self._state, self._likely = np.zeros((2, room), np.int8)
 
     cdef void reset(self) noexcept nogil:
         """Go back to the box, at its corner t = 0."""
         cdef Py_ssize_t i, k, d = self._dimension
-        self._given, self._count = 0, 2 * d
+        self._given, self._count, self._edges, self._held = 0, 2 * d, d, -1
         self._clock += 1
         for i in range(2 * d):
             self._table[0, i], self._state[i] = i >= d, CLEAR
@@ -96,8 +105,52 @@ cdef class Polytope:
                 if self._table[0, i] > 2 * self._margin[wall]:
                     continue
             self.facets[count], self._last_touched[self._name[wall]] = self._name[wall], self._clock
+            self._facet_rows[count] = i
             count += 1
         return count
+
+    cdef void minimise(
+        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights
+    ) noexcept nogil:
+        """Put the minimum of the `planes` on a facet into `lowest`, and then where it is.
+
+        Each plane is a column over [1 | t]. `heights` is room for a number for each.
+        """
+        cdef Py_ssize_t j, k, worst, d = self._dimension, row = self._facet_rows[facet]
+        cdef bint settled
+        if self._edges == d:
+            self._edges, self._level = d + 1, self._count
+            self._count += 1
+            memset(&self._table[d + 1, 0], 0, self._count * sizeof(double))
+            for j in range(d + 2):
+                self._table[j, self._level] = j == d + 1
+        self._held = -1
+        self._push(row, -1, False)
+        for k in range(self._edges):
+            if self._table[k + 1, row] == 1 and self._table[0, row] == 0:
+                self._held = k
+        while settled := self._push(self._level, -1, False):
+            memcpy(heights, &planes[0, 0], planes.shape[1] * sizeof(double))
+            for k in range(d):
+                add_multiple(planes.shape[1], self._table[0, k], &planes[k + 1, 0], heights)
+            worst = 0
+            for j in range(planes.shape[1]):
+                if heights[j] > heights[worst]:
+                    worst = j
+            if heights[worst] <= (self._table[0, self._level] + ROUGHLY) * (1 + ROUGHLY):
+                break
+            if self._count > self._level + MOST_PLANES:
+                break
+            for j in range(self._edges + 1):
+                heights[0] = self._table[j, self._level] - (0 if j else planes[0, worst])
+                for k in range(d):
+                    heights[0] -= planes[k + 1, worst] * self._table[j, k]
+                self._table[j, self._count] = heights[0]
+            self._count += 1
+            self._push(self._count - 1, 1, False)
+        self.lowest[0] = self._table[0, self._level] if settled else 0
+        for k in range(d):
+            self.lowest[k + 1] = self._table[0, k]
 
     cdef bint _is_likely(self, Py_ssize_t wall) noexcept nogil:
         cdef Py_ssize_t last = self._last_touched[self._name[wall]]
@@ -170,8 +223,8 @@ cdef class Polytope:
         cdef double* rates
         for _ in range(20 + 4 * count):
             edge, steepest = -1, PIVOT
-            for k in range(self._dimension):
-                if way * self._table[k + 1, row] > steepest:
+            for k in range(self._edges):
+                if way * self._table[k + 1, row] > steepest and k != self._held:
                     edge, steepest = k, way * self._table[k + 1, row]
             if edge < 0:
                 return True
@@ -180,7 +233,7 @@ cdef class Polytope:
             for i in range(count):
                 if slack[i] + step * rates[i] < 0 and slack[i] > -PIVOT and rates[i] < -PIVOT:
                     blocker, step = i, max(slack[i], 0) / -rates[i]
-            exchange(self._table, count, self._dimension, blocker, edge)
+            exchange(self._table, count, self._edges, blocker, edge)
             if marking and self._state[blocker] == UNDECIDED:
                 self._state[blocker] = TOUCHED
             if blocker == row:

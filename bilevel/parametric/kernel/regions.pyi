@@ -19,4 +19,5 @@ class CriticalRegions:
         master: Simplex,
         pins: Indices,
         cutoff: float,
-    ) -> tuple[Floats, Mask, NDArray[np.int64]]: ...
+        planes: Floats,
+    ) -> tuple[Floats, Mask, NDArray[np.int64], Floats]: ...

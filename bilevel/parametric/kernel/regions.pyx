@@ -31,6 +31,12 @@ cdef double PIVOT = tolerances.PIVOT, ROUNDING = tolerances.ROUNDING
 # A face whose bound is within this share of the cutoff gets its exact bound, to rank it by.
 cdef double NEAR = 1e-3
 
+# Stands for an infinite bound, so that a dual of zero still cancels it.
+cdef double HUGE = 1e200
+
+cdef enum:
+    REMEMBERED = 8  # So many of the master's last duals are tried before it is solved.
+
 
 cdef inline uint64_t code(Py_ssize_t i, int side) noexcept nogil:
     """What an index on a side adds to a key, by the SplitMix64 generator."""
@@ -52,11 +58,12 @@ cdef class CriticalRegions:
     cdef Simplex _program
     cdef Polytope _polytope
     cdef double[:, :, ::1] _ends
-    cdef double[:, ::1] _lowest
-    cdef double[::1] _repricing, _widths, _wall
+    cdef const double[:, ::1] _planes
+    cdef double[:, ::1] _lowest, _levels, _old_duals
+    cdef double[::1] _repricing, _widths, _wall, _heights
     cdef signed char[::1] _root, _fixed, _stamped
     cdef int64_t[:, ::1] _found
-    cdef Py_ssize_t _count, _total, _terms
+    cdef Py_ssize_t _count, _remembered, _total, _terms
     cdef uint64_t _key
     cdef double _tie
     cdef readonly double[:, ::1] values, duals
@@ -73,7 +80,7 @@ cdef class CriticalRegions:
         self.values, self.duals = np.zeros((2, self._terms + 1, self._total))
         self._lowest, self._wall = np.zeros((2, self._total)), np.zeros(self._terms)
         self._polytope = Polytope(self._terms - 1, 2 * self._total)
-        self._found = np.zeros((64, 6), np.int64)
+        self._found, self._levels = np.zeros((64, 6), np.int64), np.zeros((64, self._terms))
 
     def enter(self, const int[:, ::1] table, Py_ssize_t region):
         """Work out a region's planes and face, and give its key. None if it is singular."""
@@ -86,6 +93,7 @@ cdef class CriticalRegions:
         Simplex master,
         const Py_ssize_t[:, :, ::1] pins,
         double cutoff,
+        const double[:, ::1] planes,
     ):
         """Bound each region's face by the `master`, and list the regions beyond its facets.
 
@@ -93,13 +101,16 @@ cdef class CriticalRegions:
         and the end of the master's indices that are held, and the side that they are held at.
 
         Gives the bounds, NaN for a singular region; which of the master's indices had a price in
-        a bound of `cutoff` or more; and the neighbours, as rows of the table with their key last.
+        a bound of `cutoff` or more; the neighbours, as rows of the table with their key last; and
+        for each the least that the `planes` over [1 | t], if any, are on its facet, and where.
         """
         cdef Py_ssize_t k
         cdef double[::1] bounds = np.empty(len(regions))
         cdef double[::1] lower = master.lower.copy(), upper = master.upper.copy()
         cdef signed char[::1] priced = np.zeros(len(lower), np.int8)
-        self._count, master.cutoff = 0, cutoff + NEAR * fabs(cutoff) if cutoff < INFINITY else cutoff
+        self._planes, self._heights, self._count = planes, np.empty(planes.shape[1] + 1), 0
+        self._old_duals, self._remembered = np.empty((REMEMBERED, len(lower))), 0
+        master.cutoff = cutoff if planes.shape[1] else cutoff + NEAR * fabs(cutoff)
         try:
             with nogil:
                 for k in range(regions.shape[0]):
@@ -112,7 +123,8 @@ cdef class CriticalRegions:
                     bounds[k] = self._bound_face(master, pins, cutoff, &priced[0])
         finally:
             master.lower[:], master.upper[:], master.cutoff = lower, upper, INFINITY
-        return np.asarray(bounds), np.asarray(priced) > 0, np.array(self._found[: self._count])
+        found, lowest = np.array(self._found[: self._count]), np.array(self._levels[: self._count])
+        return np.asarray(bounds), np.asarray(priced) > 0, found, lowest
 
     cdef int _enter(self, const int[:, ::1] table, Py_ssize_t region) except -1 nogil:
         cdef Py_ssize_t i, k, total = self._total, terms = self._terms
@@ -129,7 +141,8 @@ cdef class CriticalRegions:
             return False
 
         memset(&self.values[0, 0], 0, (terms + 1) * total * sizeof(double))
-        memset(&self.duals[0, 0], 0, (terms + 1) * total * sizeof(double))
+        if not self._program.linear:
+            memset(&self.duals[0, 0], 0, (terms + 1) * total * sizeof(double))
         memcpy(&self.duals[0, 0], self._program._cost, total * sizeof(double))
         memcpy(&self.duals[terms, 0], &self._repricing[0], total * sizeof(double))
         self._key = 0
@@ -146,7 +159,7 @@ cdef class CriticalRegions:
                 low = high = self.duals[0, i] + self.duals[terms, i]
                 for k in range(1, 1 if self._program.linear else terms):
                     low, high = low + min(self.duals[k, i], 0), high + max(self.duals[k, i], 0)
-                if (high if sides[i] == LOWER else -low) > self._tie:
+                if max(high, -low) > self._tie:
                     self.face[i] = sides[i]
         self._program._spend(total * (terms + 1) * (self._program._size + 1))
         return True
@@ -155,7 +168,7 @@ cdef class CriticalRegions:
         self, Simplex master, const Py_ssize_t[:, :, ::1] pins, double cutoff, signed char* priced
     ) except? -1 nogil:
         cdef Py_ssize_t i, j, side
-        cdef double bound = INFINITY
+        cdef double bound
         cdef double* prices = master._ray
         for i in range(self._total):
             if self.face[i]:
@@ -165,15 +178,36 @@ cdef class CriticalRegions:
                         master._lower[j] = master._upper[j]
                     else:
                         master._upper[j] = master._lower[j]
+        if (bound := self._bound_by_old_duals(master)) >= master.cutoff:
+            return bound
         cdef int outcome = master._solve()
+        bound = INFINITY
         if outcome in (OPTIMAL, CUT_OFF):
             bound, prices = master._objective(), master._duals
+            if master.linear and bound >= master.cutoff:
+                j = self._remembered % REMEMBERED
+                memcpy(&self._old_duals[j, 0], prices, self._old_duals.shape[1] * sizeof(double))
+                self._remembered += 1
         elif outcome != INFEASIBLE:
             return -INFINITY
         if bound >= cutoff:
             for j in range(master.width, master.width + master.height):
                 priced[j] |= prices[j] != 0
         return bound
+
+    cdef double _bound_by_old_duals(self, Simplex master) noexcept nogil:
+        """By weak duality, the duals that dismissed a recent face often dismiss this one too."""
+        cdef Py_ssize_t i, k, newest = self._remembered - 1
+        cdef double bound, below, above
+        cdef double* duals
+        for k in range(min(self._remembered, REMEMBERED)):
+            duals, below, above = &self._old_duals[(newest - k) % REMEMBERED, 0], 0, 0
+            for i in range(self._old_duals.shape[1]):
+                below += max(duals[i], 0.0) * max(master._lower[i], -HUGE)
+                above += min(duals[i], 0.0) * min(master._upper[i], HUGE)
+            if (bound := below + above) >= master.cutoff:
+                return bound
+        return -INFINITY
 
     cdef int _cross_facets(self, Py_ssize_t region) except -1 nogil:
         """Note the neighbours beyond the walls that the region touches.
@@ -209,6 +243,8 @@ cdef class CriticalRegions:
                     self._add_wall(i, 1, blur)
         for k in range(self._polytope.find_facets()):
             wall = self._polytope.facets[k]
+            if self._planes.shape[1]:
+                self._polytope.minimise(k, self._planes, &self._heights[0])
             self._cross(region, wall % total, LOWER if wall < total else UPPER)
         return 0
 
@@ -232,7 +268,8 @@ cdef class CriticalRegions:
         if not primal:
             margin, width = self._program.dual_tolerance, INFINITY
         cdef bint likely = primal and i < self._program.width
-        self._polytope.add_wall(i + upper * self._total, &self._wall[0], width, margin, blur, likely)
+        i += upper * self._total
+        self._polytope.add_wall(i, &self._wall[0], width, margin, blur, likely)
 
     cdef int _cross(self, Py_ssize_t region, Py_ssize_t p, int wall) except -1 nogil:
         """Note every active set that may take over where p meets a wall.
@@ -249,17 +286,21 @@ cdef class CriticalRegions:
         if self._program._first.curvature > 0:
             return self._note(region, p, becomes, -1, 0)
         cdef double* rates = self._program._first.duals if primal else self._program._first.values
+        cdef Py_ssize_t rows = self._program._size if primal else self._program.height
         cdef double* reach = self._program._second.values
         cdef double noise = PIVOT * (
             self._program._first.dual_size if primal else self._program._first.value_size
         )
-        for s in range(self._program.width + (self._program._size if primal else self._program.height)):
+        for s in range(self._program.width + rows):
             i = s
             if primal and s >= self._program.width:
                 i = self._program._members[s - self._program.width]
                 if i < self._program.width:
                     continue
-            speed, side = fabs(rates[i]), UPPER if way * rates[i] > 0 else LOWER
+            speed = fabs(rates[i])
+            if self._program.linear and fabs(self.duals[0, i]) > 2 * first * speed:
+                continue
+            side = UPPER if way * rates[i] > 0 else LOWER
             if speed <= noise:
                 continue
             if primal:
@@ -300,6 +341,9 @@ cdef class CriticalRegions:
         if self._count == self._found.shape[0]:
             with gil:
                 self._found = np.concatenate([self._found, self._found])
+                self._levels = np.concatenate([self._levels, self._levels])
+        cdef double* lowest = &self._polytope.lowest[0]
+        memcpy(&self._levels[self._count, 0], lowest, self._terms * sizeof(double))
         cdef int64_t* row = &self._found[self._count, 0]
         row[0], row[1], row[2], row[3], row[4], row[5] = region, p, p_side, q, q_side, <int64_t>key
         self._count += 1
