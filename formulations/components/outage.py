@@ -7,6 +7,8 @@ every schedule feasible. With R the most that the unit can have ramped back up t
     min(minimum, R) ≤ X ≤ G
     V ≤ max(down_limit, capacity − R)
     Xₜ₋₁ − Xₜ ≤ max(hₜ·ramp_down, Gₜ₋₁ − Gₜ), in a period where G is below capacity.
+
+The cost segments of a plant are one machine, so all of this holds for their sums.
 """
 
 from __future__ import annotations
@@ -58,6 +60,13 @@ class Outages:
         return capacity - self._regained(self.plants.total(self._by_unit), capacity)
 
     @property
+    def highest(self) -> Floats:
+        """Each unit's capacity by period, or more if a scenario has more available than that."""
+        if not self.uncertain.any():
+            return self.maximum
+        return np.maximum(self.maximum, self._by_unit.max(axis=0))
+
+    @property
     def _by_unit(self) -> Floats:
         by_unit = np.tile(self.maximum, (len(self.available), 1, 1))
         by_unit[..., self.uncertain] = self.available
@@ -67,19 +76,22 @@ class Outages:
         """Write the rows above, on the market's `output` and `down`."""
         if not self.uncertain.any():
             return
-        plants, unsure, at_risk = self.plants, self.uncertain, self.plants_at_risk
-        by_unit = self._by_unit
-        available, capacity = plants.total(by_unit), plants.total(self.maximum)
-        reach = self._regained(available, capacity)
-        least = np.minimum(np.minimum(self.minimum, by_unit), reach[..., plants.of_unit])
+        plants, at_risk = self.plants, self.plants_at_risk
+        available, capacity = plants.total(self._by_unit), plants.total(self.maximum)
+        reach, forced = self._regained(available, capacity), at_risk[plants.of_unit]
         span = capacity - np.minimum(plants.total(self.minimum), 0.0)
         furthest = np.maximum(np.minimum(plants.common(down_limit), span), capacity - reach)
+        # The segments of a plant give up the same share of their minimums.
+        needed = plants.total(np.maximum(self.minimum, 0.0))
+        kept = np.divide(reach, needed, out=np.ones_like(reach), where=reach < needed)
+        least = np.minimum(self.minimum, self.minimum * kept[..., plants.of_unit])
 
         output = market.tables["output"]
-        most = market.uncertain("unit_capacity", units, self.available, unsure)
-        market.rows("below_capacity", units, output - most, upper=0.0, where=unsure)
-        floor = market.uncertain("unit_minimum", units, least[..., unsure], unsure)
-        market.rows("above_minimum", units, output - floor, lower=0.0, where=unsure)
+        most = market.uncertain("plant_capacity", plants.names, available[..., at_risk], at_risk)
+        excess = plants.total(output) - most
+        market.rows("below_capacity", plants.names, excess, upper=0.0, where=at_risk)
+        floor = market.uncertain("unit_minimum", units, least[..., forced], forced)
+        market.rows("above_minimum", units, output - floor, lower=0.0, where=forced)
         most_down = market.uncertain("most_down", plants.names, furthest[..., at_risk], at_risk)
         down = plants.total(market.tables["down"])
         market.rows("forced_down", plants.names, down - most_down, upper=0.0, where=at_risk)

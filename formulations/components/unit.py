@@ -84,16 +84,15 @@ class Units(Sellers):
     def balancing(self, market: Market, plan: Quantities, scenarios: Scenarios) -> None:
         x, plants = plan["output"], self.plants
         outages = Outages.of(self.names, self.minimum, self.maximum, plants, scenarios)
-        unsure = outages.uncertain
-        forced = plants.total(unsure)[plants.of_unit] > 0
+        forced = outages.plants_at_risk[plants.of_unit]
         rises, falls = self.up.limit > 0, (self.down.limit > 0) | forced
         up = market.variables("up", self.names, 0.0, self.up.limit, rises)
         down = market.variables(
             "down", self.names, 0.0, np.where(forced, np.inf, self.down.limit), falls
         )
         # It never pays to move both ways, so each way has its own room.
-        market.rows("headroom", self.names, up + x, upper=self.maximum, where=rises & ~unsure)
-        market.rows("footroom", self.names, down - x, upper=-self.minimum, where=falls & ~unsure)
+        market.rows("headroom", self.names, up + x, upper=outages.highest, where=rises)
+        market.rows("footroom", self.names, down - x, upper=-self.minimum, where=falls & ~forced)
         output = market.expressions("output", self.names, x + up - down)
         plants.share(market, "plant_up", up, self.up.limit, rises)
         plants.share(market, "plant_down", down, self.down.limit, falls & ~forced)

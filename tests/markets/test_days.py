@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -230,6 +231,40 @@ def test_an_outage_overrides_the_limits_and_the_unit_ramps_back():
     outcome = clear(case, "conventional")
     assert outcome.dispatch.loc["out", "big"].tolist() == approx([100, 0, 30])
     assert outcome.costs.to_dict() == approx({"in": 3000, "out": 3000 + 170 * 50})
+
+
+def test_a_unit_may_have_more_available_than_was_planned():
+    case = market(
+        units="name,bus,capacity,cost,up_limit\nriver,1,100,0,100\ngas,1,100,50,0",
+        loads="name,bus,demand\ntown,1,60",
+        periods="name,river\nt0,60",
+        scenarios="name,period,river,town\nwet,t0,90,85",
+    )
+    assert clear(case, "conventional").dispatch["river"].tolist() == approx([85])
+
+
+def test_no_outage_makes_a_schedule_infeasible():
+    """Nothing can regulate, so each plant gives its schedule, or as much as it has regained."""
+    units = """
+        name,bus,capacity,cost,minimum,ramp_up,ramp_down,initial,part_of
+        low,1,40,10,20,25,15,40,plant
+        high,1,60,20,0,25,15,30,plant
+        other,1,80,30,30,20,10,50,"""
+    periods = "name,town\nt0,130\nt1,160\nt2,140\nt3,120\nt4,150"
+    case = market(units=units, loads="name,bus,demand,shed_cost\ntown,1,1,900", periods=periods)
+    shares = np.random.default_rng(0).choice([0, 0.3, 0.8, 1, 1], (3, 40, 5))
+    available = dict(zip(case.units.index, shares * [[[40]], [[60]], [[80]]], strict=True))
+    paths = networks.Scenarios.from_arrays(
+        [], np.zeros((40, 5, 0)), periods=case.periods.index, availability=available
+    )
+    planned = clear(case, "conventional")
+    delivered = planned.evaluate(paths).dispatch
+    for parts, ramp in ((["low", "high"], 25), (["other"], 20)):
+        regained = sum(available[part] for part in parts)
+        for t in range(1, 5):
+            regained[:, t] = np.minimum(regained[:, t], regained[:, t - 1] + ramp)
+        expected = np.minimum(planned.schedule[parts].sum(axis=1).to_numpy(), regained)
+        assert delivered[parts].sum(axis=1).to_numpy() == approx(expected.ravel(), abs=1e-6)
 
 
 def test_the_segments_of_a_plant_share_its_limits():
