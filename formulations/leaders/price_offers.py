@@ -98,7 +98,7 @@ def _best_offers(
         message = " ".join(["No offers were found.", *result.notes])
         raise NoSolution(message, "conventional", result.status, interrupted=result.interrupted)
     notes = result.notes
-    if limited is not solve and result.status != Status.OPTIMAL and not result.interrupted:
+    if limited is not solve and result.status != Status.OPTIMAL and "time limit" in " ".join(notes):
         notes += (f"A day gets {_USUAL_SECONDS:g} s. Give a longer time limit to go on.",)
     return Offering(
         owner=str(owner),

@@ -15,6 +15,7 @@ from bilevel.core.algebra import (
     Variables,
     entry_rows,
     linear_function,
+    row_lengths,
 )
 from bilevel.core.errors import Unsuited
 from bilevel.core.names import Names, picked
@@ -56,7 +57,9 @@ def follower_periods(problem: Problem) -> Indices:
     own, rows = level.columns, level.rows
     free = np.isinf(variables.lower[own]) & np.isinf(variables.upper[own])
     hessian = level.objective.hessian[own][:, own]
-    return column_periods(rows.matrix[:, own], rows.lower == rows.upper, free, hessian)
+    # A limit on one angle alone would hide that it is an angle, which holds its period together.
+    several = row_lengths(matrix := rows.matrix[:, own]) > 1
+    return column_periods(matrix[several], (rows.lower == rows.upper)[several], free, hessian)
 
 
 class Windows:
