@@ -1,10 +1,12 @@
-"""Make one follower of several that do not affect each other, or put them in order."""
+"""Merge followers that do not affect each other, split one into such parts, or order them."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from bilevel.core.algebra import Quadratic, entry_rows, matrix_of
 from bilevel.core.problem import Level, Problem
@@ -57,3 +59,16 @@ def in_sequence(levels: tuple[Level, ...]) -> tuple[Level, ...] | None:
             return None
         ordered.append(waiting.pop(ready.index(True)))
     return tuple(ordered)
+
+
+def independent_parts(level: Level) -> list[Level]:
+    """Followers that are together the same as one whose duals nobody uses."""
+    own, matrix = level.columns, abs(level.rows.matrix[:, level.columns])
+    graph = sparse.csr_array(matrix.T @ matrix + abs(level.objective.hessian[own][:, own]))
+    count, part = csgraph.connected_components(graph, directed=False)
+    of_row = np.zeros(len(level.rows), np.intp)
+    of_row[entry_rows(matrix)] = part[matrix.indices]
+    return [
+        replace(level, columns=own[part == k], rows=level.rows.take(np.flatnonzero(of_row == k)))
+        for k in range(count)
+    ]
