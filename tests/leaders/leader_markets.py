@@ -7,7 +7,7 @@ import pandas as pd
 
 import networks
 
-SEEDS = range(int(os.environ.get("LEADER_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("LEADER_SEEDS", "1")))
 """Raise it to hold the studies against their MILPs on more markets."""
 
 

@@ -92,3 +92,12 @@ def test_price_offers(name, seed):
     assert found.offers.min(axis=None) >= 0
     assert found.offers.max(axis=None) <= 45
     assert found.gain >= -1e-6
+
+
+@pytest.mark.parametrize("seed", [seed + 3 for seed in SEEDS[::2]])
+def test_runs_prove_a_ramped_day_by_themselves(seed):
+    case = market(seed, periods=4, ramps=True)
+    found = formulations.best_offers(case, "b", price_cap=45, method="runs")
+    assert found.status == "optimal"
+    assert found.profit == pytest.approx(-best_offers(case, "b", 45).cost, rel=3e-6, abs=1e-4)
+    assert found.outcome.audit.merit_order

@@ -272,3 +272,15 @@ def test_an_example_prints_its_reference_value(name, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [name])
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{name}.py"), run_name="__main__")
     assert PRINTED[name] in capsys.readouterr().out
+
+
+def test_several_hours_of_one_kind_build_what_one_hour_does():
+    # Each hour has six caps of its own, so the hours are searched as a chain.
+    hour = networks.load_case("rts24_sites").replace(samples=3)
+    paths = hour.scenarios.paths("wind").repeat(2, axis=1)
+    scenarios = networks.Scenarios.from_arrays(hour.wind.index.tolist(), paths, periods=["a", "b"])
+    periods = pd.DataFrame({"name": ["a", "b"], "hours": [1.0, 3.0]})
+    case = hour.replace(periods=periods, scenarios=scenarios)
+    both = formulations.invest(case, "improved", method="regions")
+    assert both.status == "optimal"
+    assert both.total_cost == approx(4 * formulations.invest(hour, "improved").total_cost)
