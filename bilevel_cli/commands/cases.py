@@ -71,7 +71,9 @@ def init(
     added = values.megawatts(farms, "--farm", "BUS")
     wind = _given(mean=mean, std=std)
     terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
-    if idle := {} if added else wind | ({} if reading.uncertain else terms):
+    tied = _given(correlation=correlation)
+    idle = wind if reading.uncertain else wind | tied | terms
+    if idle and not added:
         flag = next(iter(idle)).replace("_", "-")
         raise UsageError(f"--{flag} applies when farms are added. Add one with --farm BUS=MW.")
     offers = networks.DefaultOffers(**terms)
@@ -80,11 +82,9 @@ def init(
     else:
         given = reading.load(grid, drawing)
     case = networks.add_wind(given, added, offers=offers, **wind) if added else given
-    if correlation is not None and case.wind.empty:
-        raise UsageError("--correlation applies to farms. Add one with --farm BUS=MW.")
     assumed = AssumedOffers.between(given, case, offers)
     name = folder.stem if is_file else folder.resolve().name
-    case = case.replace(name=name, **_given(correlation=correlation))
+    case = case.replace(name=name, **tied)
     networks.save_case(case, folder, overwrite=overwrite)
     return Reply(
         lambda: view.document(case, folder, assumed), lambda: view.blocks(case, folder, assumed)

@@ -73,14 +73,14 @@ def as_tables(
     for kind, rows in parts.items():
         usual = {}
         for column, values in rows.numbers.items():
-            usual[column] = _usual(rows, column, nameplates if kind == "units" else {})
+            usual[column] = values[0]
+            if periods is not None or kind == "units":
+                usual[column] = _usual(rows, column, nameplates if kind == "units" else {})
             if column not in _MAY_BE_EMPTY:
                 _check_given(rows, column, sources[kind], faults)
             differs = ever((values != usual[column]) & ~np.isnan(values))
             for row in np.flatnonzero(differs).tolist():
                 varied[title_of(kind, rows.labels.index[row], column)] = values[:, row]
-        if periods is None and kind != "units":
-            usual = {column: values[0] for column, values in rows.numbers.items()}
         frame = rows.labels.assign(**usual).rename_axis("name")
         tables[kind] = Table.from_frame(frame, sources[kind])
     if periods is not None:

@@ -116,16 +116,19 @@ def _paths(
     start = int(forecast.index.searchsorted(hours[0])) // _HOURS
     days = range(start, start + len(hours) // _HOURS)
     # A market closes on the day before, whose outcome is then not yet known.
-    past, which = complete[complete < start - 1], "earlier"
+    past, which = complete[complete < start - 1], "earlier days"
     if not len(past):
-        past, which = complete[~np.isin(complete, days)], "later (none earlier is known)"
+        past, which = (
+            complete[~np.isin(complete, days)],
+            "later days, since no earlier one is known,",
+        )
     if not len(past):
         return forecast.loc[hours].to_numpy()[
             None
         ], "the wind is as forecast, with no other day known."
     then, came = by_day[0][past], by_day[1][past]
     paths = [analogue_paths(by_day[0][d], then, came, capacity=size, samples=count) for d in days]
-    origin = f"the errors of the {len(paths[0])} {which} days with the nearest wind forecasts"
+    origin = f"the errors of the {len(paths[0])} {which} with the nearest wind forecasts"
     return np.hstack(paths), f"the scenarios repeat {origin}. Load, solar and hydro are certain."
 
 

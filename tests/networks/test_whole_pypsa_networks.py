@@ -162,3 +162,9 @@ def test_a_written_day_has_the_same_day_ahead_market(shared, tmp_path):
     expected = clear(case, "conventional").day_ahead_cost
     assert optimum(pypsa.Network(path)) == pytest.approx(expected, rel=1e-7)
     assert cost(load_case(path)) == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_written_hour_keeps_its_elastic_load_and_quadratic_costs():
+    case = load_case("three_node")
+    expected = clear(case, "conventional").day_ahead_cost
+    assert cost(from_pypsa(to_pypsa(case))) == pytest.approx(expected, rel=1e-7)

@@ -75,6 +75,8 @@ def _check_carriers(
 
 def _with_impedances(now: Horizon) -> Any:
     """A copy of the grid alone, on which PyPSA has turned ohms, types and taps into per unit."""
+    if now.network.lines.empty and now.network.transformers.empty:
+        return now.network
     with quiet() as pypsa:
         grid = pypsa.Network()
         for kind in ("line_types", "transformer_types", "buses", "lines", "transformers"):

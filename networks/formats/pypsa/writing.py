@@ -22,8 +22,8 @@ def to_pypsa(case: Case) -> Any:
 
     Each period is a snapshot, weighted by its hours. A farm is a generator of the carrier "wind",
     up to its expected output, and an elastic load is a generator that consumes. A store that a
-    StorageUnit cannot describe is a Store on a bus of its own, with a link each way. Scenarios,
-    real-time offers and fixed costs have no place there, and are left out with a warning.
+    StorageUnit cannot describe is a Store on a bus of its own, with a link each way. What has no
+    place there, such as scenarios and real-time offers, is left out with a warning.
     """
     _check_writable(case)
     _warn_of_omissions(case)
@@ -63,16 +63,17 @@ class _Writer:
         attributes: dict[str, Any] = {} if component in _NO_CARRIER else {"carrier": "AC"}
         for attribute, value in given.items():
             values = np.asarray(value)
-            if (
-                values.ndim == 2
-                and not ((values == values[0]) | np.isnan(values).all(axis=0)).all()
-            ):
+            if values.ndim == 2 and _varies(values[:, kept]):
                 attributes[attribute] = pd.DataFrame(values[:, kept], self.network.snapshots, names)
             elif values.ndim:
                 attributes[attribute] = pd.Series(np.atleast_2d(values)[0, kept], names)
             else:
                 attributes[attribute] = value
         self.network.add(component, names, **attributes)
+
+
+def _varies(values: Floats) -> bool:
+    return not np.array_equal(values, np.broadcast_to(values[0], values.shape), equal_nan=True)
 
 
 def _sized(least: Any, most: Floats, of: str = "p") -> dict[str, Floats]:
@@ -266,6 +267,12 @@ def _warn_of_omissions(case: Case) -> None:
         "scenarios": len(case.scenarios) > 1,
         "real-time offers": moves or case.loads["shed_cost"].notna().any(),
         "fixed costs": case.by_period("units", "fixed_cost").any(),
+        "reserve offers": case.units[["up_reserve_cost", "down_reserve_cost"]]
+        .notna()
+        .any(axis=None),
+        "building costs": case.wind["build_cost"].notna().any(),
+        "owners": any(any(table["owner"]) for table in (case.units, case.wind, case.storage)),
+        "zones": any(case.buses["zone"]),
         "line losses": case.loss_pieces > 0,
     }
     if left_out := [what for what, present in lost.items() if present]:
