@@ -112,3 +112,23 @@ def test_a_singular_active_set_is_refused_and_the_next_solve_is_right():
     assert not simplex.adopt(np.array([-1, -1, 1], np.int8))
     simplex.solve()
     assert simplex.values == pytest.approx([3, 1, 4])
+
+
+@pytest.mark.parametrize("curvature", [0.0, 1.0])
+def test_a_solve_that_was_stopped_in_a_pivot_can_be_taken_up_again(curvature):
+    def stop():
+        raise TimeoutError
+
+    random, size = np.random.default_rng(0), 250
+    matrix, hessian = (
+        random.uniform(-1, 1, (size, size)),
+        curvature * sparse.eye_array(size).tocsr(),
+    )
+    hessian.eliminate_zeros()
+    ends = np.repeat([9.0, 1.0], size)
+    simplex = Simplex(matrix, hessian, random.normal(size=size), -ends, ends)
+    simplex.check = stop
+    with pytest.raises(TimeoutError):
+        simplex.solve()
+    simplex.check = None
+    assert_proved(simplex.solve(), simplex, matrix, hessian)

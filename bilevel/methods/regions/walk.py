@@ -133,6 +133,7 @@ class Walk:
         return np.asarray(master.objective(values)), facets
 
     def _solve_region(self, region: int) -> float:
+        self._benders.check_time()
         self._regions.enter(self._table, region)
         face = self._follower.face(self._regions)
         key = b"|".join(part.tobytes() for part in (face.pinned, face.sides, face.ends))

@@ -287,12 +287,15 @@ cdef class Simplex:
         return 0
 
     cdef int _spend(self, Py_ssize_t work) except -1 nogil:
+        cdef bint inexact = self._inexact
         self._work += work
         if self._work > CHECK_EVERY:
-            self._work = 0
+            # If the check raises in the middle of a pivot, the next solve must invert anew.
+            self._work, self._inexact = 0, True
             with gil:
                 if self.check is not None:
                     self.check()
+            self._inexact = inexact
         return 0
 
     cdef double _shuffle(self) noexcept nogil:
