@@ -289,6 +289,6 @@ def test_several_hours_of_one_kind_build_what_one_hour_does():
     scenarios = networks.Scenarios.from_arrays(hour.wind.index.tolist(), paths, periods=["a", "b"])
     periods = pd.DataFrame({"name": ["a", "b"], "hours": [1.0, 3.0]})
     case = hour.replace(periods=periods, scenarios=scenarios)
-    both = formulations.invest(case, "improved", method="regions")
+    both = formulations.invest(case, "improved")
     assert both.status == "optimal"
     assert both.total_cost == approx(4 * formulations.invest(hour, "improved").total_cost)
