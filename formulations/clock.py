@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 GRACE = 0.5
@@ -42,6 +44,13 @@ class Clock:
         """A clock for a step that may take only this share of the time that is left."""
         left = math.inf if self.left is None else self.left
         return Clock(time.perf_counter() + share * left, self.interrupted)
+
+    @contextmanager
+    def turn(self, waiting: int) -> Iterator[Clock]:
+        """An equal share for the first of so many steps. Ctrl-C in it stops the others too."""
+        own = self.share(1 / waiting)
+        yield own
+        self.interrupted |= own.interrupted
 
     def check(self, interrupted: bool = False) -> None:
         """Raises `Stopped` if time is up, or the last solve was `interrupted`."""

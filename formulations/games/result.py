@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias, TypedDict
 
@@ -97,9 +97,10 @@ class Strategy:
         )
 
 
-def over_periods(case: Case, periods: Mapping[str, Strategy]) -> Strategy:
+def over_periods(case: Case, hours: Sequence[Strategy]) -> Strategy:
     """Independent periods' strategies as one."""
-    hours, index = list(periods.values()), case.periods.index.rename("period")
+    index = case.periods.index.rename("period")
+    periods = dict(zip(index, hours, strict=True))
     figures: dict[str, Any] = {
         name: pd.Series([getattr(hour, name) for hour in hours], index, name=name)
         for name in _QUANTITIES

@@ -100,7 +100,7 @@ def _worth(offering: Offering, margin: Floats, amount: Floats) -> Floats:
     """No power is worth nothing, even at a price without limit."""
     return (
         np.where(
-            np.isinf(margin) & (np.abs(amount) < tolerances.NOISE * offering.capacity), 0.0, margin
+            np.isinf(margin) & (np.abs(amount) <= tolerances.NOISE * offering.capacity), 0.0, margin
         )
         * amount
     )

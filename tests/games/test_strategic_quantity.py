@@ -21,6 +21,7 @@ from tests.games import marginal
 from tests.markets import oracle
 from tests.markets.random_markets import random_market
 from tests.markets.small_markets import market
+from tests.markets.wide_markets import in_units, wide_market
 
 MARKETS = ["conventional", "stochastic"]
 
@@ -373,3 +374,14 @@ def test_a_strategy_is_json_and_pickles(three_node):
 def test_senseless_requests(arguments, message):
     with pytest.raises(DesignError, match=message):
         strategic(networks.load_case("three_node"), **arguments)
+
+
+@pytest.mark.parametrize("seed", [0, 16, 41])
+def test_wide_markets_in_odd_units(seed):
+    """The last has a farm of no capacity, at a bus whose price has no limit."""
+    case, power, money = wide_market(seed)
+    best = strategic(in_units(case, power, money), "w0")
+    assert best.status == "optimal"
+    caps = {**case.scenarios.expected_wind, "w0": best.quantity / power}
+    cost = oracle.conventional_cost(case, caps)
+    assert -best.surplus / (power * money) == pytest.approx(cost, abs=1e-3)

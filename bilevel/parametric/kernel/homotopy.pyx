@@ -176,13 +176,14 @@ cdef class Homotopy:
         """
         cdef Simplex first = self.first
         cdef Py_ssize_t stalled = 0, total = first.width + first.height
-        cdef double length, bend, time = 0, furthest = 0
+        cdef double length, time = 0, furthest = 0
         cdef Guard guard
         cdef set floated = set()
         starts, ends = np.append(first.lower, first.upper), np.append(lower, upper)
         drift = np.subtract(ends, starts, out=np.zeros(2 * total), where=ends != starts)
         length = np.abs(drift).max(initial=0.0)
         self.drift, self.entering.scenario = drift / (length or 1.0), NOTHING
+        self.loaded = None  # Another homotopy may have used the recourse meanwhile.
         self._record(vertices, 0)
         while length:
             self.erratic = stalled > total + self.count
