@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from bilevel.certificates import Proposers, Rejected, Verified, certify
+from bilevel.certificates import Proposers, Verified, certify
 from bilevel.core.algebra import Floats
 from bilevel.core.evidence import Responses
-from bilevel.core.problem import Problem, follower_program
+from bilevel.core.problem import Problem
 from bilevel.reductions.scaling import scale
 from bilevel.sifting import propose, solve_staircase
-
-__all__ = ["Rejected", "Verified", "follower_program", "verify"]
 
 
 def verify(

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.certificates import Verified
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
     Floats,
@@ -30,7 +31,6 @@ from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.duals.pricing import held_columns, is_joint, price_stages
 from bilevel.reductions.scenarios import write_scenarios
-from bilevel.verification import Verified
 
 
 def risk_neutral(problem: Problem, verified: Verified) -> Problem:

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.certificates import Verified
 from bilevel.core.algebra import Floats, dense, linear_function, times
 from bilevel.core.answer import Answer
 from bilevel.core.convexity import is_convex
@@ -27,7 +28,7 @@ from bilevel.recourse import propose
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.widening import with_columns
 from bilevel.reductions.worst_case import has_adversaries
-from bilevel.verification import Verified, verify
+from bilevel.verification import verify
 
 _MOST_COPIED = 200
 """The adversaries may have this many rows and columns in all. More are too slow to branch on."""
