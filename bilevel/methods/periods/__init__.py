@@ -20,6 +20,9 @@ _MANY = 50
 _TINY = 120
 """With no more variables in all, a search that ignores the periods is as quick."""
 
+_SHORT_CHAIN = 4
+"""So many periods that only sizes link are proved by the region search, one within the other."""
+
 
 def _solve(problem: Problem, settings: Settings) -> Answer:
     periods = Periods.of(problem)
@@ -58,6 +61,7 @@ def _suits(problem: Problem) -> bool:
     sized = any(stage.scaled_by is not None for stage in problem.stages)
     few = 0 < sum(len(level.parameters) for level in problem.followers) <= search.FEW_PARAMETERS
     linked = any((periods.of_rows(level.rows) == LINKING).any() for level in problem.followers)
+    few |= bool(problem.followers) and len(periods) <= _SHORT_CHAIN
     return linked or not (sized and few)
 
 
