@@ -27,10 +27,7 @@ class Answer:
     final: bool = False
     """Whether no other method should be tried: time is nearly up, or none would do better."""
     confirmed: bool = False
-    """Whether `infeasible` or `unbounded` rests on a checked ray, or on two solvers' word.
-
-    Where KKT conditions do not apply there is no second opinion, and the search's own proof stands.
-    """
+    """Whether `infeasible` or `unbounded` rests on a checked ray, or on two solvers' word."""
     responses: tuple[Iterable[Responses], ...] = ()
     """For each stage, its scenarios' optima at `point`, if the method has them at hand."""
     cuts: Iterable[Cuts] = ()

@@ -16,7 +16,8 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, Variables, linear_function
 from bilevel.core.names import picked
 from bilevel.core.program import Program, Solution, Status
-from bilevel.solvers.convex import recession_cone, solve_convex
+from bilevel.core.settings import Settings
+from bilevel.solvers.convex import solve_convex, steepest_ray
 
 
 def solve_whole(program: Program, solve: Callable[[Program], Solution]) -> Solution:
@@ -50,7 +51,7 @@ def descent_ray(program: Program) -> Floats | None:
     cost, variables = program.objective.linear, program.variables
     if np.isfinite(np.where(cost > 0, variables.lower, variables.upper)[cost != 0]).all():
         return None
-    ray = solve_convex(recession_cone(program)).point
+    ray = steepest_ray(program, Settings())
     falls = ray is not None and cost @ ray < -tolerances.PIVOT * (np.abs(cost) @ np.abs(ray))
     return ray if falls else None
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bilevel.certificates.programs import is_recession
 from bilevel.core.algebra import Floats, Variables, times
 from bilevel.methods.branch_and_cut.free_sets import FreeSets
 from bilevel.methods.responses import Responder
@@ -43,7 +44,8 @@ class Reactions:
         responder, harms = self._responder, self._harms.rows
         point, origin = np.zeros(len(self._cost)), np.zeros(len(self._own))
         ties = (responder.among_ties(point, origin, harms.take(k)) for k in self._each_harm)
-        return any(descent_ray(each) is not None for each in (responder.program(point), *ties))
+        rays = ((each, descent_ray(each)) for each in (responder.program(point), *ties))
+        return any(ray is not None and is_recession(each, ray) for each, ray in rays)
 
     def at(self, point: Floats) -> Reaction | None:
         """None if the follower has no feasible response."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
+from bilevel.methods import generation
 from bilevel.methods.branch_and_cut.optimality import Optimality
 from bilevel.methods.branch_and_cut.wholeness import Wholeness
 from bilevel.methods.branching.pieces import solve_piece
@@ -26,8 +28,12 @@ from bilevel.scales import objective_scale, row_scales, scaled_function, scaled_
 from bilevel.solvers.scip_tree import solve_lazily
 from bilevel.solvers.whole import descent_ray
 
+_CONFIRMING_SECONDS, _CONFIRMING_TIMES = 30.0, 10.0
+"""A second opinion gets this long, or this many times what the search took if that is more."""
+
 
 def search(problem: Problem, settings: Settings) -> Answer:
+    started = time.perf_counter()
     program, followers = _relaxation(problem, settings)
     if any(follower.reactions.is_endless for follower in followers):
         note = "A follower has no optimum, or its optima can harm the leader without limit."
@@ -48,13 +54,22 @@ def search(problem: Problem, settings: Settings) -> Answer:
         inner.gap * min(factor, 1.0),
     )
     bound = solution.bound / factor
-    answer = Answer(solution.status, "scip", None, bound, notes, final=True, confirmed=True)
+    answer = Answer(solution.status, "scip", None, bound, notes, final=True)
+    if solution.status == Status.INFEASIBLE:
+        return _confirmed(problem, answer, settings, time.perf_counter() - started)
     if solution.point is None:
         return answer
     point = _polished(program, followers, solution.point)
     if abs((value := program.objective.value(point)) - bound) * factor <= tolerances.RESOLUTION:
         bound = value
     return replace(answer, point=point[: len(problem.variables)], bound=bound)
+
+
+def _confirmed(problem: Problem, infeasible: Answer, settings: Settings, took: float) -> Answer:
+    """A tree's cuts cannot be replayed on HiGHS, but those of constraint generation can."""
+    deadline = time.perf_counter() + max(_CONFIRMING_SECONDS, _CONFIRMING_TIMES * took)
+    second = generation.solve(problem, replace(settings, deadline=min(settings.deadline, deadline)))
+    return infeasible if second.status == Status.UNKNOWN else second
 
 
 def _relaxation(problem: Problem, settings: Settings) -> tuple[Program, list[Optimality]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Rows, Variables, linear_function
 from bilevel.core.answer import Answer
 from bilevel.core.names import Names, picked
 from bilevel.core.problem import Problem
@@ -60,6 +60,12 @@ class Master:
         copy of the continuous columns shows that there are, and another takes the objective.
         """
         return self._search(_twins(self._program(0.0), self._program(1.0)), settings)
+
+    def is_infeasible_on_highs(self, settings: Settings) -> bool:
+        """A second opinion. HiGHS gets the pairs by branching, and products by their envelopes."""
+        program = self._program(1.0)
+        anywhere = replace(program, objective=linear_function(np.zeros(len(program.variables))))
+        return search(self._form.extended(anywhere), None, "highs", settings).bound == np.inf
 
     def _search(self, program: Program, settings: Settings) -> Answer:
         answer = search(self._form.extended(program), lambda program: program, "scip", settings)

@@ -50,9 +50,10 @@ def search(problem: Problem, settings: Settings) -> Answer:
         status = Status.INFEASIBLE if run.bound == math.inf else Status.UNKNOWN
     else:
         status = Status.OPTIMAL if run.is_within_gap(run.bound) else Status.FEASIBLE
-    return Answer(
-        status, "scip", run.point, run.bound, tuple(run.notes), final=True, confirmed=True
-    )
+    answer = Answer(status, "scip", run.point, run.bound, tuple(run.notes), final=True)
+    if status == Status.INFEASIBLE:
+        return replace(answer, confirmed=run.master.is_infeasible_on_highs(settings.silent))
+    return answer
 
 
 class _Search:
@@ -60,7 +61,7 @@ class _Search:
         self._problem, self._settings = problem, settings
         self._inner = replace(settings.silent, gap=tolerances.LEAST_GAP, report=self._report)
         self._relaxed, self._separators = relax(problem, settings)
-        self._master = Master(self._relaxed, settings)
+        self.master = Master(self._relaxed, settings)
         self._margins, self._boxes = 1.0, list(_BOXES)
         self._met: set[bytes] = set()
         start = settings.incumbent
@@ -74,22 +75,22 @@ class _Search:
 
     def finish(self) -> None:
         for iteration in count(1):
-            answer = self._master.solve(self._margins, self._inner)
+            answer = self.master.solve(self._margins, self._inner)
             if answer.status == Status.UNBOUNDED:
                 if iteration > _MOST_UNBOUNDED or not self._boxes:
                     raise Stopped("The objective keeps improving, and may well be unbounded.")
                 self._look_in_box()
                 continue
-            if self._master.is_closed:
+            if self.master.is_closed:
                 self.bound = max(self.bound, answer.bound)
             self._stop_if_unfinished(answer)
             refuted = answer.point is not None and self._respond(answer.point)
             if not refuted or self.is_within_gap(answer.bound):
                 break
             # A search that is stopped must have a bound, and that costs more than an iteration.
-            if iteration.bit_count() == 1 and not self._master.is_closed:
-                self.bound = max(self.bound, self._master.limit(self._inner).bound)
-        if not self._master.is_closed:
+            if iteration.bit_count() == 1 and not self.master.is_closed:
+                self.bound = max(self.bound, self.master.limit(self._inner).bound)
+        if not self.master.is_closed:
             self._find_limit(answer.bound)
 
     def _stop_if_unfinished(self, answer: Answer) -> None:
@@ -110,7 +111,7 @@ class _Search:
             return False
         if found and key not in self._met:
             self._met.add(key)
-            self._master.add(found)
+            self.master.add(found)
         else:
             # Either SCIP or the certificate has overlooked a margin.
             self._widen_margins()
@@ -118,9 +119,9 @@ class _Search:
 
     def _widen_margins(self) -> None:
         self._margins *= 10
-        if self._margins > _WIDEST_MARGINS or self._master.is_closed:
-            if not self._master.is_closed:
-                self.bound = max(self.bound, self._master.limit(self._inner).bound)
+        if self._margins > _WIDEST_MARGINS or self.master.is_closed:
+            if not self.master.is_closed:
+                self.bound = max(self.bound, self.master.limit(self._inner).bound)
             raise Stopped("The solver's tolerances are too coarse to close the gap.")
 
     def _offer(self, point: Floats) -> bool:
@@ -136,7 +137,7 @@ class _Search:
 
     def _find_limit(self, clear: float) -> None:
         """Bound what lies inside the margins. No point that clears them is better than `clear`."""
-        limit, near = self._master.limit(self._inner), self.value
+        limit, near = self.master.limit(self._inner), self.value
         self.bound = max(self.bound, limit.bound)
         if limit.point is None:
             return
@@ -153,7 +154,7 @@ class _Search:
         columns = np.arange(len(self._relaxed.variables))
         size = np.where(columns < len(self._problem.variables), self._boxes[0], np.inf)
         centre = np.clip(0.0, self._relaxed.variables.lower, self._relaxed.variables.upper)
-        answer = self._master.solve(self._margins, self._inner, (centre - size, centre + size))
+        answer = self.master.solve(self._margins, self._inner, (centre - size, centre + size))
         if self._settings.expired:
             raise Stopped(*self._settings.why_stopped)
         if answer.point is not None and self._respond(answer.point):
@@ -161,7 +162,7 @@ class _Search:
         if answer.point is not None:
             held = np.isin(columns, [j for each in self._separators for j in each.columns])
             box = np.where(held, answer.point, -np.inf), np.where(held, answer.point, np.inf)
-            if self._master.solve(self._margins, self._inner, box).status == Status.UNBOUNDED:
+            if self.master.solve(self._margins, self._inner, box).status == Status.UNBOUNDED:
                 raise _Unbounded
         self._boxes.pop(0)
 
