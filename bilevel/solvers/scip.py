@@ -43,11 +43,8 @@ def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> So
     It must be bounded below even with the pairs and products left out: otherwise SCIP may call
     an unbounded program optimal or infeasible.
     """
-    products = len(program.rows.products) > 0
-    # With products, and pairs that hold an integer, presolving has removed optimal points.
-    presolve = not (products and program.variables.integer[program.pairs].any())
-    solution = _solve(program, settings, absolute_gap, presolve)
-    if solution.status == Status.INFEASIBLE and products and presolve:
+    solution = _solve(program, settings, absolute_gap, presolve=True)
+    if solution.status == Status.INFEASIBLE and len(program.rows.products):
         # Presolving products of badly scaled columns can lose every point.
         return _solve(program, settings, absolute_gap, presolve=False)
     return solution
@@ -57,9 +54,9 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
     model = new_model()
     if not presolve:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    if len(program.rows.products):
-        # Probing on binary variables has removed optimal points of programs with products.
-        model.setParam("propagating/probing/maxprerounds", 0)
+    if program.variables.integer[program.pairs].any():
+        # Each of these has cut off optima of programs with such pairs.
+        model.setParams({"propagating/probing/maxprerounds": 0, "misc/allowweakdualreds": False})
     columns = load(model, program, settings)
     if program.cutoff < math.inf:
         model.setObjlimit(program.cutoff)

@@ -84,6 +84,9 @@ def draw(name, seed):
 
     leader = side(rng.choice(3, p=[0.5, 0.4, 0.1]), 5, True, 0.03)
     follower = side(rng.integers(1, 4), 2, "rows" in family.enters, 0.15)
+    if family.continuous and family.leader == "continuous" and family.ties == "optimistic":
+        # An optimist's response can move with x[0], whose product with it would be a square.
+        leader.shift[0] = 0
     if switched:
         packing = np.abs(follower.on_y) if seed % 4 else follower.on_y
         on_x = np.vstack([follower.on_x, np.diag(y_most)])

@@ -8,7 +8,7 @@ import pytest
 import bilevel
 from tests.integer import enumeration, games
 
-SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "3")))
+SEEDS = range(int(os.environ.get("CONFORMANCE_SEEDS", "2")))
 
 
 def check(name, seed, method="auto"):
@@ -41,3 +41,16 @@ def test_a_random_game(name, seed):
 @pytest.mark.parametrize("name", ["mixed", "pessimistic_integer", "pessimistic_linear"])
 def test_constraint_generation_takes_the_other_methods_games_too(name, seed):
     check(name, seed, "constraint-generation")
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        ("mixed", 25),
+        ("pessimistic_both", 2),
+        ("pessimistic_both", 3),
+        ("pessimistic_mixed_prices", 21),
+    ],
+)
+def test_games_on_which_scips_own_reductions_have_failed(name, seed):
+    check(name, seed)

@@ -37,15 +37,15 @@ _NEIGHBOURS = 2000
 
 
 class FreeSets:
-    """The sets {z : forms·z > thresholds}. A threshold of minus infinity bounds nothing."""
+    """The sets {z : forms·z > thresholds}. A threshold of minus infinity bounds nothing.
+
+    The forms are the follower's sides, the leader's terms in those, its cost, and each −θ.
+    """
 
     def __init__(self, level: Level, variables: Variables, epigraphs: Indices) -> None:
         width, own = len(variables), level.columns
-        self._own, self._cost = (
-            own,
-            level.objective.linear[own] * scale_of(level.objective.linear[own]),
-        )
-        self._whole = variables.integer[own]
+        self._own, self._whole = own, variables.integer[own]
+        self._cost = level.objective.linear[own] * scale_of(level.objective.linear[own])
         rows = sides_of(level, variables)
         equal = np.flatnonzero(rows.lower == rows.upper)
         sides = sparse.vstack([rows.matrix, -rows.matrix[equal]], "csr")
@@ -83,7 +83,7 @@ class FreeSets:
         """For each set, the facets through which a point within these bounds could leave it."""
         least = times(self._rising, lower) + times(self._falling, upper)
         noise = tolerances.MIXED_INTEGER * np.minimum(np.abs(least) + 1, tolerances.FAR)
-        return np.greater(sets, least - noise)
+        return np.asarray(sets > least - noise)
 
     def implied_rows(self, variables: Variables) -> Rows:
         """The sets with one exit, as rows. So a variable that only helps is put at its bound."""
@@ -113,7 +113,7 @@ class FreeSets:
 
     def _improves(self, directions: Floats) -> Mask:
         noise = tolerances.FEASIBILITY * (np.abs(directions) @ np.abs(self._cost))
-        return np.less(directions @ self._cost, -noise)
+        return np.asarray(directions @ self._cost < -noise)
 
     def _of_directions(self, directions: Floats) -> Floats:
         """Where the follower could take each step, of which each lowers its cost."""
@@ -127,10 +127,8 @@ class FreeSets:
         return thresholds
 
     def _where_feasible(self, response: Floats) -> Floats:
-        thresholds, links = (
-            np.full(self.forms.shape[0], -np.inf),
-            slice(self._links_at, self._cost_at),
-        )
+        thresholds = np.full(self.forms.shape[0], -np.inf)
+        links = slice(self._links_at, self._cost_at)
         needed = (self._levels - times(self._moves, response))[self._linked]
         thresholds[links] = last_below(needed, self._steps[links])
         return thresholds
