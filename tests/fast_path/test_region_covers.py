@@ -35,8 +35,8 @@ def by_relaxation(monkeypatch):
     """Leave the first walk at once, and presolve rows away as if the grid were large."""
     improve, bounds = search._improve, []
 
-    def second_only(benders, walk, patience):
-        return patience == math.inf and improve(benders, walk, patience)
+    def second_only(benders, walk, **pauses):
+        return not pauses and improve(benders, walk)
 
     def prove(self, bound=-math.inf, cuts=()):
         bounds.append(bound)

@@ -25,8 +25,11 @@ from bilevel.methods.regions.walk import Walk
 from bilevel.reductions.distant import near_problem
 from bilevel.reductions.merging import in_sequence
 
-_FEW = 200
-"""So many regions are soon walked. Beyond that, a bound is wanted before the walk ends."""
+_FEW = 1000
+"""So many regions are soon walked. Once more are seen, a bound is wanted before the walk ends."""
+
+_PATIENCE = 200
+"""For each parameter, the local search visits so many regions in vain before it ends."""
 
 _ROUGH, _RELAXATION_STEPS = 1e-5, 100
 """The gap, and the most steps, for the problem without the follower's optimality."""
@@ -104,22 +107,27 @@ def _cover(benders: Benders, start: Trial) -> None:
 
     walk = Walk(follower_at(start.point), benders, solve_face)
     # In a chain, one region may take all the time that there is.
-    if len(master.problem.followers) == 1 and _improve(benders, walk, _FEW):
+    if len(master.problem.followers) == 1 and _improve(benders, walk, most=_FEW):
         return
     gap = max(benders.settings.gap / 2, _ROUGH)
     for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
         pass
-    if benders.closed or _improve(benders, walk, _FEW * len(parameters)):
+    if benders.closed or _improve(benders, walk, patience=_PATIENCE * len(parameters)):
         return
     # The relaxation has no one slope in a parameter at which the cuts have kinks.
     if (np.diff(master.first.spans(parameters), axis=0) == 1).all():
         follower = follower_at(master.first.point(master.solve().kept), presolve=True)
         walk = Walk(follower, benders, solve_face, Relaxation(benders, follower))
-    _improve(benders, walk, math.inf)
+    _improve(benders, walk)
 
 
-def _improve(benders: Benders, walk: Walk, patience: float) -> bool:
-    """Walk until so many regions in a row bring no better point, and say if that ended it all."""
+def _improve(
+    benders: Benders, walk: Walk, *, most: float = math.inf, patience: float = math.inf
+) -> bool:
+    """Walk on, and say whether that ended the search.
+
+    It pauses once it has seen `most` regions, or visited `patience` in a row with no better point.
+    """
     best, since = benders.value, walk.visited
     for _ in walk.steps():
         benders.prove(walk.bound, benders.master.carried)
@@ -127,7 +135,7 @@ def _improve(benders: Benders, walk: Walk, patience: float) -> bool:
             break
         if benders.value < best:
             best, since = benders.value, walk.visited
-        if walk.visited - since > patience:
+        if walk.seen > most or walk.visited - since > patience:
             return walk.ended
     return True
 

@@ -69,6 +69,10 @@ class Walk:
         self.visited = 0
 
     @property
+    def seen(self) -> int:
+        return len(self._ranks)
+
+    @property
     def ended(self) -> bool:
         return not self._open
 
