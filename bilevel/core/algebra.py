@@ -47,7 +47,8 @@ class Quadratic:
         return not self.hessian.nnz
 
     def value(self, point: Floats) -> float:
-        return float(self.constant + (self.linear + times(self.hessian, point) / 2) @ point)
+        slope = self.linear if self.is_linear else self.linear + times(self.hessian, point) / 2
+        return float(self.constant + slope @ point)
 
     def gradient(self, point: Floats) -> Floats:
         return np.asarray(self.linear + self.hessian @ point)

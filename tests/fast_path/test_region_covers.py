@@ -11,7 +11,7 @@ import pytest
 import bilevel
 import formulations
 import networks
-from bilevel.methods.regions import master, search, walk
+from bilevel.methods.regions import first_stage, master, search, walk
 from bilevel.methods.regions.benders import Benders
 from bilevel.parametric import program
 from tests.markets.random_markets import random_market
@@ -46,6 +46,7 @@ def by_relaxation(monkeypatch):
     monkeypatch.setattr(Benders, "prove", prove)
     monkeypatch.setattr(search, "_improve", second_only)
     monkeypatch.setattr(program, "_SMALL", 0)
+    monkeypatch.setattr(first_stage, "_SMALL", 0)
     return bounds
 
 

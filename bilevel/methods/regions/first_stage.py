@@ -14,6 +14,9 @@ from bilevel.core.algebra import Floats, Indices, Mask, row_lengths
 from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
 
+_SMALL = 2_000
+"""With no more entries, holding all rows costs less than looking for the broken ones."""
+
 
 class FirstStage:
     """The rows are numbered with each follower's in turn first. Column `owner[s]` has segment s.
@@ -30,6 +33,7 @@ class FirstStage:
         self.elimination = elimination = Elimination(matrix, lower, upper, _idle(problem))
         rows, kept, variables = elimination.rows, elimination.kept, problem.variables
         lazy = elimination.dense[rows] & (lower[rows] < upper[rows])
+        lazy &= len(rows) * len(kept) > _SMALL
         self.eager, self.lazy = rows[~lazy], rows[lazy]
 
         owner, start = np.concatenate([kept, kinked]), np.append(variables.lower[kept], knots)
