@@ -92,12 +92,13 @@ class Optima:
         start = np.concatenate([np.zeros(own), self.point, np.zeros(stage.scenarios.shape[1])])
         gradient = np.tile(objective.gradient(start)[read], (len(first), 1))
         if not objective.is_linear:
-            gradient += self.values[first] @ objective.hessian[:own][:, read]
+            gradient += np.asarray(self.values[first] @ objective.hessian[:own][:, read])
         return ActiveSets(
             self,
             stage.rows.matrix[:, :own],
             stage.rows.matrix[:, read[own:]],
-            *np.hsplit(gradient, [own]),
+            gradient[:, :own],
+            gradient[:, own:],
             signs[:, : len(stage.rows)],
             signs[:, len(stage.rows) :],
             label,

@@ -29,7 +29,7 @@ def certified(sets: Sequence[ActiveSets], duals: Sequence[Floats], joint: bool) 
         weights, linked, pull = (
             stage.weight * own.probability,
             stage.linked_columns,
-            whole @ own.link,
+            np.asarray(whole @ own.link),
         )
         slope[linked] += weights @ (own.link_gradient - pull)
         size += weights @ (np.abs(own.link_gradient) + np.abs(pull)) @ np.abs(optima.point[linked])

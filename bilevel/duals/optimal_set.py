@@ -45,8 +45,8 @@ class OptimalSet:
         self._shared = [(self._first_stage_costs(), self._owners[0].column_signs)] if joint else []
         self._limits, self._point = Polyhedron.everything(0), np.zeros(0)
         if self._width:
-            own = reduce(and_, (self._within(*condition) for condition in self._own))
-            self._limits, self._point = self._feasible(own)
+            limits = reduce(and_, (self._within(*condition) for condition in self._own))
+            self._limits, self._point = self._feasible(limits)
             for condition in self._shared:
                 self._approach(self._within(*condition))
 

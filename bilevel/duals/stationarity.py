@@ -39,7 +39,7 @@ class Stationarity:
 
     def __init__(self, sets: ActiveSets, wanted: Mask, first: int, linked: Indices | None) -> None:
         self.sets, stage, matrix, signs = sets, sets.optima.stage, sets.matrix, sets.rows
-        costless = ~sets.gradient.any(axis=0)
+        costless = ~np.asarray(sets.gradient.any(axis=0))
         costless[[] if linked is None else linked] = False
         free = np.isinf(stage.variables.lower) & np.isinf(stage.variables.upper)
         elimination = Elimination(matrix, stage.rows.lower, stage.rows.upper, costless & free)

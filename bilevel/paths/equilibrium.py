@@ -83,7 +83,7 @@ def _search(
     problem, (follower,), (later,) = scaled.problem, scaled.followers, scaled.stages
     none, ones = np.zeros(0, np.intp), np.ones((len(problem.stages[0].probabilities), 1))
     stages = TwoStage(problem, none, rows, ones, np.zeros(len(rows), np.intp))
-    first, objective = stages.first_stage(traded.indices), stages.follower_objective
+    first, objective = stages.first_stage(traded.indices.astype(np.intp)), stages.follower_objective
 
     price_units = stages.stage.sign * later.duals[rows]
     paid = scaled_matrix(traded, price_units * follower.cost, follower.units)[:, first.columns]

@@ -44,13 +44,16 @@ class Traced:
         duals[:, self.early], duals[:, ~self.early] = early if known is None else known, late
         own, steps = problem.objective, np.diff(values, axis=0)
         hessian = own.hessian[columns][:, columns]
-        first = own.constant + ((own.linear[columns] + values @ hessian / 2) * values).sum(axis=1)
+        first = own.constant + (
+            (own.linear[columns] + np.asarray(values @ hessian) / 2) * values
+        ).sum(axis=1)
         piece = Piece(
             at[:, 0] * unit,
             values * self.units[columns],
             duals * self.dual_units,
             problem.sign * (first + stage.weight * (cost[:, 0] + stage.objective.constant)),
-            problem.sign * ((steps @ hessian * steps).sum(axis=1) + stage.weight * bend[1:, 0]),
+            problem.sign
+            * ((np.asarray(steps @ hessian) * steps).sum(axis=1) + stage.weight * bend[1:, 0]),
         )
         return piece.reversed() if at[-1, 0] < at[0, 0] else piece
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bilevel.core import tolerances
@@ -51,7 +52,8 @@ class Reweighing:
         copies = [_placing(each, width) for each in places]
         leader = _placing(np.arange(first.width), width)
         self._read = places[:, read[links:]]
-        self._matrix = np.vstack([first.matrix @ leader, *(recourse.matrix @ c for c in copies)])
+        blocks = [first.matrix @ leader, *(recourse.matrix @ copy for copy in copies)]
+        self._matrix = np.vstack([np.asarray(block) for block in blocks])
 
         self._bounds = np.zeros((2, width + len(self._matrix)))
         sides = (first.lower, recourse.lower), (first.upper, recourse.upper)
@@ -101,14 +103,14 @@ class Reweighing:
 
     def _objective(self, weights: Floats) -> Quadratic:
         """With these weights on the first stage's objective and on each scenario's."""
-        hessian = sum(weight * part for weight, part in zip(weights, self._hessians, strict=True))
-        return Quadratic(0.0, weights @ self._costs, sparse.csr_array(hessian))
+        parts = [weight * part for weight, part in zip(weights, self._hessians, strict=True)]
+        return Quadratic(0.0, weights @ self._costs, sparse.csr_array(sum(parts[1:], parts[0])))
 
     def _weights(self, step: float) -> Floats:
         stage = self._stages.stage
         return np.append(1 / stage.weight, stage.probabilities + step * self._direction)
 
-    def _solved(self, step: float, sides: Indices | None, settings: Settings) -> Simplex:
+    def _solved(self, step: float, sides: NDArray[np.int8] | None, settings: Settings) -> Simplex:
         objective = self._objective(self._weights(step))
         simplex = Simplex(self._matrix, objective.hessian, objective.linear, *self._bounds)
         simplex.check, simplex.dual_tolerance = settings.check_time, tolerances.ROUNDING
@@ -140,17 +142,17 @@ class Reweighing:
         for i in np.flatnonzero(unpriced | (~active & (slack <= tolerances.PATH))):
             unit = (np.arange(len(lower)) == i).astype(float)
             push = unit[: simplex.width] if i < simplex.width else self._matrix[i - simplex.width]
-            moved, repriced = simplex.rates(*[unit * active[i]] * 2, push * ~active[i])
+            moved, repriced = simplex.rates(unit * active[i], unit * active[i], push * ~active[i])
             moves, repricings = (
                 moves + np.abs(moved) * active[i],
                 repricings + np.abs(repriced) * ~active[i],
             )
         counted = self._stages.weights[:, self._stages.group] != 0
         kept, late = len(first.columns), (repricings[self._read] * counted).sum(axis=0)
-        sizes = [[0], moves[:kept], repricings[kept : first.width], late, [0, 0]]
-        return np.concatenate(sizes) > tolerances.PIVOT
+        sizes: Floats = np.r_[0, moves[:kept], repricings[kept : first.width], late, 0, 0]
+        return sizes > tolerances.PIVOT
 
-    def _margin(self, sides: Indices, values: Floats, duals: Floats) -> Floats:
+    def _margin(self, sides: NDArray[np.int8], values: Floats, duals: Floats) -> Floats:
         """By point, the least slack or dual of the right sign, with its allowance."""
         lower, upper = self._bounds
         slack = np.where(sides == 0, np.minimum(values - lower, upper - values), np.inf)
@@ -168,7 +170,9 @@ class Reweighing:
             axis=1
         )
         x, kept = values[:, : self._matrix.shape[1]], len(first.columns)
-        bends = np.column_stack([(x @ hessian * x).sum(axis=1) for hessian in self._hessians[1:]])
+        bends = np.column_stack(
+            [(np.asarray(x @ hessian) * x).sum(axis=1) for hessian in self._hessians[1:]]
+        )
         cost = (told * (x @ self._costs[1:].T + bends / 2)).sum(axis=1)
         early = duals[:, kept : first.width]
         return np.column_stack([steps, x[:, :kept], early, expected, cost, 0 * cost])

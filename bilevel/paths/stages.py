@@ -14,7 +14,7 @@ from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Quadratic, Rows,
 from bilevel.core.convexity import is_convex
 from bilevel.core.errors import ModelError
 from bilevel.core.names import joined
-from bilevel.core.problem import Problem, Stage
+from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.settings import Settings
 from bilevel.parametric import Simplex
 from bilevel.parametric.elimination import Elimination
@@ -62,7 +62,7 @@ class Dense:
         shape = len(objective.linear), self.width
         pick = matrix_of(self.columns, np.arange(count), np.ones(count), shape)
         hessian = sparse.csr_array(pick.T @ objective.hessian @ pick)
-        return Quadratic(objective.constant, objective.linear @ pick, hessian)
+        return Quadratic(objective.constant, np.asarray(objective.linear @ pick), hessian)
 
     def simplex(self, objective: Quadratic) -> Simplex:
         own = self.function(objective)
@@ -108,8 +108,8 @@ class TwoStage:
         problem, variables = self.problem, self.problem.variables
         idle = np.ones(len(variables), bool)
         idle[self.linked] = idle[mentioned] = False
-        for owner in (problem, *problem.followers):
-            idle &= _costless(owner.objective)
+        for objective in (problem.objective, *(f.objective for f in problem.followers)):
+            idle &= _costless(objective)
         return Dense.of(variables.lower, variables.upper, self.rows, idle, self.watched)
 
     @cached_property
@@ -190,7 +190,7 @@ def keep_time(simplex: Simplex, settings: Settings) -> None:
 
 def check_traceable(problem: Problem) -> None:
     """Raises `ModelError` unless both stages are convex programs with linear rows."""
-    owners = (problem, *problem.followers)
+    owners: tuple[Problem | Level, ...] = (problem, *problem.followers)
     reasons = {
         "it must have one recourse, and one follower at most": (
             len(problem.stages) != 1 or len(problem.followers) > 1

@@ -110,7 +110,8 @@ def _moved(
 
 
 def _reweighed(model: Traced, direction: Floats, settings: Settings) -> Path:
-    pieces, failures = [], []
+    pieces = []
+    failures: list[str] = []
     try:
         for arc in Reweighing(model.stages, model.first, direction).arcs(settings):
             pieces.append(model.piece(arc, 1.0))

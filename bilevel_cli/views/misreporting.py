@@ -50,7 +50,7 @@ def table(best: BestReport) -> Table:
     rows = [["expected wind MW", amount(true_wind(best), 1), amount(reported_wind(best), 1)]]
     if best.bias is None and len(best.reported) <= _LISTED:
         rows += [
-            [f"probability of {name}", amount(true, 3), amount(best.reported[name], 3)]
+            [f"probability of {name}", amount(true, 3), amount(best.reported[str(name)], 3)]
             for name, true in best.misreport.true.items()
         ]
     rows += [

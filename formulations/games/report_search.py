@@ -214,7 +214,7 @@ class _Search:
         profit, bus = float(found.profit[farm]), outcome.case.wind["bus"][farm]
         shares = outcome.case.hours / outcome.case.hours.sum()
         later = outcome.balancing_prices[bus].to_numpy().reshape(len(true), -1)
-        self.surpluses[step] = surplus_by_participant(outcome, true)
+        self.surpluses[step] = surplus_by_participant(outcome, found.true)
         self.rows[step] = {
             "step": step,
             "profit": profit,

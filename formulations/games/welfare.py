@@ -12,7 +12,6 @@ from formulations.clock import Clock
 from formulations.errors import DesignError, NoSolution
 from formulations.games.offering import MARKETS
 from formulations.games.result import Strategy
-from formulations.offers import Floats
 from formulations.outcomes.outcome import Outcome
 
 OPERATOR = "(operator)"
@@ -33,7 +32,7 @@ def surpluses(strategy: Strategy, points: int = 21) -> pd.DataFrame:
     traced = strategy.curves["quantity"]
     marks = [strategy.quantity, strategy.system_quantity, strategy.honest_quantity]
     quantities = np.append(np.linspace(traced.min(), traced.max(), points), marks)
-    chance, rows = offering.case.scenarios.probability.to_numpy(), {}
+    chance, rows = offering.case.scenarios.probability, {}
     for quantity in np.unique(
         quantities[~np.isnan(quantities)].clip(0, offering.capacity)
     ).tolist():
@@ -44,8 +43,8 @@ def surpluses(strategy: Strategy, points: int = 21) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"))
 
 
-def surplus_by_participant(outcome: Outcome, probabilities: Floats) -> pd.Series[float]:
+def surplus_by_participant(outcome: Outcome, probabilities: pd.Series[float]) -> pd.Series[float]:
     """Expected profits under these probabilities, and then the operator's surplus."""
     accounts = outcome.settlement
     table = accounts.profit.assign(**{OPERATOR: accounts.operator_surplus})
-    return pd.Series(probabilities @ table.to_numpy(), table.columns)
+    return pd.Series(probabilities.to_numpy() @ table.to_numpy(), table.columns)

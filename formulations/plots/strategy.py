@@ -22,7 +22,7 @@ _REACH = 3
 """A panel shows this many times the spread of those values, on either side of them."""
 _FLAT = 0.01
 """A curve that varies by less than a cent is flat, and its rounding is not magnified."""
-_PANELS, _OTHERS = 8, "(all others)"
+_PANELS, _OTHERS = 9, "(all others)"
 _STEP, _BIAS = (
     "step of the reported probabilities from the truth",
     "reported mean over the true one",
@@ -71,9 +71,10 @@ def surplus_curves(strategy: Strategy | BestReport, points: int = 21) -> Figure:
     usual = axis.honest if math.isfinite(axis.honest) else axis.best
     change = table - table.iloc[int((along - usual).abs().argmin())]
     moved = change.abs().median().sort_values(ascending=False, kind="stable").index
-    shown = list(dict.fromkeys([strategy.farm, *moved]))[:_PANELS]
-    if len(rest := table.columns.difference(shown)):
-        change, shown = change.assign(**{_OTHERS: change[rest].sum(axis=1)}), [*shown, _OTHERS]
+    shown = list(dict.fromkeys([strategy.farm, *moved]))
+    if len(shown) > _PANELS:
+        shown, rest = [*shown[: _PANELS - 1], _OTHERS], shown[_PANELS - 1 :]
+        change[_OTHERS] = change[rest].sum(axis=1)
     figure, grid = canvas.panels(len(shown), 3, 1.7, sharex=True)
     for axes, name in zip(grid, shown, strict=True):
         canvas.title(axes, canvas.literal(name))
@@ -107,9 +108,14 @@ class _Axis:
         if not isinstance(found, Strategy) or found.periods:
             raise DesignError("Give a best report, a strategy, or one of a strategy's periods.")
         return cls(
-            *("quantity", "day-ahead quantity (MW)", "{:,.1f} MW"),
-            *(found.quantity, found.honest_quantity),
-            *("the system's best quantity", found.system_surplus, found.system_quantity),
+            column="quantity",
+            label="day-ahead quantity (MW)",
+            style="{:,.1f} MW",
+            best=found.quantity,
+            honest=found.honest_quantity,
+            baseline="the system's best quantity",
+            surplus=found.system_surplus,
+            system=found.system_quantity,
         )
 
     def mark(self, grid: list[Axes]) -> dict[str, Artist]:
