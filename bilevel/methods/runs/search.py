@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from bilevel.reductions.epigraph import with_floor
 _FLOORS = 4
 """A window that rests on so many floors, each far below the last, is taken to have no bound."""
 
+
+_NODES = 1500
+"""The sizes of the windows' trees have a heavy tail, so a larger one restarts in another order."""
 
 _FROZEN_SHARE, _SLIGHT = 0.7, 1e-3
 """The share of the time for frozen problems, and the gain below which no other is worth it."""
@@ -73,13 +77,20 @@ def _branch(program: Program, cutoff: float, settings: Settings) -> Solution:
 
     from bilevel.solvers import scip
 
-    model = scip.new_model()
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setSeparating(SCIP_PARAMSETTING.OFF)
-    columns = scip.load(model, program, settings)
-    if cutoff < math.inf:
-        model.setObjlimit(cutoff)
-    found = scip.optimise(model, columns, settings, tolerances.RESOLUTION / 10)
+    for attempt in count():
+        model = scip.new_model()
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setParam("limits/nodes", nodes := _NODES * 2 ** (attempt // 2))
+        model.setParam("randomization/permutationseed", attempt)
+        model.setParam("randomization/permutevars", attempt > 0)
+        columns = scip.load(model, program, settings)
+        if cutoff < math.inf:
+            model.setObjlimit(cutoff)
+        found = scip.optimise(model, columns, settings, tolerances.RESOLUTION / 10)
+        ended = found.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired
+        if ended or model.getNTotalNodes() < nodes:
+            break
     return replace(found, bound=min(found.bound, cutoff))
 
 
