@@ -17,7 +17,7 @@ BAD = {
     "compare two_bus --samples many": "must be a whole number",
     "compare two_bus --method regoins": "'--method': 'regoins' is not one of",
     "compare two_bus --design improved": "Use --designs",
-    "clear two_bus --design improved --report r.html": "for compare, strategic, sweep and backtest",
+    "clear two_bus --design improved --report r.html": "for compare, strategic, misreport",
     "clear two_bus --design improved --out saved.csv": "Name a folder",
     "strategic two_bus --farm WP --forecast-bias 1.2": "quantity is its report",
     "--gap 0.1 compare two_bus": "after the command",
