@@ -21,7 +21,7 @@ from bilevel.periods import LINKING, Periods
 _PARAMETERS, _COLUMNS = 8, 400
 """A period with more parameters, or more first-stage columns, has no quick proof."""
 
-_PATIENCE, _ROUGH_GAP = 2.0, 1e-5
+_PATIENCE, _ROUGH_GAP = 5.0, 1e-5
 """The most seconds, and the gap, for a period's optimum that is only to be a start."""
 
 

@@ -83,11 +83,12 @@ def solve(periods: Periods, settings: Settings) -> Answer:
 def _held(
     periods: Periods, followers: Followers, prices: Prices, point: Floats, settings: Settings
 ) -> tuple[float, Floats | None]:
-    """A held sweep from a point or, if the followers read it, on the face of their reply."""
+    """A held sweep from a point or, if the leader has a say, on the incumbent's face."""
     periods = charged(periods, replace(prices, first=np.zeros_like(prices.first)))
     if not len(followers.parameters):
         return held_sweep(periods, point, settings)
-    if (reply := followers.reply(point)) is None:
+    known = settings.incumbent
+    if (reply := followers.reply(point if known is None else known.point)) is None:
         return math.inf, None
     return held_sweep(relaxed_periods(periods, followers, reply.face), reply.point, settings)
 

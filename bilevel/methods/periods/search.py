@@ -32,8 +32,8 @@ _WORK, _LEAVES = 250_000_000, 40
 _TURNS = 3
 """The turns of a search that has no time limit."""
 
-_CHEAP = 500_000_000
-"""Until it has done so much work, even such a search can afford to alternate on the whole day."""
+_TREES, _ALTERNATION = 500_000_000, 1_500_000_000
+"""If its starts took more work, such a search has no trees, and no alternation on the whole day."""
 
 FEW_PARAMETERS = 8
 """With no more, the region search takes over after those turns, since it can finish the proof."""
@@ -87,13 +87,16 @@ def _improve(
     local: LocalSearch, apart: Periods, starts: list[Floats], settings: Settings, *, briefly: bool
 ) -> tuple[str, ...]:
     """Take turns at the incumbent and the bound. Returns notes for the user."""
-    bounds, began = _bounds(local, apart, settings), local.work
+    bounds = iter(()) if briefly and local.work > _TREES else _bounds(local, apart, settings)
+    if starts and local.work < _ALTERNATION:
+        local.alternate(starts.pop(), LIGHT)
+    began = local.work
     notes: tuple[str, ...] = ()
     for turn in range(1, _TURNS + 1) if briefly else count(1):
         if settings.expired or local.is_closed:
             break
         local.restart(began + turn * _WORK)
-        if starts and (turn > _TURNS or local.work < _CHEAP):
+        if starts and turn > _TURNS:
             local.alternate(starts.pop(), LIGHT)
         try:
             local.prove(next(bounds, -math.inf))
