@@ -44,14 +44,15 @@ nav:
       - integer-and-pessimistic.md
   - How-to:
       - importing.md
+      - days.md
       - studies.md
       - strategic.md
       - leaders.md
       - plots.md
+      - integer-and-pessimistic.md
       - interoperation.md
   - Explanation:
       - designs.md
-      - days.md
       - settlement.md
       - statuses.md
       - methods.md
@@ -63,6 +64,7 @@ nav:
   - Reference:
       - command.md
       - case-format.md
+      - results.md
       - api.md
       - bilevel: reference/bilevel.md
       - networks: reference/networks.md

@@ -21,7 +21,7 @@ from benchmarks.targets import TARGETS
 
 Number = TypeVar("Number", int, float)
 
-_APART = ("days", "games", "importing", "integer", "leaders", "linear", "pglib")
+_APART = ("commands", "days", "games", "importing", "integer", "leaders", "linear", "pglib")
 """The suites that are programs of their own, in modules of these names."""
 
 _SHORT = 3.0

@@ -61,7 +61,7 @@ def penalty_against_bias() -> Curves:
 
 
 def outcomes_against_bias() -> Iterator[Curves]:
-    case = load_case("forecast_quality", samples=200)
+    case = load_case("forecast_quality")
     cleared = {bias: compare(case, _DESIGNS, forecast_bias=bias) for bias in SCALE.tolist()}
 
     def curves(measure: Callable[[Outcome], float]) -> pd.DataFrame:

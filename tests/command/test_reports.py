@@ -199,8 +199,16 @@ def test_reports_from_python(two_bus, tmp_path):
 
 
 def test_the_papers(bilevel):
-    page = report(bilevel, "papers bjorndal")
-    assert {"bus 1, none", "bus 3, high", "in real time"} <= plot_texts(page)[0]
+    page = report(bilevel, "papers cory-wright")
+    assert {"uniform", "discriminatory", "the operator"} <= plot_texts(page)[0]
+
+
+def test_supply_and_demand_by_node():
+    """Bjørndal's stochastic market schedules 15,877 MW at node 3, at a price of 68.1."""
+    outcome = formulations.clear(networks.load_case("three_node"), "stochastic")
+    (axes,) = plots.supply_and_demand(outcome, ["3"], ["none"]).axes
+    _, ahead, real_time = (line.get_xydata()[0].tolist() for line in axes.lines[:3])
+    assert ahead + real_time == pytest.approx([15877, 68.1, 20000, 114.9], rel=1e-3)
 
 
 def test_a_report_keeps_the_warnings_of_its_run(bilevel):

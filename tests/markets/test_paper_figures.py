@@ -46,6 +46,6 @@ def test_the_curves_against_bias():
         for name, table in (totals | parts | farm).items()
     }
     ex_post = at["ex post, in the true wind"]
-    assert ex_post.loc[1.3].tolist() == approx([3441.1, 3498.2, 3451.5], abs=1.5)
+    assert ex_post.loc[1.3].tolist() == approx([3441.1, 3498.2, 3451.5], abs=0.5)
     assert (at["day-ahead"] + at["balancing, ex post"]).to_numpy() == approx(ex_post.to_numpy())
     assert at["revenue"].loc[1.7, "improved"] < at["revenue"].loc[1.7, "crps"] == 0

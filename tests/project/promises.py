@@ -16,7 +16,7 @@ def placed(lines):
     section = above = ""
     for line in filter(None, lines):
         if line.startswith("# "):
-            section = line
+            section, above = line, ""
         elif not line.startswith(" "):
             above = heading(line)
         yield (section, above), line

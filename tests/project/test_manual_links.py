@@ -33,6 +33,6 @@ def test_the_readme_leads_to_every_page():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_source_files_that_a_page_names_exist(page):
-    sources = [path.as_posix() for path in ROOT.glob("[bfnte]*/**/*.py*")]
+    sources = [path.as_posix() for path in ROOT.glob("[bdefnt]*/**/*.py*")]
     for name in re.findall(r"`([\w/]+\.pyx?)`", prose(page)):
         assert any(source.endswith(f"/{name}") for source in sources), name
