@@ -12,6 +12,7 @@ from bilevel_cli.views import (
     accounts,
     cases,
     comparison,
+    decision,
     information,
     levers,
     proof,
@@ -26,9 +27,13 @@ from formulations.studies.provenance import describe
 
 _SAMPLED = (
     f"± gives a {CONFIDENCE:.0%} interval for the luck of the draw of scenarios, and money is "
-    "rounded to match it. Each schedule is judged in the scenarios that it was chosen for, which "
-    "flatters those that adapt to them. A sweep tests schedules in new ones."
+    "rounded to match it."
 )
+_IN_SAMPLE = (
+    "Each schedule is judged in the scenarios that it was chosen for, which flatters those that "
+    "adapt to them. The command bilevel sweep tests them in new ones."
+)
+_OFTEN = 0.05
 
 
 def page(
@@ -53,6 +58,7 @@ def page(
         caveats=[
             *failures,
             *comparison.main_caveat(costs, trials),
+            *map(Words, _further_caveats(costs, dependence)),
             *doubts,
             *comparison.caveats(compared),
             *accounts.caveats(compared),
@@ -61,6 +67,19 @@ def page(
         designs=list(compared.results),
         inputs=describe(case),
     )
+
+
+def _further_caveats(costs: Costs, dependence: Dependence | None) -> Iterator[str]:
+    if dependence is None:
+        return
+    yield from dependence.weakest()
+    if (chance := decision.chance_of_shedding(costs.balanced[costs.baseline])) > _OFTEN:
+        yield (
+            f"Under {costs.baseline} dispatch, load is shed {percent(chance, 0)} of the time. If "
+            "your system holds more in reserve than this case does, it has less to save."
+        )
+    if costs.reach(costs.main) and not costs.biased:
+        yield _IN_SAMPLE
 
 
 def _costs(compared: Comparison, costs: Costs, value: InformationValue | None) -> Iterator[Block]:

@@ -10,15 +10,15 @@ SETTING = (
     "resort load is shed."
 )
 _LINES = {
-    "conventional": "Today's market. Each farm may sell its expected output, and the cheapest "
+    "conventional": "The usual market. Each farm may sell its expected output, and the cheapest "
     "offers win.",
     "stochastic": "The operator schedules everyone for the least expected cost of both markets, "
     "even against their offers. No schedule does better.",
-    "improved": "Today's market, but the operator caps what each farm may sell a day ahead, so "
+    "improved": "The usual market, but the operator caps what each farm may sell a day ahead, so "
     "that the expected cost of both markets is least.",
     "crps": "Improved dispatch, with a penalty on the offer of a farm that forecasts poorly.",
-    "virtual": "Today's market, with traders who buy or sell a day ahead and close their position "
-    "in real time.",
+    "virtual": "The usual market, with traders who buy or sell a day ahead and close their "
+    "position in real time.",
     "setpoint": "Units get setpoints in place of a day-ahead market, and are paid in real time.",
     "reserves": "Reserves are bought before the day-ahead market, in the amounts that make the "
     "expected cost least.",

@@ -41,7 +41,7 @@ def caps_by_period(outcome: Outcome) -> Table:
 
 def energy(outcomes: Mapping[str, Outcome]) -> Table:
     rows = [
-        [design, _energy(o.shed_energy), percent(_chance_of_shedding(o)), _energy(o.spilled_energy)]
+        [design, _energy(o.shed_energy), percent(chance_of_shedding(o)), _energy(o.spilled_energy)]
         for design, o in outcomes.items()
     ]
     header = ("design", "load shed, MWh", "chance of any", "wind spilled, MWh")
@@ -60,7 +60,7 @@ def _energy(mwh: float) -> str:
     return amount(mwh, 0 if mwh >= 100 else 1 if mwh >= 1 else 2)
 
 
-def _chance_of_shedding(outcome: Outcome) -> float:
+def chance_of_shedding(outcome: Outcome) -> float:
     probability = outcome.case.scenarios.probability.to_numpy()
     shed = outcome.shedding.to_numpy().reshape(len(probability), -1).sum(axis=1)
     return float(probability @ (shed >= 0.005))

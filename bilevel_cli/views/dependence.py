@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from bilevel_cli.content import Table
 from bilevel_cli.views import savings
 from bilevel_cli.views.costs import Costs
+from bilevel_cli.views.numerals import percent
 from formulations import Comparison
 from formulations.outcomes.summary import plain
-from formulations.studies.sensitivity import Trial, recleared, variations
+from formulations.studies.sensitivity import SHED_COST, Trial, recleared, variations
 
 _SPARE_SECONDS = 20.0
 """A report clears the markets again unasked, if that should take no longer than this."""
@@ -36,6 +39,17 @@ class Dependence:
         if stopped or not (whatever_it_takes or seconds <= _SPARE_SECONDS):
             return cls(costs, costs.causes(costs.main).repriced(), cleared=False)
         return cls(costs, list(recleared(compared, costs.baseline, costs.main)), cleared=True)
+
+    def weakest(self) -> Iterator[str]:
+        """The setting at which least is saved, unless the caveat on shedding has given it."""
+        known = [trial for trial in self.trials if math.isfinite(trial.share)]
+        least = min(known, key=lambda trial: trial.share, default=None)
+        halved = least and least.share < self.costs.share(self.costs.main) / 2
+        if least and halved and least.assumption != SHED_COST:
+            yield (
+                f"With the {least.assumption} at {least.setting}, the saving would be "
+                f"{percent(least.share)}."
+            )
 
     def document(self) -> list[dict[str, Any]]:
         return [plain(asdict(trial)) for trial in self.trials]

@@ -11,7 +11,7 @@ from bilevel_cli.views import numerals
 from bilevel_cli.views.numerals import CENT, amount, percent
 from formulations import Outcome
 
-LOADS_PAY = "loads pay"
+LOADS_PAY, _OWN_COSTS = "loads pay", "loads' own costs"
 _TITLE = "Who pays and who gains, in expectation"
 _PROFITS = {"units": "units", "farms": "wind", "stores": "storage", "links": "links"}
 
@@ -21,7 +21,7 @@ def by_group(outcome: Outcome) -> pd.Series[float]:
     case, accounts = outcome.case, outcome.settlement
     loads = accounts.expected.loc[case.loads.index]
     money = {LOADS_PAY: -loads["payment"].sum()}
-    money["loads' own costs"] = (loads["payment"] - loads["profit"]).sum()
+    money[_OWN_COSTS] = (loads["payment"] - loads["profit"]).sum()
     for group, table in _PROFITS.items():
         if len(names := getattr(case, table).index):
             money[f"{group}' profit"] = accounts.expected["profit"][names].sum()
@@ -50,6 +50,8 @@ def changes(before: Outcome, after: Outcome, digits: int) -> Iterator[str]:
     paid = moved[LOADS_PAY]
     share = percent(abs(paid / old[LOADS_PAY]), 0) if old[LOADS_PAY] >= CENT else ""
     parts = [f"the loads pay {changed(paid, share) if abs(paid) >= least else 'the same'}"]
+    if abs(own := moved[_OWN_COSTS]) >= least and not before.case.loads["value"].notna().any():
+        parts[0] += f" (and lose {changed(own)} to shedding)"
     for group in _PROFITS:
         if abs(change := moved.get(f"{group}' profit", 0.0)) >= least:
             parts.append(f"the {group} earn {changed(change)}")

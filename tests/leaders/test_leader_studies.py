@@ -106,10 +106,12 @@ def test_a_reserve_market_by_hand():
     assert outcome.reserves[["up", "down"]].to_numpy() == approx(np.array([[15, 15], [5, 5]]))
     assert outcome.reserve_prices.to_dict() == approx({"up": 5, "down": 4})
     assert outcome.schedule.to_dict() == approx({"cheap": 45, "dear": 25, "farm": 30})
-    assert (outcome.reserve_cost, outcome.expected_cost) == approx((90, 90 + 1200))
+    # Low and high wind cancel. In the middle one, 5 MW move from the dear unit to the cheap one.
+    assert (outcome.reserve_cost, outcome.expected_cost) == approx((90, 90 + 1200 - 5 * 20 / 3))
     assert outcome.audit.against_offer.empty
     middle = outcome.settlement.payments.iloc[1]
-    assert middle[["cheap", "load"]].tolist() == approx([45 * 30 + 15 * 9, -100 * 30 - 20 * 9])
+    assert middle["cheap"] == approx(45 * 30 + 15 * 9 + 5 * 10)
+    assert middle["load"] == approx(-100 * 30 - 20 * 9)
     assert outcome.settlement.profit.iloc[1]["cheap"] == approx(45 * 20 + 15 * 9 - 15 * 3)
 
 
