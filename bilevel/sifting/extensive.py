@@ -41,6 +41,9 @@ _SEVERITIES = (1.0, 1e2, 1e4)
 _ROUND, _QUADRATIC = 400, 10_000
 """A round's overhead, and a quadratic program's solve, take as long as so many pivots."""
 
+_SMALL = 2000
+"""A round on fewer rows is all overhead, and counts as if it had so many."""
+
 _LIGHT = 1e-2
 """The duals of a scenario with less than this share of the mean weight are mostly tolerance."""
 
@@ -206,7 +209,7 @@ class ExtensiveForm:
             solution, pivots = working.solve(self._curvature()), _QUADRATIC
         else:
             solution, pivots = working.solve(), working.pivots
-        self.work += working.height * (_ROUND + pivots)
+        self.work += max(working.height, _SMALL) * (_ROUND + pivots)
         if (values := solution.point) is not None and (duals := solution.duals) is not None:
             point = self._first.point(values)
             penalty = sum(copies.penalty(values) for copies in self._copies)

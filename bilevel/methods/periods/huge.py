@@ -13,7 +13,6 @@ import numpy as np
 
 from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
-from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
@@ -54,7 +53,7 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     elif (found := _first_point(followers.relaxation, problem.stages, settings)) is not None:
         start = found
     else:
-        raise Unsuited("its first stage alone has no optimum to start from")
+        return convex.failure(Status.UNKNOWN, settings)
 
     apart = relaxed_periods(periods, followers, box)
     means = replace(apart.problem, stages=tuple(map(mean_scenario, problem.stages)))

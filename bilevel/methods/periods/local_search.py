@@ -36,8 +36,8 @@ _LONGEST_WINDOW, _SPREADS = 3, (0.1, 0.3, 1.0, 2.0)
 _ALTERNATING = 0.06
 """The share of the shakes that go on to alternate, which takes ten times as long."""
 
-_REPLY = 400
-"""A reply takes as long as so many pivots on the first stage's rows."""
+_REPLY, _SMALL = 400, 1000
+"""A reply takes as long as so many pivots on the first stage's rows, or at least on so many."""
 
 _FOCUS = 8
 """A period in which a linking inequality binds is shaken so many times more often."""
@@ -63,7 +63,7 @@ class LocalSearch:
         self._periods = np.append(first, row_periods(followers.relaxation.rows.matrix, first))
         self._structure, self._rate, self._shakes = periods, math.nan, 0
         self._odds = np.full(len(periods), 1 / len(periods))
-        self._reply_work = len(followers.relaxation.rows) * _REPLY
+        self._reply_work = max(len(followers.relaxation.rows), _SMALL) * _REPLY
         self._seen: set[int] = set()
         self._random = np.random.default_rng(0)
 

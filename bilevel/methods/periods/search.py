@@ -38,6 +38,9 @@ _TREES, _ALTERNATION = 500_000_000, 1_500_000_000
 FEW_PARAMETERS = 8
 """With no more, the region search takes over after those turns, since it can finish the proof."""
 
+_HANDING_OVER = 25
+"""Those turns are then so many times shorter."""
+
 
 def solve(periods: Periods, settings: Settings) -> Answer:
     """The best point that a local search finds, and a bound."""
@@ -55,7 +58,7 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     local = LocalSearch(form, followers, relaxed, periods, settings)
     starts = _start(local, apart, mean.point, settings)
     few = len(followers.parameters) <= FEW_PARAMETERS
-    notes = _improve(local, apart, starts, settings, briefly=few or settings.deadline == math.inf)
+    notes = _improve(local, apart, starts, settings, handing_over=few)
 
     best = local.best
     point = None if best.point is None else best.point[: len(periods.first)]
@@ -84,9 +87,16 @@ def _start(local: LocalSearch, apart: Periods, mean: Floats, settings: Settings)
 
 
 def _improve(
-    local: LocalSearch, apart: Periods, starts: list[Floats], settings: Settings, *, briefly: bool
+    local: LocalSearch,
+    apart: Periods,
+    starts: list[Floats],
+    settings: Settings,
+    *,
+    handing_over: bool,
 ) -> tuple[str, ...]:
     """Take turns at the incumbent and the bound. Returns notes for the user."""
+    briefly = handing_over or settings.deadline == math.inf
+    work = _WORK // _HANDING_OVER if handing_over else _WORK
     bounds = iter(()) if briefly and local.work > _TREES else _bounds(local, apart, settings)
     if starts and local.work < _ALTERNATION:
         local.alternate(starts.pop(), LIGHT)
@@ -95,7 +105,7 @@ def _improve(
     for turn in range(1, _TURNS + 1) if briefly else count(1):
         if settings.expired or local.is_closed:
             break
-        local.restart(began + turn * _WORK)
+        local.restart(began + turn * work)
         if starts and turn > _TURNS:
             local.alternate(starts.pop(), LIGHT)
         try:
