@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, linear_function, row_lengths
+from bilevel.core.algebra import Floats, largest_entries, linear_function, row_lengths
 from bilevel.duals.active_sets import ActiveSets
 
 
@@ -42,7 +42,10 @@ def _first_stage(
 ) -> bool:
     stage, point, gradient = own.optima.stage, own.optima.values[0], own.gradient + slope
     tangent = Conditions(stage.variables, linear_function(gradient[0]), stage.rows)
-    plane = tangent.planes(_with_bounds(own, duals, gradient))
+    # Where the stages bear all costs, these duals may be nothing but rounding of theirs.
+    whole = _with_bounds(own, duals, gradient)
+    real = np.abs(whole) * largest_entries(own.matrix) > tolerances.ROUNDING * dearest
+    plane = tangent.planes(whole * real)
     gap, size = gradient[0] @ point - plane.level[0], size + np.abs(gradient[0]) @ np.abs(point)
     widths = stage.variables.upper - stage.variables.lower
     noise = tolerances.ROUNDING * dearest * widths.sum(where=np.isfinite(widths))

@@ -1,13 +1,15 @@
 """Prices depend on the market, and not on how its grid or its units are written."""
 
-from functools import cache
+from functools import cache, partial
 
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import bilevel
 import formulations
 import networks
+from formulations.outcomes.solved import solve_design
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -52,9 +54,11 @@ def test_slack_bounds_on_angles_change_no_price(design):
     assert_same_prices(formulations.clear(plain(design).case, bounded), plain(design))
 
 
-def test_the_prices_of_a_rough_schedule_come_with_a_warning(monkeypatch):
-    monkeypatch.setattr("bilevel.methods.regions.descent._SHARPENING", 0)
-    rough = formulations.clear(plain("stochastic").case, "stochastic", gap=0.1)
+def test_the_prices_of_a_rough_schedule_come_with_a_warning():
+    """A stochastic clearing that is stopped at the conventional schedule."""
+    case, start = plain("stochastic").case, plain("conventional")._figures.result.values
+    stopped = partial(bilevel.solve, start=start, time_limit=0)
+    rough = solve_design(case, "stochastic", formulations.stochastic(case), stopped)
     assert rough.expected_cost > plain("stochastic").expected_cost + 1
     with pytest.warns(UserWarning, match="prices are approximate"):
         assert rough.prices.notna().all()
