@@ -78,7 +78,8 @@ class Elimination:
         owner = np.full((turn.max() + 1, self._islands.max() + 1), -1)
         owner[turn, island] = dense
         packing = matrix_of(turn, rows[dense], np.ones(len(dense)), (len(owner), len(self.dense)))
-        found = self._factor.solve(as_array(packing @ self._on_gone).T, "T").T  # type: ignore[call-overload]
+        sides = (packing @ sparse.csr_array(self._on_gone)).toarray().T
+        found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         turn, pivot = np.nonzero(found)
         row = owner[turn, self._islands[self.pivots[pivot]]]
         return matrix_of(row, pivot, found[turn, pivot], shape)
@@ -149,7 +150,7 @@ class Elimination:
     def _allowed(self) -> Floats:
         """The rows' ends, moved out by as much as the simplex would let them be passed."""
         room = np.abs(self._ends) + np.minimum(self._largest, 1.0)
-        return self._ends + [[-tolerances.MASTER], [tolerances.MASTER]] * room
+        return np.asarray(self._ends + [[-tolerances.MASTER], [tolerances.MASTER]] * room)
 
     @cached_property
     def _solved(self) -> Floats:

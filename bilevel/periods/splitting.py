@@ -49,7 +49,7 @@ class Periods:
         """Find them, in a problem whose rows are linear."""
         width, stages = len(problem.variables), problem.stages
         starts = np.cumsum([width, *(len(stage.variables) for stage in stages)])
-        owners = [problem, *problem.followers, *stages]
+        owners: list[Problem | Level | Stage] = [problem, *problem.followers, *stages]
         places = [np.arange(width)] * (len(owners) - len(stages))
         places += [np.r_[a:b, :width] for a, b in pairwise(starts)]
         variables = [problem.variables, *(stage.variables for stage in stages)]
@@ -76,7 +76,7 @@ class Periods:
     def are_linked(self) -> bool:
         """Whether anything couples the periods. The worst days do, under a measure of risk."""
         problem = self.problem
-        first = [self.of_rows(owner.rows) for owner in (problem, *problem.followers)]
+        first = [self.of_rows(rows) for rows in problem.all_rows]
         linking = any((rows == LINKING).any() for rows in (*first, *self.of_stage_rows))
         return linking or not all(stage.is_plain for stage in problem.stages)
 

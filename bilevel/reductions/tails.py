@@ -33,7 +33,8 @@ def _expectation(stage: Stage, thresholds: Indices) -> Stage:
     own, count, old = len(stage.variables), len(thresholds), len(stage.objective.linear)
     total, first, each = old + count, own + count, np.arange(count)
     move = matrix_of(np.arange(old), np.r_[:own, first:total], np.ones(old), (old, total))
-    cost, hessian = stage.objective.linear @ move, move.T @ stage.objective.hessian @ move
+    cost = np.asarray(stage.objective.linear @ move)
+    hessian = move.T @ stage.objective.hessian @ move
     others = np.tile(each, 2), np.append(own + each, first + thresholds), np.ones(2 * count)
     excess = matrix_of(*others, (count, total)) - sparse.csr_array(np.tile(cost, (count, 1)))
     # Probabilities that miss 1 by rounding must not let η fall without end.

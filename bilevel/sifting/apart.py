@@ -55,7 +55,8 @@ def at_point(stage: Stage, point: Floats) -> Stage:
     own, whole, rows = len(stage.variables), stage.objective, stage.rows
     known = np.zeros(len(whole.linear))
     known[own : own + len(point)] = point
-    kept, shift = np.r_[:own, own + len(point) : len(known)], rows.matrix @ known
+    kept: Indices = np.r_[:own, own + len(point) : len(known)]
+    shift = rows.matrix @ known
     return replace(
         stage,
         objective=replace(

@@ -32,7 +32,7 @@ class Bounds:
         if stage.scaled_by is not None:
             has_z |= abs(on_xi) @ (stage.scaled_by >= 0) > 0
 
-        shift = (on_xi[~has_z] @ stage.scenarios.T).T
+        shift = np.asarray(on_xi[~has_z] @ stage.scenarios.T).T
         self._given = single[~has_z], column[~has_z], factor[~has_z]
         self._ends = low[~has_z] + shift, high[~has_z] + shift
         self.lower = np.tile(stage.variables.lower, (len(shift), 1))
@@ -51,7 +51,7 @@ class Bounds:
 
     def caps(self, point: Floats) -> Floats:
         """Each u at a first-stage point."""
-        caps = self.upper[0, self.capped]
+        caps: Floats = self.upper[0, self.capped]
         np.minimum.at(caps, self.cap_owner, self.cap_level + self.cap_slope @ point)
         return caps
 

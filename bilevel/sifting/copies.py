@@ -49,8 +49,8 @@ class Copies:
         self._usual = 2 * self._pinned.sum(axis=0) > len(high)
         base = np.where(self.high, bounds.upper, bounds.lower)
         self._base = np.where(np.isfinite(base) & ~self._pinned, base, 0.0)
-        self._column = np.full(high.shape, -1, np.int32)
-        self._row = np.full((len(high), len(condensed)), -1, np.int32)
+        self._column = np.full(high.shape, -1, np.intp)
+        self._row = np.full((len(high), len(condensed)), -1, np.intp)
         self._shared: Matrix = sparse.csr_array((0, 0))
         self._elastic: Indices = np.zeros(0, np.intp)
         self._penalties: Floats = np.zeros(0)
@@ -100,11 +100,11 @@ class Copies:
         return columns
 
     def caps(self, solution: Floats) -> Floats:
-        return solution[self._cap[self.condensed.bounds.capped]]
+        return np.asarray(solution[self._cap[self.condensed.bounds.capped]])
 
     def reduced_costs(self, columns: Floats, duals: Floats) -> Floats:
         """The weighted reduced costs of y, before any bound or cap has had its share."""
-        paid = (self._general_duals(duals) @ self.condensed.reduced)[:, : self._own]
+        paid = np.asarray(self._general_duals(duals) @ self.condensed.reduced)[:, : self._own]
         return np.asarray(self.weights[:, None] * gradients(self.stage, columns) - paid)
 
     def row_duals(self, columns: Floats, duals: Floats) -> Floats:
@@ -162,7 +162,8 @@ class Copies:
 
     def _general_duals(self, duals: Floats) -> Floats:
         monitored = self.condensed.monitored
-        return np.append(duals, 0.0)[self._row[:, monitored]] * (monitored < self.condensed.general)
+        written = np.append(duals, 0.0)[self._row[:, monitored]]
+        return np.asarray(written * (monitored < self.condensed.general))
 
     def _write_caps(self) -> tuple[Indices, Indices]:
         """Each variable's cap column, or -1, and the rows that hold the caps down."""
@@ -192,10 +193,10 @@ class Copies:
         long = row_lengths(common) > _SHARED
         zeros = np.zeros(long.sum())
         sums = new_columns(working, zeros, (zeros - np.inf, zeros + np.inf))
-        common.resize((len(rows), working.width))
+        common = _wider(common, working.width)
         by_sum = matrix_of(np.flatnonzero(long), sums, zeros + 1, common.shape)
         new_rows(working, sparse.csr_array(common - by_sum)[long], zeros, zeros)
-        self._shared.resize((self._shared.shape[0], working.width))
+        self._shared = _wider(self._shared, working.width)
         short = sparse.diags_array(1.0 - long) @ common
         self._shared = sparse.vstack([self._shared, short + by_sum], format="csr")
 
@@ -241,6 +242,10 @@ def gradients(stage: Stage, columns: Floats) -> Floats:
     objective, own = stage.objective, len(stage.variables)
     linear = np.broadcast_to(objective.linear[:own], (len(columns), own))
     return linear if objective.is_linear else linear + columns @ objective.hessian[:, :own]
+
+
+def _wider(matrix: Matrix, width: int) -> Matrix:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
 def _assembled(shape: tuple[int, int], *parts: tuple[Indices, np.ndarray, Floats]) -> Matrix:

@@ -100,7 +100,7 @@ class ExtensiveForm:
     ) -> None:
         self._objective, self._whole, self.settings = first.objective, whole, settings
         stages = [guess.stage for guess in guesses]
-        linear = all(owner.objective.is_linear for owner in (first, *stages))
+        linear = first.objective.is_linear and all(each.objective.is_linear for each in stages)
         idle = _idle(first, stages) & ~steered
         self._first = FirstStage(first, whole, idle, settings, linear=linear)
         self._working = self._first.working
@@ -249,11 +249,11 @@ def _cut(index: int, copies: Copies, sifted: Sifted, duals: Floats) -> Cuts:
     stage, weights, columns = copies.stage, copies.weights, sifted.columns
     own, objective = len(stage.variables), stage.objective
     first = slice(own, len(objective.linear) - stage.scenarios.shape[1])
-    slope = copies.first_costs() + (objective.hessian @ (weights @ columns))[first]
-    slope -= (weights @ duals @ stage.rows.matrix)[first]
+    slope = copies.first_costs() + np.asarray(objective.hessian @ (weights @ columns))[first]
+    slope -= np.asarray(weights @ duals @ stage.rows.matrix)[first]
     if stage.scaled_by is not None:
         scaled = stage.scaled_by >= 0
-        on_xi = weights @ (duals @ stage.rows.matrix[:, first.stop :] * stage.scenarios)
+        on_xi = weights @ (np.asarray(duals @ stage.rows.matrix[:, first.stop :]) * stage.scenarios)
         np.subtract.at(slope, stage.scaled_by[scaled], on_xi[scaled])
     point, each = columns[0, first], np.arange(len(weights))
     level, values = sifted.cost - slope @ point, None if objective.is_linear else columns[:, :own]

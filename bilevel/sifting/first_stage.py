@@ -48,7 +48,7 @@ class FirstStage:
         self._width = width = len(program.variables)
         self.fixed: Indices = np.flatnonzero(whole.lower[:width] == whole.upper[:width])
         rows = folded(program.rows, self.fixed, whole.lower[self.fixed])
-        self._known = program.rows.matrix[:, self.fixed] @ whole.lower[self.fixed]
+        self._known = np.asarray(program.rows.matrix[:, self.fixed] @ whole.lower[self.fixed])
         self._rows = Substitution(rows.matrix, rows.lower, rows.upper, idle)
         self._box, self._place = whole, np.full(len(rows), -1)
         self._unwritten = np.ones(len(rows), bool)
@@ -64,11 +64,11 @@ class FirstStage:
         """The first stage's columns at a solution of the working program."""
         point = solution[None, : self._width].copy()
         self._rows.complete(point)
-        return point[0]
+        return point.ravel()
 
     def duals(self, duals: Floats) -> Floats:
         """The duals of all of the first stage's rows, from those of the working program."""
-        return self._rows.all_duals(duals[None, self._place[self._rows.monitored]])[0]
+        return self._rows.all_duals(duals[None, self._place[self._rows.monitored]]).ravel()
 
     def violated(self, point: Floats, room: float = tolerances.BASIC) -> Mask:
         """The rows that are not written, and lie outside the box by more than `room`."""

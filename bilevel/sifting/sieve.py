@@ -100,7 +100,7 @@ class Sieve:
         columns, weights = copies.columns(solution), copies.weights
         costs = objective.constant + columns @ objective.linear
         if not objective.is_linear:
-            costs += (columns * (columns @ objective.hessian)).sum(axis=1) / 2
+            costs += (columns * np.asarray(columns @ objective.hessian)).sum(axis=1) / 2
         reduced = copies.reduced_costs(columns, duals)
         unbounded = np.isinf(bounds.lower) & np.isinf(bounds.upper)
         gain = np.where(unbounded, np.abs(reduced), np.where(copies.high, reduced, -reduced))
@@ -153,19 +153,19 @@ class Sieve:
         condensed, written = self._condensed, self.copies.written
         activity = columns @ condensed.matrix.T - condensed.on_caps @ caps
         excess = np.maximum(condensed.lower - activity, activity - condensed.upper)
-        violated = (excess > tolerances.BASIC) & ~written
+        violated: Mask = (excess > tolerances.BASIC) & ~written
         violated[:, condensed.pivots] = False
         rationed = (self._row_periods != LINKING) & (np.arange(len(condensed)) < condensed.general)
         if not (many := violated & rationed).any():
             return violated
         group = self._groups(self._row_periods)
         most = np.maximum(self._counts(group, written & rationed), _ROWS)
-        return violated & ~rationed | _least(group, many, -excess, most)
+        return np.asarray(violated & ~rationed | _least(group, many, -excess, most))
 
     def _groups(self, periods: Indices) -> Indices:
         """A number for each pair of a scenario and a period."""
         step = self._periods.max(initial=0) + 2
-        return np.arange(self._count)[:, None] * step + periods - LINKING
+        return np.asarray(np.arange(self._count)[:, None] * step + periods - LINKING)
 
     def _counts(self, group: Indices, among: Mask) -> Indices:
         return np.bincount(group[among], minlength=self._count * (self._periods.max(initial=0) + 2))

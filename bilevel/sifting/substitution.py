@@ -35,13 +35,12 @@ class Substitution:
         self.pivots: Indices = elimination.pivots
         self.dense: Mask = elimination.dense
         self.removed: Mask = np.bincount(elimination.gone, minlength=len(free)) > 0
+        self._staying: Floats = np.where(self.removed, 0.0, 1.0)
         self.monitored: Indices = np.zeros(0, np.intp)
         self.reduced: Matrix = sparse.csr_array((0, len(free)))
         self.offset: Floats = np.zeros(0)
         self._multiples: Matrix = sparse.csr_array((0, len(self.pivots)))
-        self._spent = scaled_matrix(
-            matrix[self.pivots], np.ones(len(self.pivots)), 1.0 - self.removed
-        )
+        self._spent = scaled_matrix(matrix[self.pivots], np.ones(len(self.pivots)), self._staying)
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -49,7 +48,7 @@ class Substitution:
     def monitor(self, rows: Indices) -> Matrix:
         """Work out some more rows, and return them."""
         multiples = self._elimination.sparse_multipliers(rows)
-        direct = scaled_matrix(self.matrix[rows], np.ones(len(rows)), 1.0 - self.removed)
+        direct = scaled_matrix(self.matrix[rows], np.ones(len(rows)), self._staying)
         matrix = sparse.csr_array(direct - multiples @ self._spent)
         # An entry this small beside the largest of its row has cancelled but for rounding.
         noise = tolerances.ROUNDING * largest_entries(matrix)
@@ -70,7 +69,7 @@ class Substitution:
         """The duals of all rows, for each row of duals of the monitored ones."""
         whole = np.zeros((len(duals), len(self)))
         whole[:, self.monitored] = duals
-        whole[:, self.pivots] = -duals @ self._multiples
+        whole[:, self.pivots] = np.asarray(-duals @ self._multiples)
         return whole
 
 

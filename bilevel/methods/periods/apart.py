@@ -16,6 +16,7 @@ from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods import regions
 from bilevel.methods.auto import run
+from bilevel.methods.regions.search import solve as search_regions
 from bilevel.periods import LINKING, Periods
 
 _PARAMETERS, _COLUMNS = 8, 400
@@ -99,6 +100,6 @@ def _rough_optimum(problem: Problem, settings: Settings) -> Floats | None:
     try:
         if regions.METHOD.refusal(problem):
             return None
-        return regions.solve(problem, replace(settings, gap=max(settings.gap, _ROUGH_GAP))).point
+        return search_regions(problem, replace(settings, gap=max(settings.gap, _ROUGH_GAP))).point
     except Unsuited:
         return None

@@ -85,7 +85,7 @@ class Followers:
             found = self._solve(index, point[: self._width])
             if found.point is None or found.duals is None:
                 return None
-            point[level.columns], paid = found.point, found.duals @ level.rows.matrix
+            point[level.columns], paid = found.point, np.asarray(found.duals @ level.rows.matrix)
             cost = level.objective.gradient(point[: self._width])[level.columns]
             self._pin(face, level, places, cost, found.duals)
             paid[level.columns] = cost
@@ -106,7 +106,7 @@ class Followers:
 
     def _pin(self, face: Box, level: Level, places: _Places, cost: Floats, duals: Floats) -> None:
         width = len(self.relaxation.variables)
-        reduced = cost - (duals @ level.rows.matrix)[level.columns]
+        reduced = cost - np.asarray(duals @ level.rows.matrix)[level.columns]
         tie = tolerances.PRICED * np.abs(cost[cost != 0]).min(initial=1.0)
         tie = max(tie, tolerances.ROUNDING * np.abs(cost).max(initial=0.0))
         pairs = (

@@ -35,7 +35,7 @@ _SWEEPING = 0.85
 def are_huge(periods: Periods) -> bool:
     """Whether sweeps are called for, and can be made."""
     problem = periods.problem
-    rows = sum(len(each.rows) for each in (problem, *problem.followers, *problem.stages))
+    rows = sum(map(len, problem.all_rows)) + sum(len(stage.rows) for stage in problem.stages)
     plain = all(stage.is_plain for stage in problem.stages)
     linear = all(level.objective.is_linear for level in problem.followers)
     return bool(problem.stages) and plain and linear and rows > max(_HUGE, _TALL * len(periods))

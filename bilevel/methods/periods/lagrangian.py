@@ -50,7 +50,7 @@ def charged(periods: Periods, prices: Prices) -> Periods:
     So is an expectation in place of each conditional value at risk, which no period could bear.
     """
     problem, objective, start = periods.problem, periods.problem.objective, 0
-    for rows in (owner.rows for owner in (problem, *problem.followers)):
+    for rows in problem.all_rows:
         duals = prices.first[start : (start := start + len(rows))]
         objective = _charged(objective, rows, linking_prices(rows, periods.first, duals))
     stages = []

@@ -113,5 +113,5 @@ class Leaves:
             state = leaf[border.sides]
             undecided = (state == OPEN) & ((beyond == PRICED) | (PRICED not in state))
             if undecided.any():
-                return border.sides[undecided]
+                return np.asarray(border.sides[undecided])
         return np.zeros(0, np.intp)

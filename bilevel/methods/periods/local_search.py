@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Mask
+from bilevel.core.algebra import Floats, Mask, dense
 from bilevel.core.evidence import Responses
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings, relative_gap
@@ -104,7 +104,8 @@ class LocalSearch:
             terms = reply.gradient * (point - reply.point)
             if terms.sum() <= tolerances.OPTIMALITY * np.abs(reply.gradient) @ np.abs(point):
                 break
-        self._solve_face(reply)
+        if reply is not None:
+            self._solve_face(reply)
 
     def restart(self, end: int) -> None:
         """Shake one window after another, until the `work` has reached its `end`."""
@@ -115,7 +116,7 @@ class LocalSearch:
     def _shake(self, point: Floats) -> None:
         random, parameters, whole = self._random, self._followers.parameters, self._followers.whole
         length = random.integers(_LONGEST_WINDOW) + 1
-        start = random.choice(len(self._odds), p=self._odds) - random.integers(length)
+        start = int(random.choice(len(self._odds), p=self._odds) - random.integers(length))
         window = (self._periods >= max(start, 0)) & (self._periods < start + length)
         shaken = parameters[window[parameters]]
         spread = np.abs(self.relaxed - point)[parameters].mean() * random.choice(_SPREADS)
@@ -131,7 +132,7 @@ class LocalSearch:
         periods, tied = self._structure, np.zeros(len(self._structure), bool)
         blocks = zip(periods.problem.stages, periods.recourse, periods.of_stage_rows, strict=True)
         for (stage, own, of_rows), found in zip(blocks, self.responses, strict=True):
-            rows, priced = stage.rows, np.any(found.duals, axis=0)[: len(of_rows)]
+            rows, priced = stage.rows, dense(found.duals).any(axis=0)[: len(of_rows)]
             binding = priced & (of_rows == LINKING) & (rows.lower < rows.upper)
             columns = rows.matrix[binding].indices
             tied[own[columns[columns < len(own)]]] = True
