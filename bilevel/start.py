@@ -55,7 +55,7 @@ def _by_column(compiled: Compiled, start: Mapping[Any, float]) -> Iterator[tuple
     if any(isinstance(key, str) for key in start):
         names = [*compiled.problem.variables.names, *(variable.name for variable in fixed)]
         known.update(zip(names, columns, strict=True))
-    unknown = []
+    unknown: list[str] = []
     for key, value in start.items():
         column = known.get(key if isinstance(key, str) else id(key), -1)
         if not isinstance(value, Real) or not math.isfinite(value):

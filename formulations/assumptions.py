@@ -84,9 +84,9 @@ def _changed(
         changes[kind] = table.assign(**usual) if len(table) or kind != "storage" else None
         for name, rule in own.items() if case.varies(kind) else ():
             values = rule(partial(case.by_period, kind))
-            same = np.isclose(values, usual[name], rtol=0, atol=0, equal_nan=True).all(axis=0)
+            same = np.isclose(values, usual[name], rtol=0, atol=0, equal_nan=True)
             for row, title in enumerate(title_of(kind, each, name) for each in table.index):
-                if title in case.periods.columns or not same[row]:
+                if title in case.periods.columns or not same[:, row].all():
                     varied[title] = values[:, row]
     if varied:
         kept = case.periods.drop(columns=list(varied), errors="ignore")

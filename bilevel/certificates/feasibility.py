@@ -83,7 +83,8 @@ class Coefficients:
     @classmethod
     def of(cls, rows: Rows, variables: Variables) -> Coefficients:
         """The `variables` are the first columns. A row with none of them counts as 1."""
-        row, column, count = entry_rows(rows.matrix), rows.matrix.indices, len(variables)
+        row, column = entry_rows(rows.matrix), rows.matrix.indices.astype(np.intp)
+        count = len(variables)
         mine = column < count
         row, column, size = row[mine], column[mine], np.abs(rows.matrix.data[mine])
         least = least_by(row, size, len(rows), empty=1.0)

@@ -265,7 +265,7 @@ class Conditions:
             size[self._own :][exact] *= tolerances.LAST_DIGITS / tolerances.BASIC
         on_rows = self._sizes @ size + np.abs(times(self._rows.matrix, columns * stiff))
         on_rows += small * self._coefficients.least[:, None]
-        return tolerances.BASIC * np.vstack([on_rows, size[: self._own] + small])
+        return np.asarray(tolerances.BASIC * np.vstack([on_rows, size[: self._own] + small]))
 
 
 def _outside(level: Floats, lower: Floats, upper: Floats) -> Mask:

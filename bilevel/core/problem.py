@@ -180,8 +180,10 @@ class Problem:
         seen, width = np.zeros(len(self.variables), bool), len(self.variables)
         for stage in self.stages:
             cost, start = stage.objective, len(stage.variables)
-            used = [stage.rows.matrix.indices, cost.hessian.indices, np.flatnonzero(cost.linear)]
-            seen |= np.isin(start + np.arange(width), np.concatenate(used))
+            used = np.r_[
+                stage.rows.matrix.indices, cost.hessian.indices, np.flatnonzero(cost.linear)
+            ]
+            seen |= np.isin(start + np.arange(width), used)
             if stage.scaled_by is not None:
                 seen[stage.scaled_by[stage.scaled_by >= 0]] = True
         return seen

@@ -84,7 +84,9 @@ def compare(
         raise UsageError("--information is measured from stochastic dispatch. Add it to --designs.")
     if sensitivity and len({*values.items(designs)}) < 2:
         raise UsageError("--sensitivity is that of a saving. Give two designs or more.")
-    asked = rules.keywords | solving.keywords | {"ties": ties.value}
+    if information and ties.value != "optimistic":
+        raise UsageError("--information is measured with optimistic ties. Leave one out.")
+    asked: dict[str, Any] = rules.keywords | solving.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
     with ticking("compare") as ticker:
         compared = formulations.compare(
@@ -158,7 +160,7 @@ def clear(
 
     destinations.check_outcome(out, overwrite)
     _check_payment(payment, design)
-    asked = rules.keywords | solving.keywords | {"ties": ties.value}
+    asked: dict[str, Any] = rules.keywords | solving.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
     with ticking(design) as ticker:
         outcome = formulations.clear(case, design, progress=ticker.solving, **asked)
@@ -206,7 +208,7 @@ def strategic(
         raise UsageError("An owner offers its prices in the conventional market. Drop --market.")
     showing.check()
     asked = {"price_cap": price_cap, "reserves": options.requirements(reserves), **solving.keywords}
-    find = partial(formulations.best_offers, owner=owner, **asked)
+    find = partial(formulations.best_offers, owner=str(owner), **asked)
     return leaders.offering(reading.load(source, drawing), find, showing)
 
 

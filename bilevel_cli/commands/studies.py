@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -96,7 +96,7 @@ class Levers:
         return found
 
 
-def _listed(texts: dict[str, str | None]) -> dict[str, Any]:
+def _listed(texts: Mapping[str, str | None]) -> dict[str, Any]:
     return {
         name: values.numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
     }

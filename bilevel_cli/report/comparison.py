@@ -92,8 +92,8 @@ def _costs(compared: Comparison, costs: Costs, value: InformationValue | None) -
 
 def _who_pays(costs: Costs) -> Iterator[str]:
     if costs.outcomes and costs.is_comparable(costs.main) and costs.saving(costs.main):
-        pair = (costs.balanced[name] for name in (costs.baseline, costs.main))
-        yield from winners.changes(*pair, digits=costs.table_digits)
+        before, after = (costs.balanced[name] for name in (costs.baseline, costs.main))
+        yield from winners.changes(before, after, costs.table_digits)
     if costs.balanced:
         yield from winners.farm_losses(costs.balanced, costs.table_digits, costs.per)
 

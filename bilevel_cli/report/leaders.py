@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from bilevel_cli.content import Table, Tone, Words
+from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.report.markets import market_sections
 from bilevel_cli.report.page import METHOD, Folded, Page, Plot, Section, Tile
 from bilevel_cli.views import accounts, cases, investment, levers, offering
@@ -33,7 +33,10 @@ def investment_page(found: Mapping[str, Investment]) -> Page:
     first = next(iter(found.values()))
     span, outcomes = per(first.case.hours.sum()), {n: one.outcome for n, one in found.items()}
     caption = "Buses are placed by their links, not by geography. Wind scales with what is built."
-    built = [Words(_INVESTORS[first.investor]), Plot(partial(plots.siting_map, found), caption)]
+    built: list[Block | Plot | Folded] = [
+        Words(_INVESTORS[first.investor]),
+        Plot(partial(plots.siting_map, found), caption),
+    ]
     verdicts = list(map(investment.verdict, found.values()))
     settled = [
         Folded(f"Every account under {name} clearing", [accounts.settlement(o, o.settlement, True)])
@@ -68,7 +71,11 @@ def offering_page(found: Offering) -> Page:
     rules = f"{_OFFERS if found.owner else _EQUILIBRIUM} The cap is {amount(found.price_cap)}."
     mean = "Averaged over the buses." if len(found.case.periods) else "At each bus."
     prices = Plot(partial(plots.offer_prices, found), f"Day-ahead prices. {mean}")
-    tables = [offering.offers(found, everything=True), *_by_period(found), offering.profits(found)]
+    tables: list[Block | Plot | Folded] = [
+        offering.offers(found, everything=True),
+        *_by_period(found),
+        offering.profits(found),
+    ]
     return Page(
         kind="Price offers" if found.owner else "Equilibrium of price offers",
         subject=cases.heading(found.case),

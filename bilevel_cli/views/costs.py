@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from bilevel_cli.views import numerals
 from bilevel_cli.views.numerals import CENT
 from bilevel_cli.views.savings import Causes
@@ -78,7 +80,7 @@ class Costs:
         scenarios = before.case.scenarios
         if len(scenarios) < _LEAST_SAMPLE or not equally_likely(scenarios):
             return 0.0
-        saved = sample_mean((before.costs - after.costs).to_numpy(), CONFIDENCE)
+        saved = sample_mean(np.asarray(before.costs - after.costs, np.float64), CONFIDENCE)
         return saved.high - saved.value
 
     def is_comparable(self, design: str) -> bool:

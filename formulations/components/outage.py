@@ -64,7 +64,7 @@ class Outages:
         """Each unit's capacity by period, or more if a scenario has more available than that."""
         if not self.uncertain.any():
             return self.maximum
-        return np.maximum(self.maximum, self._by_unit.max(axis=0))
+        return np.asarray(np.maximum(self.maximum, self._by_unit.max(axis=0)))
 
     @property
     def _by_unit(self) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ def dispatch_by_period(outcomes: canvas.Outcomes) -> Figure:
     figure, grid = canvas.panels(len(chosen), 3, 3.0, sharex=True, sharey=True)
     bands = _cost_bands(case, chosen)
     shades = colormaps["Blues_r"](np.linspace(0.1, 0.75, len(bands)))
-    colours: dict[str, object] = dict(zip(bands, map(tuple, shades), strict=True))
+    colours: dict[str, Any] = dict(zip(bands, map(tuple, shades), strict=True))
     groups = bands | {"wind": case.wind.index, "stores": case.storage.index}
     colours |= {"wind": canvas.GREEN, "stores": canvas.ORANGE}
     groups = {name: members for name, members in groups.items() if len(members)}
@@ -45,7 +46,7 @@ def dispatch_by_period(outcomes: canvas.Outcomes) -> Figure:
                 level += part.sum(axis=1)
         _steps(axes, case, _demand(outcome), color=canvas.INK, linewidth=1.2)
         canvas.title(axes, canvas.literal(design))
-    keys: dict[str, Artist] = {name: Patch(color=colours[name]) for name in groups}  # type: ignore[arg-type]
+    keys: dict[str, Artist] = {name: Patch(color=colours[name]) for name in groups}
     keys["demand"] = canvas.key(color=canvas.INK, linewidth=1.2)
     return _finished(figure, grid, case, "scheduled a day ahead (MW)", keys)
 
@@ -61,7 +62,7 @@ def caps_and_forecast(outcomes: canvas.Outcomes, farms: Sequence[str] | None = N
     figure, grid = canvas.panels(len(panels), 2, 2.9, sharex=True)
     styles = canvas.styles(chosen)
     for axes, (title, members) in zip(grid, panels.items(), strict=True):
-        at = case.wind.index.get_indexer(members)
+        at = case.wind.index.get_indexer(pd.Index(members))
         _fan(axes, case, case.scenarios.paths()[:, :, at].sum(axis=2), canvas.GREEN)
         for design, outcome in chosen.items():
             _steps(
@@ -118,8 +119,8 @@ def storage_levels(outcomes: canvas.Outcomes, stores: Sequence[str] | None = Non
                 .to_numpy()
                 .reshape(-1, len(edges) - 1, len(members))
             )
-            ends = [_from_start(case, members, level) for level in (paths.min(0), paths.max(0))]
-            axes.fill_between(edges, *ends, color=style["color"], alpha=0.12, linewidth=0)
+            low, high = (_from_start(case, members, end) for end in (paths.min(0), paths.max(0)))
+            axes.fill_between(edges, low, high, color=style["color"], alpha=0.12, linewidth=0)
             levels = _from_start(case, members, outcome.levels[members].to_numpy())
             axes.plot(edges, levels, color=style["color"], linewidth=1.8)
         axes.set_ylim(bottom=0)
@@ -153,7 +154,7 @@ def _cost_bands(case: Case, outcomes: Mapping[str, Outcome]) -> dict[str, pd.Ind
     used = sum(o.schedule[case.units.index].abs().sum() for o in outcomes.values())
     cost = pd.Series(case.by_period("units", "cost").mean(axis=0), case.units.index)[used > 0]
     prices = np.unique(cost)
-    bands = {}
+    bands: dict[str, pd.Index[str]] = {}
     for part in np.array_split(prices, min(len(prices), _MOST_BANDS)) if len(prices) else ():
         span = " to ".join(dict.fromkeys(f"{float(f'{end:.3g}'):,g}" for end in part[[0, -1]]))
         members = cost.index[cost.isin(part)]
@@ -179,18 +180,19 @@ def _demand_shares(case: Case) -> Floats:
 def _from_start(case: Case, stores: list[str], levels: Floats) -> Floats:
     """The total level at each edge of the periods. A cyclic store starts where it ends."""
     initial = case.storage["initial"][stores].to_numpy()
-    return np.vstack([np.where(np.isnan(initial), levels[-1], initial), levels]).sum(axis=1)  # type: ignore[no-any-return]
+    start = np.where(np.isnan(initial), levels[-1], initial)
+    return np.asarray(np.vstack([start, levels]).sum(axis=1))
 
 
 def _edges(case: Case) -> Floats:
     return np.append(0.0, np.cumsum(case.hours))
 
 
-def _steps(axes: Axes, case: Case, values: Floats | pd.Series[float], **style: object) -> None:
+def _steps(axes: Axes, case: Case, values: Floats | pd.Series[float], **style: Any) -> None:
     axes.stairs(np.asarray(values), _edges(case), baseline=None, **{"linewidth": 1.8, **style})
 
 
-def _band(axes: Axes, case: Case, low: Floats, high: Floats, **style: object) -> None:
+def _band(axes: Axes, case: Case, low: Floats, high: Floats, **style: Any) -> None:
     axes.stairs(high, _edges(case), baseline=low.copy(), fill=True, linewidth=0, **style)
 
 

@@ -1,5 +1,7 @@
 """What a result was computed from, in words that can travel with it."""
 
+from collections.abc import Sized
+
 import numpy as np
 
 from formulations.offers import Floats
@@ -11,7 +13,7 @@ _DIGEST_LENGTH = 12
 
 def describe(case: Case, *, scenarios: bool = True) -> dict[str, str]:
     """The case's size and fingerprint, and the numbers that a saving is most sensitive to."""
-    tables = {
+    tables: dict[str, Sized] = {
         "buses": case.grid.buses,
         "units": case.units,
         "loads": case.loads,

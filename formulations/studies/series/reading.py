@@ -65,7 +65,7 @@ def read_series(
     layout: Layout = Layout(),
 ) -> Series:
     """Read files or DataFrames, the wind of an RTS-GMLC folder, or our own "synthetic"."""
-    sheets = _sheets(given if isinstance(given, list | tuple) else [given], layout)
+    sheets = _sheets(_several(given), layout)
     columns = _columns(sheets, layout)
     parts = [_hourly(sheet, columns, zone, date_order) for sheet in sheets]
     source = named.sources([sheet.table for sheet in sheets])
@@ -76,6 +76,10 @@ def read_series(
         for role in (FORECAST, ACTUAL)
     )
     return Series(source, pd.DatetimeIndex(clock), forecast, actual, sheets)
+
+
+def _several(given: Source | Sequence[Source]) -> Sequence[Source]:
+    return [given] if isinstance(given, str) or not isinstance(given, Sequence) else given
 
 
 def as_table(source: Source, what: str, expected: Iterable[str]) -> Table:
@@ -181,7 +185,8 @@ def _hourly(
     readings = np.column_stack([blanked.numbers(at, faults) for at in units])
     for at, values in zip(units, readings.T, strict=True):
         faults.add_where(np.isinf(values), partial(table.fault, "is infinite.", column=at))
-    timeline = read_timeline(table, sheet.times, np.isnan(readings).all(axis=1), zone, date_order)
+    vacant = np.asarray(np.isnan(readings).all(axis=1))
+    timeline = read_timeline(table, sheet.times, vacant, zone, date_order)
     faults.raise_any()
     energy = [unit == "mwh" for unit in units.values()]
     hours = by_hour(timeline, readings[timeline.rows], energy, table.source)
