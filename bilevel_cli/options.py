@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import formulations.registry
 from bilevel import METHODS, SOLVERS
 from bilevel_cli import values
-from formulations import DESIGNS
 
 if TYPE_CHECKING:
     import networks
 
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
-MAIN_DESIGNS = ["conventional", "stochastic", "improved"]
-DESIGN_NAMES = ", ".join(DESIGNS)
+MAIN_DESIGNS = list(formulations.registry.MAIN_DESIGNS)
+DESIGN_NAMES = ", ".join(formulations.registry.DESIGNS)
 
 
 class DcModels(StrEnum):
@@ -144,7 +144,7 @@ Everything = Annotated[bool, option("--all", "", "Show every row of long tables.
 
 
 def requirements(reserves: list[str] | None) -> dict[str, float] | None:
-    return values.megawatts(reserves, "--reserves", "WAY") or None
+    return values.named_numbers(reserves, "--reserves", "WAY=MW") or None
 
 
 @dataclass(frozen=True)
@@ -233,7 +233,7 @@ class Solving:
 class Rules:
     caps: Annotated[
         list[str] | None,
-        option("--caps", "FARM=MW,...", "For conventional and virtual: wind caps.", DESIGN),
+        option("--caps", "FARM=MW,...", "Wind caps, in place of the expected wind.", DESIGN),
     ] = None
     record: Annotated[
         Path | None, option("--record", "FILE", "For crps: past forecasts and outcomes.", DESIGN)
@@ -259,7 +259,7 @@ class Rules:
     @property
     def keywords(self) -> dict[str, Any]:
         return vars(self) | {
-            "caps": values.megawatts(self.caps, "--caps", "FARM") or None,
+            "caps": values.named_numbers(self.caps, "--caps", "FARM=MW") or None,
             "buses": values.items(self.buses) or None,
             "reserves": requirements(self.reserves),
         }

@@ -20,6 +20,7 @@ from bilevel_cli.progress import ticking
 
 if TYPE_CHECKING:
     from formulations import NoSolution
+    from networks import Case
 
 _DEBUG = "BILEVEL_DEBUG"
 
@@ -59,9 +60,16 @@ def refuse(message: str, code: Exit, as_json: bool, **details: Any) -> Exit:
     return code
 
 
-def no_solution(error: NoSolution, document: Callable[[], dict[str, Any]]) -> Reply:
+def no_solution(error: NoSolution, document: dict[str, Any]) -> Reply:
     """The answer that there is none: the reason on standard error, and no tables."""
-    return Reply(document, list, Exit.NO_SOLUTION, reasons=[error.message])
+    return Reply(lambda: document, list, Exit.NO_SOLUTION, reasons=[error.message])
+
+
+def unsolved(case: Case, error: NoSolution, *empty: str, **asked: str) -> dict[str, Any]:
+    """The document of a search with no solution: what was `asked`, `empty` figures, and why."""
+    why = error.to_dict()
+    cause = {key: why[key] for key in ("status", "verified", "message", "stage", "imbalances")}
+    return {"case": case.name, **asked, **dict.fromkeys(empty), **cause}
 
 
 def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
@@ -90,7 +98,7 @@ def _reply(command: Callable[[], Reply]) -> Reply:
     try:
         return command()
     except NoSolution as error:
-        return no_solution(error, error.to_dict)
+        return no_solution(error, error.to_dict())
 
 
 def _failed(error: BaseException, as_json: bool) -> Exit:

@@ -47,8 +47,8 @@ def assignments(given: list[str] | None, flag: str, shape: str) -> dict[str, str
     return found
 
 
-def megawatts(given: list[str] | None, flag: str, name: str) -> dict[str, float]:
-    found = pairs(given, flag, f"{name}=MW")
+def named_numbers(given: list[str] | None, flag: str, shape: str) -> dict[str, float]:
+    found = pairs(given, flag, shape)
     return {key: _number(value, f"{flag} {key}") for key, value in found.items()}
 
 

@@ -27,7 +27,6 @@ from formulations.solving import Solver, deadline
 from networks import Case
 from networks.errors import listed, suggestion
 
-MAIN_DESIGNS = ("conventional", "stochastic", "improved")
 _OVERTIME = 0.05
 """The share of a time limit by which the search for the least prices may pass it."""
 

@@ -15,13 +15,14 @@ import pyomo.environ as pyo
 
 import bilevel
 from formulations import diagnosis
-from formulations.clearing import MAIN_DESIGNS, clear, find_all, options_by_design
+from formulations.clearing import clear, find_all, options_by_design
 from formulations.designs import Design
 from formulations.errors import NoSolution
 from formulations.markets import balancing_market
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.saving import save_comparison
 from formulations.outcomes.summary import plain
+from formulations.registry import MAIN_DESIGNS
 from networks import Case
 from networks.tables import check_free
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from formulations.designs import Design
 
+MAIN_DESIGNS = ("conventional", "stochastic", "improved")
 _MODULES = {
     "conventional": "formulations.designs.conventional",
     "stochastic": "formulations.designs.stochastic",

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from networks import checks, limits
-from networks.errors import CaseError, Fault, Faults, quoted, suggestion
+from networks.errors import CaseError, Faults, quoted, suggestion
 from networks.headers import match_header
 from networks.schema import Column, Parsed, names_index, numbers_in, read_text
 from networks.tables.table import Table
@@ -25,7 +25,7 @@ def read_correlations(table: Table | None, wind: Parsed, faults: Faults) -> pd.D
         table, match_header(table, ["name", *farms], faults, lambda _: None), {}, faults
     )
     if "name" not in parsed.positions:
-        faults.add(Fault("the required column 'name' is missing.", table.source, table.header_row))
+        faults.add(table.lacking("name"))
     names = parsed.values["name"] = read_text(parsed, Column("name"))
     checks.check_names(parsed)
     parsed.refuse(

@@ -63,8 +63,7 @@ def read_periods(
 def _names_and_hours(parsed: Parsed) -> Periods:
     table, hours = parsed.table, np.ones(len(parsed))
     if "name" not in parsed.positions:
-        missing = Fault("the required column 'name' is missing.", table.source, table.header_row)
-        parsed.faults.add(missing)
+        parsed.faults.add(table.lacking("name"))
         parsed.faults.raise_any()
     names = [period_name(cell) for cell in table.columns[parsed.positions["name"]]]
     parsed.values["name"] = np.array(names, dtype=object)

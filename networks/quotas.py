@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from networks import checks
-from networks.errors import Fault, Faults
+from networks.errors import Faults
 from networks.headers import match_header
 from networks.schema import WIDE_TABLES, Column, Parsed, names_index, numbers_in, read_text
 from networks.tables.table import Table
@@ -22,7 +22,7 @@ def read_quotas(table: Table | None, units: Parsed, faults: Faults) -> pd.DataFr
     positions = match_header(table, [*WIDE_TABLES["quotas"], *counted], faults, lambda _: None)
     parsed = Parsed(table, positions, {}, faults)
     if "name" not in positions:
-        faults.add(Fault("the required column 'name' is missing.", table.source, table.header_row))
+        faults.add(table.lacking("name"))
     parsed.values["name"] = read_text(parsed, Column("name"))
     checks.check_names(parsed)
     weighted = [name for name in counted if name in positions]

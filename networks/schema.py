@@ -224,8 +224,7 @@ def _find_columns(kind: str, table: Table, faults: Faults) -> dict[str, int]:
         slips.raise_any()
     for name in required:
         if name not in positions and name not in misspelt:
-            missing = f"the required column {name!r} is missing."
-            faults.add(Fault(missing, table.source, table.header_row))
+            faults.add(table.lacking(name))
     return positions
 
 

@@ -68,7 +68,7 @@ def init(
 
     is_file = folder.suffix.lower() in (".xlsx", ".nc")
     destinations.check(folder, overwrite, folder=not is_file)
-    added = values.megawatts(farms, "--farm", "BUS")
+    added = values.named_numbers(farms, "--farm", "BUS=MW")
     wind = _given(mean=mean, std=std)
     terms = _given(regulation_share=regulation_share, premium=premium, shed_cost=shed_cost)
     tied = _given(correlation=correlation)

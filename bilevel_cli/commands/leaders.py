@@ -13,7 +13,7 @@ from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Block, Exit, Reply, UsageError
 from bilevel_cli.options import option
 from bilevel_cli.progress import ticking
-from bilevel_cli.replying import no_solution
+from bilevel_cli.replying import no_solution, unsolved
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
@@ -154,7 +154,7 @@ def offering(case: Case, find: Callable[..., Offering], showing: Showing) -> Rep
         with ticking("offers") as ticker:
             found = find(case, progress=ticker.solving)
     except formulations.NoSolution as error:
-        return no_solution(error, partial(_nothing, case, error, ("profit", "offers")))
+        return no_solution(error, unsolved(case, error, "profit", "offers"))
     settled = showing.settlement or showing.audit
 
     def blocks() -> Iterator[Block]:
@@ -192,12 +192,6 @@ def _investments(
 ) -> dict[str, Any]:
     """One market's document, or one for each by name."""
     empty = ("sizes", "total_cost", "profit")
-    each = {name: _nothing(case, error, empty) | {"market": name} for name, error in failed.items()}
+    each = {name: unsolved(case, error, *empty, market=name) for name, error in failed.items()}
     each |= {name: one.to_dict() | extras.added(one.outcome) for name, one in found.items()}
     return each[markets[0]] if len(markets) == 1 else {m: each[m] for m in markets if m in each}
-
-
-def _nothing(case: Case, error: NoSolution, empty: tuple[str, ...]) -> dict[str, Any]:
-    why = error.to_dict()
-    kept = ("status", "verified", "message", "stage", "imbalances")
-    return {"case": case.name, **dict.fromkeys(empty), **{key: why[key] for key in kept}}

@@ -13,7 +13,7 @@ from bilevel_cli.commands import leaders
 from bilevel_cli.content import Block, Exit, Reply, UsageError
 from bilevel_cli.options import OUTPUT, option
 from bilevel_cli.progress import ticking
-from bilevel_cli.replying import no_solution
+from bilevel_cli.replying import no_solution, unsolved
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
@@ -224,7 +224,8 @@ def _quantity(
                 case, farm, market.value, progress=ticker.solving, **solving.keywords
             )
     except formulations.NoSolution as error:
-        return no_solution(error, partial(view.no_solution_document, case, farm, error))
+        document = unsolved(case, error, "quantity", "profit", farm=farm, market=error.design)
+        return no_solution(error, document)
     extras, outcome = showing.extras, strategy.outcome
 
     def page() -> Page:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from bilevel_cli import destinations, options, values
 from bilevel_cli.content import Exit, Reply
 from bilevel_cli.options import option
 from bilevel_cli.progress import ticking
-from bilevel_cli.replying import no_solution
+from bilevel_cli.replying import no_solution, unsolved
 
 if TYPE_CHECKING:
     from bilevel_cli.report.page import Page
@@ -44,7 +43,7 @@ def misreport(
     from bilevel_cli.views import misreporting as view
 
     destinations.check_report(report, overwrite)
-    changes = values.megawatts(direction, "--direction", "SCENARIO") or None
+    changes = values.named_numbers(direction, "--direction", "SCENARIO=X") or None
     case = reading.load(source, drawing)
     try:
         with ticking("misreport"):
@@ -52,7 +51,7 @@ def misreport(
                 case, farm, changes, market=market.value, time_limit=time_limit
             )
     except formulations.NoSolution as error:
-        return no_solution(error, partial(view.no_solution_document, case, farm, error))
+        return no_solution(error, unsolved(case, error, "profit", farm=farm, market=error.design))
 
     def page() -> Page:
         from bilevel_cli.report import misreporting

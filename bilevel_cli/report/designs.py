@@ -24,6 +24,9 @@ _LINES = {
     "expected cost least.",
     "zonal": "The day-ahead market sees zones and not lines. Balancing mends any overload.",
     "transfers": "A zonal market, in which the operator picks how much the zones may trade.",
+    "siting": "An investor picks how much of each candidate farm to build, and foresees how the "
+    "market will clear. The costs include building.",
+    "offers": "Today's market, but one owner asks the prices that pay it best.",
 }
 
 

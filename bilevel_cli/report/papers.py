@@ -14,10 +14,10 @@ from bilevel_cli.report.page import Folded, Page, Plot, Section
 from bilevel_cli.views import papers as view
 from bilevel_cli.views.numerals import counted
 from formulations import plots
-from formulations.clearing import MAIN_DESIGNS
 from formulations.papers import PAPERS, bjorndal, cory_wright, morales, papakonstantinou, pineda
 from formulations.papers.records import Curves
 from formulations.plots.curves import draw_curves
+from formulations.registry import MAIN_DESIGNS
 from networks import load_case
 
 

@@ -55,7 +55,7 @@ def _sweep_explained(sweep: Sweep) -> Iterator[Section]:
     note = f"The mean over all points, {'out of' if is_tested(sweep) else 'in'} sample."
     reach = (sweep.table["out_of_sample_saving_high"] - sweep.table["out_of_sample_saving"]).mean()
     yield from _explained(causes, main, digits_for(reach), note)
-    table = study_causes.energy(sweep.table, sweeps.prefix(sweep), "", "mean")
+    table = study_causes.energy(sweep.table, sweeps.prefix(sweep), "mean")
     paid = study_causes.load_payments(sweep.table, varied(sweep), sweep.baseline, main)
     said = [Words(text) for text in study_causes.who_pays(paid, main)]
     note += " Payments are in sample."
@@ -103,7 +103,7 @@ def _backtest_page(backtest: Backtest) -> Page:
         f"Each design's realised saving on {backtest.baseline} dispatch, added up by the {step}."
     )
     causes, main = backtests.causes(backtest), backtests.main_design(backtest)
-    energy = study_causes.energy(backtest.table, "", "", "sum")
+    energy = study_causes.energy(backtest.table, "", "sum")
     curve = [Plot(partial(plots.cumulative_savings, backtest), caption)]
     accounts = _folded(backtests.profits(backtest))
     history = (

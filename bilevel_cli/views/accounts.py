@@ -16,6 +16,7 @@ from bilevel_cli.views.numerals import CENT, amount, megawatts, percent
 from formulations import Audit, Guarantee, Outcome, Settlement
 from formulations.outcomes.settlement import Payment
 
+GUARANTEES = "Cost recovery: no unit loses money. Revenue adequacy: the operator does not."
 _ENDS = ("low", "high")
 
 
@@ -37,8 +38,7 @@ def audit(outcomes: Mapping[str, Outcome], payment: Payment | None = None) -> Ta
             [design, order, str(len(found.against_offer.index.unique("name"))), *guarantees]
         )
     header = ("design", "merit order", "offers overruled", "cost recovery", "revenue adequacy")
-    note = "Cost recovery: no unit loses money. Revenue adequacy: the operator does not."
-    return Table("Audit", header, rows, left=(0, 1, 3, 4), note=note)
+    return Table("Audit", header, rows, left=(0, 1, 3, 4), note=GUARANTEES)
 
 
 def audited(outcome: Outcome, payment: Payment | None) -> Audit:

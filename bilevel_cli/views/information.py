@@ -8,10 +8,8 @@ from bilevel_cli.content import Table
 from bilevel_cli.views.numerals import amount
 from formulations import InformationValue
 
-TITLE = "The value of information"
 
-
-def table(value: InformationValue, title: str = TITLE) -> Table:
+def table(value: InformationValue) -> Table:
     steps = [
         ("the stochastic solution", value.conventional_cost, value.stochastic_cost),
         ("perfect information", value.stochastic_cost, value.perfect_information_cost),
@@ -21,7 +19,9 @@ def table(value: InformationValue, title: str = TITLE) -> Table:
         for name, without, cost in steps
     ]
     note = "In the case's own scenarios, against conventional and stochastic dispatch."
-    return Table(title, ("of", "cost without", "cost with", "value"), rows, note=note)
+    return Table(
+        "The value of information", ("of", "cost without", "cost with", "value"), rows, note=note
+    )
 
 
 def _money(value: float) -> str:

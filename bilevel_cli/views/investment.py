@@ -79,6 +79,5 @@ def money(found: Mapping[str, Investment]) -> Table:
 
 def verdict(one: Investment) -> Words:
     said = proof.verdict(one.status, amount(one.bound), one.gap)
-    text = f"The {one.market} plan is {said} ({one.seconds:,.2f} s)."
     notes = () if one.status == "optimal" else one.notes
-    return Words(" ".join([text, *notes]), proof.status(one.status).tone)
+    return proof.timed(f"The {one.market} plan is {said}", one.status, one.seconds, notes)

@@ -8,9 +8,8 @@ from typing import Any
 from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.views import cases
 from bilevel_cli.views.numerals import CENT, amount, counted, per
-from bilevel_cli.views.proof import status
-from formulations import BestReport, NoSolution
-from networks import Case
+from bilevel_cli.views.proof import timed
+from formulations import BestReport
 
 _LISTED = 10
 """More scenarios than this are summed up by the mean wind that they give."""
@@ -21,12 +20,6 @@ def blocks(best: BestReport) -> Iterator[Block]:
     yield table(best)
     yield Words(" ".join(finding(best)), Tone.LEAD)
     yield proof(best)
-
-
-def no_solution_document(case: Case, farm: str, error: NoSolution) -> dict[str, Any]:
-    found = error.to_dict()
-    cause = {key: found[key] for key in ("status", "message", "stage", "imbalances")}
-    return {"case": case.name, "farm": farm, "market": error.design, "profit": None, **cause}
 
 
 def finding(best: BestReport) -> list[str]:
@@ -66,9 +59,7 @@ def proof(best: BestReport) -> Words:
     said = f"The best of {tried}, each verified. A better one may lie between them"
     if best.status == "optimal":
         said = "The report is verified and proved best"
-    return Words(
-        " ".join([f"{said} ({best.seconds:,.2f} s).", *best.notes]), status(best.status).tone
-    )
+    return timed(said, best.status, best.seconds, best.notes)
 
 
 def span(best: BestReport) -> str:

@@ -82,8 +82,7 @@ def verdict(found: Offering) -> Words:
     else:
         said = "This is not proved to be an equilibrium"
     notes = () if found.status == "optimal" else found.notes
-    text = " ".join([f"{said} ({found.seconds:,.2f} s).", *notes])
-    return Words(text, proof.status(found.status).tone)
+    return proof.timed(said, found.status, found.seconds, notes)
 
 
 def _change(difference: float, part: str = "") -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -32,21 +32,27 @@ def verdict(state: str, bound: str, gap: float | None) -> str:
     return f"verified, but not proved best: the bound is {bound}, a gap of {numerals.gap(gap)}"
 
 
+def timed(said: str, state: str, seconds: float, notes: Iterable[str] = ()) -> Words:
+    """A sentence with the time taken and any notes, in the tone of a status."""
+    return Words(" ".join([f"{said} ({seconds:,.2f} s).", *notes]), status(state).tone)
+
+
 def in_brief(outcomes: Mapping[str, Outcome]) -> Iterator[Words]:
     """A line for each schedule that is not proved, and one for all those that are."""
     proved = [name for name, outcome in outcomes.items() if outcome.status == "optimal"]
     for name, outcome in outcomes.items():
         if name not in proved:
             said = verdict(outcome.status, numerals.amount(outcome.bound), outcome.gap)
-            text = f"The {name} schedule is {said} ({outcome.seconds:,.2f} s)."
-            yield Words(" ".join([text, *outcome.notes]), Tone.DOUBTFUL)
+            yield timed(
+                f"The {name} schedule is {said}", "feasible", outcome.seconds, outcome.notes
+            )
     if proved:
         seconds = sum(outcomes[name].seconds for name in proved)
         if len(proved) == 1:
             subject = f"The {proved[0]} schedule is"
         else:
             subject = "Every schedule is" if len(proved) == len(outcomes) else "The others are"
-        yield Words(f"{subject} verified and proved optimal ({seconds:,.2f} s).", Tone.GOOD)
+        yield timed(f"{subject} verified and proved optimal", "optimal", seconds)
 
 
 def in_full(results: Mapping[str, Outcome | NoSolution]) -> Iterator[Block]:

@@ -11,8 +11,8 @@ import numpy as np
 from bilevel_cli.content import Block, Table, Tone, Words
 from bilevel_cli.views import cases
 from bilevel_cli.views.numerals import CENT, amount, megawatts, per
-from bilevel_cli.views.proof import status
-from formulations import NoSolution, Strategy
+from bilevel_cli.views.proof import timed
+from formulations import Strategy
 from networks import Case
 
 _SCREENFUL = 24
@@ -27,18 +27,6 @@ def blocks(case: Case, strategy: Strategy) -> Iterator[Block]:
     yield Words(" ".join(finding(strategy)), Tone.LEAD)
     yield from caveats(strategy)
     yield proof(strategy)
-
-
-def no_solution_document(case: Case, farm: str, error: NoSolution) -> dict[str, Any]:
-    found = error.to_dict()
-    return {
-        "case": case.name,
-        "farm": farm,
-        "market": error.design,
-        "quantity": None,
-        "profit": None,
-        **{key: found[key] for key in ("status", "verified", "message", "stage", "imbalances")},
-    }
 
 
 def finding(strategy: Strategy) -> list[str]:
@@ -129,5 +117,4 @@ def proof(strategy: Strategy) -> Words:
         "optimal": "The quantity is verified and proved best",
         "feasible": "The quantity is verified, but not proved best",
     }.get(strategy.status, f"The status is {strategy.status}")
-    text = " ".join([f"{said} ({strategy.seconds:,.2f} s).", *strategy.notes])
-    return Words(text, status(strategy.status).tone)
+    return timed(said, strategy.status, strategy.seconds, strategy.notes)

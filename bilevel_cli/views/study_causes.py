@@ -41,7 +41,7 @@ def who_pays(share: float, design: str) -> Iterator[str]:
         yield f"Under {design} dispatch the loads pay {percent(abs(share), 0)} {more}."
 
 
-def energy(rows: pd.DataFrame, prefix: str, title: str, how: str) -> Table:
+def energy(rows: pd.DataFrame, prefix: str, how: str) -> Table:
     """Wind scheduled, and energy lost, by design. `how` gathers the rows: sum or mean."""
     columns = ["scheduled_wind", f"{prefix}shed", f"{prefix}spill", "load_payments"]
     gathered = rows.groupby("design", sort=False)[columns].agg(how)
@@ -50,4 +50,4 @@ def energy(rows: pd.DataFrame, prefix: str, title: str, how: str) -> Table:
         for design, row in gathered.iterrows()
     ]
     header = ("design", "wind scheduled, MWh", "load shed, MWh", "wind spilled, MWh", "loads pay")
-    return Table(title, header, cells)
+    return Table("", header, cells)

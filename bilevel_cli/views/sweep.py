@@ -11,6 +11,7 @@ import pandas as pd
 
 from bilevel_cli.content import Block, Cell, Table, Tone, Words
 from bilevel_cli.views import numerals, proof, study_causes
+from bilevel_cli.views.accounts import GUARANTEES
 from bilevel_cli.views.comparison import title
 from bilevel_cli.views.costs import featured
 from bilevel_cli.views.numerals import CENT, amount, counted, percent
@@ -234,8 +235,7 @@ def audit(sweep: Sweep) -> Table:
         [str(design), *(proof.kept(part[column]) for column in promises.values())]
         for design, part in sweep.table.groupby("design", sort=False)
     ]
-    note = "Cost recovery: no unit loses money. Revenue adequacy: the operator does not."
-    return Table("Points at which each promise holds", ("design", *promises), rows, note=note)
+    return Table("Points at which each promise holds", ("design", *promises), rows, note=GUARANTEES)
 
 
 def _setting(parameter: str, row: Row) -> str:

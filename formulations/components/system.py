@@ -120,6 +120,13 @@ class System:
         return [part for part in self.components if isinstance(part, Waster)]
 
     @property
+    def reserve_cost(self) -> float:
+        """Over the horizon, once what is held is known."""
+        if self.reserves is None:
+            return 0.0
+        return float(self.horizon.total(self.reserves.hourly_cost).sum())
+
+    @property
     def line_results(self) -> tuple[str, ...]:
         return ("flow", "loss") if self.losses else ("flow",)
 

@@ -25,7 +25,7 @@ from formulations.horizon import ByPeriod, Mask, Table
 from formulations.markets import write_day_ahead
 from formulations.offers import Floats, Quantity
 from formulations.outcomes.figures import Given
-from formulations.outcomes.position import Position, solved_plan, values
+from formulations.outcomes.position import Position, solved_network, solved_plan, values
 from formulations.outcomes.solved import solve_design
 from formulations.solving import Solver
 from networks import Case
@@ -161,10 +161,7 @@ class Auction:
     def _read(self, m: pyo.ConcreteModel, markups: Floats, prices: Floats) -> Clearing:
         system, block = self.system, m.day_ahead
         plan, caps = solved_plan(block, system), expected_wind(self.case)
-        network = {
-            name: values(system.horizon.members(block.component(name), system.lines.names))
-            for name in system.line_results
-        }
+        network = solved_network(block, system)
         figures = Given(network, system.horizon.by_period(prices), self.reserve_prices)
         return Clearing(Position(system, plan, caps, markups, True, True), figures)
 

@@ -114,10 +114,7 @@ class Offering:
 
         Raises `NoSolution` if a scenario cannot be balanced.
         """
-        position, system = self._strategic.position, self._auction.system
-        if system.reserves is not None:
-            held = float(system.horizon.total(system.reserves.hourly_cost).sum())
-            position = replace(position, added_cost=held)
+        position = replace(self._strategic.position, added_cost=self._auction.system.reserve_cost)
         return balance(self.case, "offers", position, position, self._strategic.figures)
 
     def to_dict(self) -> dict[str, Any]:

@@ -20,11 +20,11 @@ from formulations.leaders.sites import Sites
 from formulations.outcomes.figures import Recorded
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
+from formulations.registry import MAIN_DESIGNS
 from formulations.risk import Risk
 from formulations.solving import Solver, deadline
 from networks import Case, Scenarios
 
-MARKETS = ("conventional", "stochastic", "improved")
 _INVESTORS = {"planner": plan, "merchant": invest_for_profit}
 
 
@@ -115,8 +115,8 @@ def _invest(
     risk: Risk | None,
     solve: Solver,
 ) -> Investment:
-    if not isinstance(market, str) or market not in MARKETS:
-        raise unknown("market", market, MARKETS)
+    if not isinstance(market, str) or market not in MAIN_DESIGNS:
+        raise unknown("market", market, MAIN_DESIGNS)
     if not isinstance(investor, str) or investor not in _INVESTORS:
         raise unknown("investor", investor, _INVESTORS)
     sites = Sites(case)

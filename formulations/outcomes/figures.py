@@ -18,7 +18,7 @@ from formulations.components import Quantities
 from formulations.components.reserve import reserve_block
 from formulations.errors import DesignError
 from formulations.offers import Floats
-from formulations.outcomes.position import Position, values
+from formulations.outcomes.position import Position, solved_network
 from networks import Case
 
 
@@ -98,11 +98,7 @@ class Solved:
     def network(self) -> Quantities:
         if not self.position.traded:
             return {name: self._expected(table) for name, table in self.balancing_network.items()}
-        system, block = self.position.system, self.model.day_ahead
-        return {
-            name: values(system.horizon.members(block.component(name), system.lines.names))
-            for name in system.line_results
-        }
+        return solved_network(self.model.day_ahead, self.position.system)
 
     @cached_property
     def balancing_network(self) -> Quantities:

@@ -181,6 +181,14 @@ def solved_plan(day_ahead: pyo.Block, system: System) -> Quantities:
     return merged(plans)
 
 
+def solved_network(day_ahead: pyo.Block, system: System) -> Quantities:
+    """The lines' flows, and any losses, on a solved day-ahead block."""
+    return {
+        name: values(system.horizon.members(day_ahead.component(name), system.lines.names))
+        for name in system.line_results
+    }
+
+
 def values(table: Table) -> Floats:
     """The numbers that a table of solved Pyomo components holds."""
     if table.dtype != object:

@@ -53,9 +53,7 @@ class Tables:
     @property
     def reserve_cost(self) -> float:
         """The reserves, at their offers. It is part of `added_cost`."""
-        if (reserves := self._system.reserves) is None:
-            return 0.0
-        return float(self._system.horizon.total(reserves.hourly_cost).sum())
+        return self._system.reserve_cost
 
     @property
     def cvar(self) -> float | None:

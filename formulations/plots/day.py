@@ -113,7 +113,7 @@ def storage_levels(outcomes: canvas.Outcomes, stores: Sequence[str] | None = Non
     figure, grid = canvas.panels(len(panels), 2, 2.6, sharex=True)
     edges = _edges(case)
     for axes, (title, members) in zip(grid, panels.items(), strict=True):
-        for (_, outcome), style in zip(chosen.items(), canvas.styles(chosen).values(), strict=True):
+        for outcome, style in zip(chosen.values(), canvas.styles(chosen).values(), strict=True):
             paths = (
                 outcome.balancing_levels[members]
                 .to_numpy()

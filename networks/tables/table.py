@@ -191,6 +191,10 @@ class Table:
             return proved.pop() if len(proved) == 1 else None
         return self.usual_mark
 
+    def lacking(self, title: str) -> Fault:
+        """The fault of a header without a column that is required."""
+        return Fault(f"the required column {title!r} is missing.", self.source, self.header_row)
+
     def unheaded(self, column: int) -> Fault:
         """The fault of a column that has content but no header."""
         row = next(i for i, cell in enumerate(self.columns[column]) if not is_empty(cell))

@@ -1,1 +1,1 @@
-"""Designs compared hour by hour on a record of forecasts and outcomes."""
+"""Designs compared by the hour or by the day, on a record of forecasts and outcomes."""

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from formulations.arguments import check_confidence, check_count, check_positive
-from formulations.clearing import MAIN_DESIGNS
 from formulations.designs import Design, crps
 from formulations.errors import require_case
+from formulations.registry import MAIN_DESIGNS
 from formulations.studies.backtests.calendar import runs_by_day
 from formulations.studies.backtests.days import Days
 from formulations.studies.backtests.history import History

@@ -60,7 +60,7 @@ class SweepPoint:
         in_sample = self._mean(np.asarray(outcome.costs, np.float64), outcome.case.scenarios)
         row |= in_sample.columns("expected_cost") | cleared(outcome)
         row |= {"balancing_cost": outcome.balancing_cost, "objective": outcome.objective}
-        row["cvar"] = outcome.to_dict().get("cvar")
+        row["cvar"] = outcome.cvar
         try:
             row |= _settled(outcome.ex_post)
             if trial is None:

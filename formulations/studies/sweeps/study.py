@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from formulations.arguments import check_confidence, check_count
-from formulations.clearing import MAIN_DESIGNS, options_by_design
+from formulations.clearing import options_by_design
 from formulations.designs import Design
 from formulations.errors import DesignError, require_case
+from formulations.registry import MAIN_DESIGNS
 from formulations.studies.contest import Contest
 from formulations.studies.provenance import describe
 from formulations.studies.running.checkpoint import Checkpoint, Header
