@@ -132,7 +132,7 @@ class LocalSearch:
         periods, tied = self._structure, np.zeros(len(self._structure), bool)
         blocks = zip(periods.problem.stages, periods.recourse, periods.of_stage_rows, strict=True)
         for (stage, own, of_rows), found in zip(blocks, self.responses, strict=True):
-            rows, priced = stage.rows, dense(found.duals).any(axis=0)[: len(of_rows)]
+            rows, priced = stage.rows, np.asarray(dense(found.duals).any(axis=0))[: len(of_rows)]
             binding = priced & (of_rows == LINKING) & (rows.lower < rows.upper)
             columns = rows.matrix[binding].indices
             tied[own[columns[columns < len(own)]]] = True
