@@ -40,7 +40,7 @@ lint: $(VENVS)/test/linters
 
 # The manual as a site, in build/site.
 manual: $(VENVS)/test/linters
-	$(TEST)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(TEST)/mkdocs build
 
 # Build a wheel, install it in a temporary folder, and run the demo from there.
 test-wheel:

@@ -32,7 +32,9 @@ plugins:
             filters: ["!^_"]
 markdown_extensions:
   - tables
-  - toc: { permalink: true }
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
 

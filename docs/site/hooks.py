@@ -25,6 +25,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """The site does not hold the rest of the repository, so a link there becomes its text."""
+    return re.sub(r"\[([^\]]*)\]\(\.\./[^)]*\)", r"\1", markdown)
+
+
 def on_page_content(content: str, **_: object) -> str:
     """Browsers set MathML themselves, so the site needs no script from elsewhere."""
     return _FORMULA.sub(
