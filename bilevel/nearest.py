@@ -54,6 +54,9 @@ def nearest(
     if search.point is start:
         return solution if search.has_room() else None
     with suppress(Rejected):
+        if (problem.pessimistic_columns & problem.seen_by_stages).any():
+            # Without the stages, another response would count as the worst.
+            return verify(problem, search.point)
         moved = verify(replace(problem, stages=()), search.point)
         change = moved.objective - problem.objective.value(start)
         return replace(moved, objective=solution.objective + change, stages=solution.stages)
@@ -69,7 +72,7 @@ class _Search:
         rows.put(rows.add(["objective"], -np.inf, cost @ point), np.arange(len(cost)), cost)
         self._places = [rows.extend(level.rows) for level in problem.followers]
         self._rows = _tangent(rows.build(len(point)), point)
-        self._variables = _fixed(problem.variables, held, point)
+        self._variables = problem.variables.holding(held, point)
         self._whole = LinearProgram(self._program(self._variables, self._rows), Settings())
         self._noise = tolerances.FEASIBILITY * max(np.abs(point[columns]).max(initial=0.0), 1.0)
         self._face: LinearProgram | None = None
@@ -118,7 +121,7 @@ class _Search:
         rows, now = self._rows, self._rows.activity(self.point)
         lower, upper = np.where(binds, now, rows.lower), np.where(binds, now, rows.upper)
         return self._program(
-            _fixed(self._variables, held, self.point), replace(rows, lower=lower, upper=upper)
+            self._variables.holding(held, self.point), replace(rows, lower=lower, upper=upper)
         )
 
     @staticmethod
@@ -156,8 +159,3 @@ def _priced(level: Level, problem: Problem, point: Floats) -> tuple[Mask, Mask]:
         return np.ones(len(level.rows), bool), np.ones(len(cost), bool)
     zero = tolerances.PIVOT * np.abs(cost).max(initial=0.0)
     return np.abs(duals) * largest_entries(matrix) > zero, np.abs(cost - matrix.T @ duals) > zero
-
-
-def _fixed(variables: Variables, held: Mask, point: Floats) -> Variables:
-    lower, upper = np.where(held, point, variables.lower), np.where(held, point, variables.upper)
-    return replace(variables, lower=lower, upper=upper)

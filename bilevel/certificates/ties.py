@@ -16,7 +16,7 @@ from bilevel.certificates.feasibility import check_rows
 from bilevel.certificates.integer import program_at, solve_exactly
 from bilevel.certificates.vertices import projected_vertices
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function, stacked_rows
 from bilevel.core.errors import Rejected
 from bilevel.core.names import joined
 from bilevel.core.problem import Level, Problem
@@ -96,7 +96,7 @@ def _optima(level: Level, variables: Variables, point: Floats) -> Program:
     cost = scale_of(program.objective.linear) * program.objective.linear
     most = np.array([cost @ best.point])
     as_cheap = Rows(sparse.csr_array(cost[None]), most - np.inf, most, ["optimality"])
-    return replace(program, rows=_stacked(program.rows, as_cheap))
+    return replace(program, rows=stacked_rows(program.rows, as_cheap))
 
 
 def _face(program: Program, best: Floats, duals: Floats, terms: Floats) -> Program:
@@ -116,22 +116,7 @@ def _face(program: Program, best: Floats, duals: Floats, terms: Floats) -> Progr
     )
     as_curved = Rows(hessian, bent, bent, variables.names).take(np.unique(entry_rows(hessian)))
     return Program(
-        replace(
-            variables,
-            lower=np.where(held, best, variables.lower),
-            upper=np.where(held, best, variables.upper),
-        ),
-        program.objective,
-        _stacked(binding, as_curved),
-    )
-
-
-def _stacked(first: Rows, second: Rows) -> Rows:
-    return Rows(
-        sparse.vstack([first.matrix, second.matrix], "csr"),
-        np.append(first.lower, second.lower),
-        np.append(first.upper, second.upper),
-        joined([first.names, second.names]),
+        variables.holding(held, best), program.objective, stacked_rows(binding, as_curved)
     )
 
 

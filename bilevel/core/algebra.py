@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bilevel.core.names import picked
+from bilevel.core.names import joined, picked
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -33,6 +33,16 @@ class Variables:
     def __len__(self) -> int:
         return len(self.lower)
 
+    def take(self, which: Indices) -> Variables:
+        """The columns at these positions."""
+        names = picked(self.names, which)
+        return Variables(self.lower[which], self.upper[which], self.integer[which], names)
+
+    def holding(self, held: Mask, point: Floats) -> Variables:
+        """The same, with the `held` columns fixed at their values in `point`."""
+        lower, upper = np.where(held, point, self.lower), np.where(held, point, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
 
 @dataclass(frozen=True)
 class Quadratic:
@@ -45,6 +55,11 @@ class Quadratic:
     @property
     def is_linear(self) -> bool:
         return not self.hessian.nnz
+
+    @property
+    def support(self) -> Mask:
+        """The columns that it depends on."""
+        return np.asarray((self.linear != 0) | (row_lengths(self.hessian) > 0))
 
     def value(self, point: Floats) -> float:
         slope = self.linear if self.is_linear else self.linear + times(self.hessian, point) / 2
@@ -121,6 +136,16 @@ class Rows:
         rows, columns = np.tile(terms.row, 2), np.concatenate([terms.left, terms.right])
         slopes = np.tile(terms.coefficient, 2) * point[np.concatenate([terms.right, terms.left])]
         return self.matrix + matrix_of(rows, columns, slopes, self.matrix.shape)
+
+
+def stacked_rows(*parts: Rows) -> Rows:
+    """Linear rows over the same columns, one part under another."""
+    return Rows(
+        sparse.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+        joined([part.names for part in parts]),
+    )
 
 
 def times(matrix: Matrix, vector: Floats) -> Floats:

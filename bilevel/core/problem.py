@@ -126,8 +126,8 @@ class Stage:
     @property
     def linked_columns(self) -> Indices:
         """The problem's columns that its rows or its objective mention."""
-        used = self.objective.linear != 0
-        used[self.rows.matrix.indices] = used[self.objective.hessian.indices] = True
+        used = self.objective.support
+        used[self.rows.matrix.indices] = True
         return np.flatnonzero(used[len(self.variables) : len(used) - self.scenarios.shape[1]])
 
     def uncertain_at(self, point: Floats) -> Floats:
@@ -177,13 +177,9 @@ class Problem:
     @property
     def seen_by_stages(self) -> Mask:
         """The columns on which any stage's minimum may depend."""
-        seen, width = np.zeros(len(self.variables), bool), len(self.variables)
+        seen = np.zeros(len(self.variables), bool)
         for stage in self.stages:
-            cost, start = stage.objective, len(stage.variables)
-            used = np.r_[
-                stage.rows.matrix.indices, cost.hessian.indices, np.flatnonzero(cost.linear)
-            ]
-            seen |= np.isin(start + np.arange(width), used)
+            seen[stage.linked_columns] = True
             if stage.scaled_by is not None:
                 seen[stage.scaled_by[stage.scaled_by >= 0]] = True
         return seen
@@ -218,12 +214,7 @@ def follower_program(level: Level, variables: Variables, point: Floats) -> Progr
     offset = rows.activity(others)
     cost = objective.gradient(others)[own]
     return Program(
-        Variables(
-            variables.lower[own],
-            variables.upper[own],
-            variables.integer[own],
-            picked(variables.names, own),
-        ),
+        variables.take(own),
         linear_function(cost)
         if objective.is_linear
         else Quadratic(0.0, cost, objective.hessian[own][:, own]),

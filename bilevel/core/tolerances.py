@@ -97,7 +97,7 @@ INFINITE = 1e20
 """A bound of this size is none, as it is for HiGHS and SCIP."""
 
 FAR = 1e8
-"""A limit this far out stands for none, and would swallow the digits of a dense basis."""
+"""A limit this far out stands for none, so a tolerance grows with it no further."""
 
 LARGE = 1e7
 """The region search gives up on values beyond this, where its absolute tolerances mean nothing."""

@@ -10,12 +10,12 @@ import numpy as np
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, Variables, linear_function
 from bilevel.core.errors import Stopped
-from bilevel.core.names import picked
 from bilevel.core.problem import Level, follower_program
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
 from bilevel.reductions.builder import RowBuilder
-from bilevel.scales import row_scales, scale_of, scaled_rows
+from bilevel.reductions.kkt import with_bounds
+from bilevel.scales import centred_rows, scale_of, scaled_rows
 from bilevel.solvers.scip_series import Series
 from bilevel.solvers.whole import solve_whole
 
@@ -76,12 +76,9 @@ class Responder:
 
 def sides_of(level: Level, variables: Variables) -> Rows:
     """A follower's own rows and bounds, scaled, as equalities or `terms ≥ lower`."""
-    own, every, sides = level.columns, RowBuilder(), RowBuilder()
-    every.extend(level.rows.take(level.own_rows))
-    bounds = every.add(picked(variables.names, own), variables.lower[own], variables.upper[own])
-    every.put(bounds, own, 1.0)
-    rows = every.build(len(variables))
-    rows, equal = scaled_rows(rows, row_scales(rows)), rows.lower == rows.upper
+    rows = with_bounds(replace(level, rows=level.rows.take(level.own_rows)), variables)
+    sides = RowBuilder()
+    rows, equal = centred_rows(rows), rows.lower == rows.upper
     upper, endless = scaled_rows(rows, -np.ones(len(rows))), np.full(len(rows), np.inf)
     lower = replace(rows, upper=np.where(equal, rows.upper, endless))
     upper = replace(upper, lower=upper.upper, upper=endless)

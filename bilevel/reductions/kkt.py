@@ -87,7 +87,7 @@ def reduce_to_kkt(problem: Problem) -> Kkt:
 def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
     place = np.full(len(variables), -1)
     place[level.columns] = np.arange(len(level.columns))
-    constraints = _with_bounds(level, variables)
+    constraints = with_bounds(level, variables)
     priced = _involves(constraints, place >= 0)
     priced[level.dual_rows] = True
     # A row of parameters alone restricts the leader, and needs no multiplier.
@@ -125,7 +125,8 @@ def _finite_sides(rows: Rows, wanted: Mask) -> tuple[Indices, Indices]:
     return row, kind
 
 
-def _with_bounds(level: Level, variables: Variables) -> Rows:
+def with_bounds(level: Level, variables: Variables) -> Rows:
+    """A follower's rows, and then one for the bounds of each of its columns."""
     own, rows = level.columns, RowBuilder()
     rows.extend(level.rows)
     bounds = rows.add(picked(variables.names, own), variables.lower[own], variables.upper[own])

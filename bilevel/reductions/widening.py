@@ -29,7 +29,7 @@ def with_columns(
         )
         for level in problem.followers
     )
-    stages = tuple(_stage(stage, len(problem.variables), len(new)) for stage in problem.stages)
+    stages = tuple(widened_stage(stage, width) for stage in problem.stages)
     objective = widened(problem.objective, width)
     return Problem(variables, objective, rows, followers, stages, problem.sign), new
 
@@ -41,9 +41,11 @@ def renumbered(rows: Rows, column: Indices, width: int) -> Rows:
     return replace(rows, matrix=matrix.sorted_indices(), products=rows.products.renumbered(column))
 
 
-def _stage(stage: Stage, first_stage: int, more: int) -> Stage:
-    """The new columns come before the uncertain values, which are in no product."""
-    at, width = len(stage.variables) + first_stage, len(stage.objective.linear)
+def widened_stage(stage: Stage, first_stage: int) -> Stage:
+    """The stage over so many first-stage columns. The new ones come just before its ξ."""
+    width = len(stage.objective.linear)
+    at = width - stage.scenarios.shape[1]
+    more = len(stage.variables) + first_stage - at
     column = np.arange(width) + more * (np.arange(width) >= at)
     linear = np.insert(stage.objective.linear, at, np.zeros(more))
     objective = replace(widened(stage.objective, width + more), linear=linear)

@@ -6,11 +6,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, linear_function
-from bilevel.core.names import joined
+from bilevel.core.algebra import Floats, Rows, linear_function, stacked_rows
 from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
@@ -148,11 +146,6 @@ def steepest_ray(program: Program, settings: Settings) -> Floats | None:
     """The feasible direction with no curvature on which the cost falls most, or rises least."""
     cone, hessian = recession_cone(program), program.objective.hessian
     zeros = np.zeros(len(program.variables))
-    rows = Rows(
-        sparse.vstack([cone.rows.matrix, hessian], "csr"),
-        np.concatenate([cone.rows.lower, zeros]),
-        np.concatenate([cone.rows.upper, zeros]),
-        joined([cone.rows.names, program.variables.names]),
-    )
+    rows = stacked_rows(cone.rows, Rows(hessian, zeros, zeros, program.variables.names))
     flat = Program(cone.variables, linear_function(program.objective.linear), rows)
     return solve_convex(flat, settings).point

@@ -53,9 +53,6 @@ class LinearProgram:
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         self._check(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
 
-    def delete_rows(self, rows: Indices) -> None:
-        self._highs.deleteRows(len(rows), rows.astype(np.int32))
-
     def add_columns(self, entries: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
         """Add a column for each row of `entries`."""
         self._check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))

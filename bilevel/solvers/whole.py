@@ -14,7 +14,6 @@ import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, Variables, linear_function
-from bilevel.core.names import picked
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers.convex import solve_convex, steepest_ray
@@ -72,12 +71,7 @@ def _rounded(program: Program, point: Floats) -> Floats | None:
     if (excess[~open_rows] > tolerances.SOLVER).any():
         return None
     rest = Program(
-        Variables(
-            variables.lower[free],
-            variables.upper[free],
-            variables.integer[free],
-            picked(variables.names, np.flatnonzero(free)),
-        ),
+        variables.take(np.flatnonzero(free)),
         linear_function(program.objective.linear[free]),
         Rows(matrix, rows.lower - fixed, rows.upper - fixed, rows.names).take(
             np.flatnonzero(open_rows)

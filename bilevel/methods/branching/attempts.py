@@ -5,19 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from bilevel.bounds.propagation import propagate
+from bilevel.bounds.reach import out_of_reach
 from bilevel.core import tolerances
 from bilevel.core.answer import Answer
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.reductions.distant import farthest, near_problem
-from bilevel.reductions.envelopes import linear_relaxation
-from bilevel.reductions.kkt import reduce_to_kkt
 from bilevel.reductions.scenarios import is_large, mean_scenario
-from bilevel.scales import row_scales
 
 _MEAN_SHARE, _MEAN_GAP = 0.2, 1e-2
 """The share of the time, and the gap, for a first answer from the mean scenario."""
@@ -35,7 +30,7 @@ def attempts(
         quick = replace(settings.within(_MEAN_SHARE).silent, gap=max(settings.gap, _MEAN_GAP))
         yield replace(solve(mean, quick).unproved(), notes=())
     distance = farthest(problem)
-    if distance > tolerances.DISTANT and _out_of_reach(problem, settings):
+    if distance > tolerances.DISTANT and out_of_reach(problem, settings):
         near = solve(near_problem(problem), settings)
         yield near.unproved() if near.status == Status.UNBOUNDED else near
     elif distance > tolerances.LARGEST_BIG_M:
@@ -47,21 +42,3 @@ def attempts(
             "holds among numbers so large. Remove such bounds, or tighten them."
         )
     yield whole
-
-
-def _out_of_reach(problem: Problem, settings: Settings) -> bool:
-    """Whether propagation proves that no follower's distant side has a positive multiplier."""
-    kkt = reduce_to_kkt(problem)
-    relaxed, pairs = linear_relaxation(kkt.program.variables, kkt.program.rows), kkt.program.pairs
-    bounds = propagate(relaxed.variables, relaxed.rows, pairs)
-    if bounds is None:
-        return True
-    sizes = [(-f.sides.lower * row_scales(f.sides))[f.paired] for f in kkt.followers]
-    for slack, multiplier in pairs[np.concatenate([[], *sizes]) > tolerances.DISTANT]:
-        if bounds.upper[multiplier] == 0:
-            continue
-        upper = bounds.upper.copy()
-        upper[slack] = 0.0
-        if settings.expired or propagate(replace(bounds, upper=upper), relaxed.rows, pairs):
-            return False
-    return True

@@ -27,12 +27,11 @@ def frozen(problem: Problem, links: Mask, point: Floats) -> Problem:
     rows, held = level.rows, np.zeros(len(variables), bool)
     equal = links & (rows.lower == rows.upper)
     held[rows.matrix.indices[equal[entry_rows(rows.matrix)]]] = True
-    lower, upper = np.where(held, point, variables.lower), np.where(held, point, variables.upper)
     free = replace(
         rows, lower=np.where(links, -np.inf, rows.lower), upper=np.where(links, np.inf, rows.upper)
     )
     return replace(
         problem,
-        variables=replace(variables, lower=lower, upper=upper),
+        variables=variables.holding(held, point),
         followers=(replace(level, rows=free),),
     )
