@@ -63,7 +63,7 @@ class Bounds:
         lead = decided[alone & ~substitutable(stage)[at[decided]]]
 
         def total(values: Floats | Mask) -> Floats:
-            return np.bincount(of, values, len(rows))[row]
+            return np.asarray(np.bincount(of, values, len(rows))[row], float)
 
         # One candidate for each finite end of such a row.
         ends = np.array([-rows.lower[of[lead]], rows.upper[of[lead]]])

@@ -180,7 +180,7 @@ class ParametricProgram:
         if feasible:
             on_columns += self._cost
         if feasible and batch.values is not None and self._hessian is not None:
-            on_columns += self._cross @ batch.point + batch.values @ self._hessian
+            on_columns += np.asarray(self._cross @ batch.point + batch.values @ self._hessian)
         return np.concatenate([on_columns, batch.duals], axis=1)
 
     def gradients(self, batch: Batch, mass: Floats) -> tuple[Floats, Floats]:
@@ -206,7 +206,8 @@ class ParametricProgram:
         """The slope in ξ of each label's dual objective."""
         there = self.moving < batch.duals.shape[1]
         duals, slopes = batch.duals[:, self.moving[there]], self.slopes[there]
-        return np.maximum(duals, 0.0) @ slopes[:, 0] + np.minimum(duals, 0.0) @ slopes[:, 1]
+        on_lower, on_upper = np.maximum(duals, 0.0), np.minimum(duals, 0.0)
+        return np.asarray(on_lower @ slopes[:, 0] + on_upper @ slopes[:, 1])
 
     def _gradient(self, point: Floats) -> Floats:
         objective = self.stage.objective

@@ -114,7 +114,7 @@ class Expectation:
             return True
         for _ in program.solve_exactly(batch.point, self.stage.uncertain_at(batch.point)):
             pass
-        return batch.duals.shape[1] == len(program.columns) + len(program.monitored)
+        return len(batch.duals.T) == len(program.columns) + len(program.monitored)
 
     def responses(self, point: Floats) -> Iterator[Responses]:
         """Each scenario's optimum, for a certificate, which is owed even when time is up."""

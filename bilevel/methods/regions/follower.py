@@ -48,7 +48,8 @@ class ParametricFollower:
         self.varying: Indices = level.parameters[moves]
         self._least, self.span = box[0, moves], (box[1] - box[0])[moves]
         self.start: Floats = (start[moves] - self._least) / self.span
-        self._program = program = ParametricProgram(_as_stage(problem, level), *box, settings)
+        stage = _as_stage(problem, level)
+        self._program = program = ParametricProgram(stage, box[0], box[1], settings)
         if len(self.varying):
             program.monitor(reachable_rows(program, box) if presolve else program.ignored)
         batch = program.solve(np.zeros(0), start[None], values=True)

@@ -13,10 +13,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, entry_rows, matrix_of
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
@@ -200,9 +199,9 @@ class Master:
         if self.problem.objective.is_linear:
             return None
         owner = self.first.owner
-        block = sparse.csr_array(self.problem.objective.hessian[owner][:, owner] / self.unit)
-        block.resize(width, width)
-        return block
+        block = self.problem.objective.hessian[owner][:, owner]
+        entries = entry_rows(block), block.indices.astype(np.intp), block.data / self.unit
+        return matrix_of(*entries, (width, width))
 
     def _indices(self, face: Face) -> tuple[Indices, Indices]:
         """The simplex's indices that a face holds, and their sides."""

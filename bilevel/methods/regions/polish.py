@@ -69,7 +69,7 @@ def _refined(groups: Indices, found: Evaluation) -> Indices:
 
 def _merged(stage: Stage, groups: Indices) -> Stage:
     """The stage with each group as one scenario."""
-    mass = np.bincount(groups, stage.probabilities)
+    mass = np.asarray(np.bincount(groups, stage.probabilities), float)
     weights = np.where(mass[groups] > 0, stage.probabilities, 1.0)
     sums = sparse.csr_array((weights, (groups, np.arange(len(groups))))) @ stage.scenarios
     means = sums / np.bincount(groups, weights)[:, None]

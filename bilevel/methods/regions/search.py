@@ -149,9 +149,9 @@ def first_trial(benders: Benders) -> Trial | None:
     master, problem = benders.master, benders.master.problem
     first, simplex = master.first, master.simplex
     if (given := benders.settings.incumbent) is not None:
-        trial = benders.offer(benders.evaluate(given.point[first.elimination.kept]))
-        if trial.value < math.inf:
-            return trial
+        start = benders.offer(benders.evaluate(given.point[first.elimination.kept]))
+        if start.value < math.inf:
+            return start
     linear = problem.objective.linear.copy()
     for stage in problem.stages:
         linear += stage.weight * stage.objective.linear[len(stage.variables) :][: len(linear)]

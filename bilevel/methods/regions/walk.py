@@ -120,7 +120,7 @@ class Walk:
         follower, master = self._follower, self._benders.master
         spans = master.spans(follower.pinned.ravel()).reshape(2, *follower.pinned.shape)
         pins = np.stack([*spans, follower.sides], axis=2)
-        cutoff = (self._benders.cutoff - master.objective(0.0)) / master.unit
+        cutoff = float(self._benders.cutoff - master.objective(0.0)) / master.unit
         planes = np.zeros((1, 0)) if self._relaxation is None else self._relaxation.planes
         given, own, shared = (pins, cutoff, planes), regions, []
         if len(regions) >= _SHARED_BATCH:
