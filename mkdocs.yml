@@ -43,7 +43,6 @@ nav:
   - Tutorials:
       - tutorial.md
       - generic-layer.md
-      - integer-and-pessimistic.md
   - How-to:
       - importing.md
       - days.md
