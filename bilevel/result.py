@@ -83,13 +83,10 @@ class Result:
         After `time_limit` seconds the search for the nearest ends, and the duals are `stopped`.
         """
         from bilevel.duals import least_duals
-        from bilevel.duals.risk_neutral import risk_neutral
 
-        solution = self._solved()
-        compiled = replace(self._compiled, problem=risk_neutral(self._compiled.problem, solution))
         return least_duals(
-            compiled,
-            solution,
+            self._compiled,
+            self._solved(),
             constraints,
             gap=self.gap,
             differenced=differenced,

@@ -12,7 +12,7 @@ from bilevel.core.algebra import Floats, Mask, dense
 from bilevel.core.errors import Rejected
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Stage, scenario_program
-from bilevel.core.program import Status
+from bilevel.core.program import Program, Status
 from bilevel.solvers import solve_convex
 
 _CELLS = 1 << 17
@@ -30,9 +30,9 @@ class StageOptima:
 class RejectedScenario(Rejected):
     """A scenario has no certified optimum."""
 
-    def __init__(self, stage: Stage, scenario: int, state: str) -> None:
+    def __init__(self, stage: Stage, scenario: int, state: str, program: Program) -> None:
         super().__init__(f"{stage.name} is {state} in scenario {stage.scenario_names[scenario]}")
-        self.stage, self.scenario, self.state = stage, scenario, state
+        self.stage, self.scenario, self.program = stage, scenario, program
 
 
 def check_stage(
@@ -60,13 +60,13 @@ def check_stage(
         if not np.isnan(costs).any():
             break
     for k in np.flatnonzero(np.isnan(costs)).tolist():
-        found = solve_convex(scenario_program(stage, point, uncertain[k]))
+        found = solve_convex(program := scenario_program(stage, point, uncertain[k]))
         if found.point is None or found.duals is None:
             state = "unsolved" if found.status == Status.UNKNOWN else found.status
-            raise RejectedScenario(stage, k, state)
+            raise RejectedScenario(stage, k, state, program)
         admit(Responses(np.array([k]), found.point[None], found.duals[None], np.zeros(1, np.intp)))
         if np.isnan(costs[k]):
-            raise RejectedScenario(stage, k, "not proved optimal")
+            raise RejectedScenario(stage, k, "not proved optimal", program)
     return StageOptima(costs, values)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from bilevel.core.algebra import Floats, Indices
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Level, Stage
 from bilevel.duals.pricing import Owner, Pricing, is_joint, price_follower, price_stages
+from bilevel.duals.risk_neutral import risk_neutral
 from bilevel.solving import limited
 
 
@@ -132,6 +134,7 @@ def least_duals(
     If `differenced`, each recourse constraint is taken to be written as a difference from the one
     first-stage constraint, whose duals thereby gain the expected duals of the recourse.
     """
+    compiled = replace(compiled, problem=risk_neutral(compiled.problem, verified))
     problem, exact = compiled.problem, gap is not None and gap <= tolerances.MASTER
     located = [compiled.rows(constraint) for constraint in constraints]
     _check(compiled, constraints)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -151,10 +151,9 @@ def price_stages(
 
     An `exact` optimum has duals. If none fit, it lies just off a kink, which a wider slack finds.
     """
-    point, whole, held = verified.point, problem.variables, held_columns(problem)
+    point, held = verified.point, held_columns(problem)
     values = {id(s): own.values for s, own in zip(problem.stages, verified.stages, strict=True)}
-    lower, upper = np.where(held, point, whole.lower), np.where(held, point, whole.upper)
-    leader = Program(replace(whole, lower=lower, upper=upper), problem.objective, problem.rows)
+    leader = Program(problem.variables.holding(held, point), problem.objective, problem.rows)
     optima = [
         Optima(stage, point, values[id(stage)]) if stage else Optima.of_program("", leader, point)
         for stage, _ in targets

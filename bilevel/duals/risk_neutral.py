@@ -15,22 +15,14 @@ import numpy as np
 
 from bilevel.certificates import Verified
 from bilevel.core import tolerances
-from bilevel.core.algebra import (
-    Floats,
-    Indices,
-    Mask,
-    Quadratic,
-    entry_rows,
-    hessian_of,
-    matrix_of,
-    products_of,
-)
+from bilevel.core.algebra import Floats, Indices
 from bilevel.core.names import picked
 from bilevel.core.problem import Problem, Stage, Tail
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.duals.pricing import held_columns, is_joint, price_stages
 from bilevel.reductions.scenarios import write_scenarios
+from bilevel.reductions.widening import widened_stage
 
 
 def risk_neutral(problem: Problem, verified: Verified) -> Problem:
@@ -50,13 +42,8 @@ def _as_built(problem: Problem, point: Floats) -> Problem:
     for stage in problem.stages:
         held[[] if stage.scaled_by is None else stage.scaled_by] = True
         stages.append(replace(stage, scenarios=stage.uncertain_at(point), scaled_by=None))
-    return replace(_holding(problem, held[:-1], point), stages=tuple(stages))
-
-
-def _holding(problem: Problem, held: Mask, point: Floats) -> Problem:
-    whole = problem.variables
-    lower, upper = np.where(held, point, whole.lower), np.where(held, point, whole.upper)
-    return replace(problem, variables=replace(whole, lower=lower, upper=upper))
+    variables = problem.variables.holding(held[:-1], point)
+    return replace(problem, variables=variables, stages=tuple(stages))
 
 
 def _weighted(stage: Stage, weights: Floats) -> Stage:
@@ -73,12 +60,9 @@ class _Ties:
     """
 
     def __init__(self, problem: Problem, verified: Verified, weights: list[Floats]) -> None:
-        held = _holding(problem, held_columns(problem), verified.point)
+        held = problem.variables.holding(held_columns(problem), verified.point)
         self._problem, self._verified, self._weights = problem, verified, weights
-        self._program, self._point = (
-            Program(held.variables, held.objective, held.rows),
-            verified.point,
-        )
+        self._program, self._point = Program(held, problem.objective, problem.rows), verified.point
         self._copies: list[tuple[int, Indices, Indices]] = []
         """For each tail with a tie: its stage, the tied scenarios and their rows."""
         for index, stage in enumerate(problem.stages):
@@ -90,7 +74,7 @@ class _Ties:
             return self._weights
         program, weights = self._program, self._weights
         stages = tuple(
-            _widened(_weighted(stage, sure), len(self._point))
+            widened_stage(_weighted(stage, sure), len(self._point))
             for stage, sure in zip(self._problem.stages, weights, strict=True)
         )
         whole = Problem(program.variables, program.objective, program.rows, (), stages, 1)
@@ -131,20 +115,3 @@ class _Ties:
             point,
         )
         self._copies.append((index, tied, rows))
-
-
-def _widened(stage: Stage, width: int) -> Stage:
-    """The stage, in a problem that has more columns after those that it knew."""
-    matrix, objective, uncertain = stage.rows.matrix, stage.objective, stage.scenarios.shape[1]
-    total = len(stage.variables) + width + uncertain
-    place = np.r_[: matrix.shape[1] - uncertain, total - uncertain : total]
-    rows = matrix_of(
-        entry_rows(matrix), place[matrix.indices], matrix.data, (matrix.shape[0], total)
-    )
-    hessian = hessian_of(products_of(objective.hessian), total)
-    linear = np.bincount(place, objective.linear, total).astype(float)
-    return replace(
-        stage,
-        rows=replace(stage.rows, matrix=rows),
-        objective=Quadratic(objective.constant, linear, hessian),
-    )

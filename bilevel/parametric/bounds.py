@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, entry_rows, row_lengths
+from bilevel.core.algebra import Floats, Indices, Mask, dense, entry_rows
 from bilevel.core.problem import Stage
-from bilevel.parametric.elimination import as_array, compact
+from bilevel.parametric.elimination import compact
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,8 @@ class Kinks:
 
 def substitutable(stage: Stage) -> Mask:
     """The stage's free, costless variables. They get no bounds, so as to be substituted out."""
-    variables, objective, own = stage.variables, stage.objective, len(stage.variables)
-    costless = (objective.linear == 0) & (row_lengths(objective.hessian) == 0)
-    return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper) & costless[:own])
+    variables, costless = stage.variables, ~stage.objective.support[: len(stage.variables)]
+    return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper) & costless)
 
 
 class Bounds:
@@ -91,7 +90,7 @@ class Bounds:
 
         held = compact(matrix)
         self.moving: Indices = slot[moving]
-        self.on_xi: Floats = as_array(held[row[moving]][:, split:]) * gain[moving, None]
+        self.on_xi: Floats = dense(held[row[moving]][:, split:]) * gain[moving, None]
         value[self.moving] = offset[moving]
         limits.row[self.moving], limits.coefficient[self.moving] = row[moving], coefficient[moving]
         self._slot, self._row, self._coefficient = slot[linked], row[linked], coefficient[linked]

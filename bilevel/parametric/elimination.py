@@ -15,6 +15,7 @@ from bilevel.core.algebra import (
     Indices,
     Mask,
     Matrix,
+    dense,
     entry_rows,
     largest_entries,
     matrix_of,
@@ -55,7 +56,7 @@ class Elimination:
         """
         if self._factor is None or not len(rows):
             return np.zeros((len(rows), len(self.pivots)))
-        sides = as_array(self._on_gone[rows]).T
+        sides = dense(self._on_gone[rows]).T
         found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         terms = np.abs(found) * self._largest[self.pivots]
         largest = terms.max(axis=1, keepdims=True)
@@ -68,16 +69,16 @@ class Elimination:
 
         Rows of different islands do not meet, so they share a right-hand side.
         """
-        shape, dense = (len(rows), len(self.pivots)), np.flatnonzero(self.dense[rows])
-        if self._factor is None or not len(dense):
+        shape, chosen = (len(rows), len(self.pivots)), np.flatnonzero(self.dense[rows])
+        if self._factor is None or not len(chosen):
             return sparse.csr_array(shape)
-        island = self._islands[rows[dense]]
+        island = self._islands[rows[chosen]]
         order = np.argsort(island, kind="stable")
-        dense, island = dense[order], island[order]
-        turn = np.arange(len(dense)) - np.searchsorted(island, island)
+        chosen, island = chosen[order], island[order]
+        turn = np.arange(len(chosen)) - np.searchsorted(island, island)
         owner = np.full((turn.max() + 1, self._islands.max() + 1), -1)
-        owner[turn, island] = dense
-        packing = matrix_of(turn, rows[dense], np.ones(len(dense)), (len(owner), len(self.dense)))
+        owner[turn, island] = chosen
+        packing = matrix_of(turn, rows[chosen], np.ones(len(chosen)), (len(owner), len(self.dense)))
         sides = (packing @ sparse.csr_array(self._on_gone)).toarray().T
         found = self._factor.solve(sides, "T").T  # type: ignore[call-overload]
         turn, pivot = np.nonzero(found)
@@ -89,7 +90,7 @@ class Elimination:
         own = self._on_kept[rows]
         if not self.dense[rows].any():
             return own, np.zeros(len(rows))
-        multipliers, direct = self.multipliers(rows), as_array(own)
+        multipliers, direct = self.multipliers(rows), dense(own)
         reduced = direct - multipliers @ self._pivot_rows
         reduced[np.abs(reduced) <= tolerances.ROUNDING * np.abs(direct)] = 0.0
         return reduced, multipliers @ self._pivot_sides
@@ -100,7 +101,7 @@ class Elimination:
         That is its largest entry among the `leading` columns, unless those are only noise.
         """
         matrix, offset = self.reduce(rows)
-        matrix = as_array(matrix)
+        matrix = dense(matrix)
         sizes = np.abs(matrix)
         scale, whole = (part.max(axis=1, initial=0.0) for part in (sizes[:, :leading], sizes))
         scale = np.where(scale > tolerances.PIVOT * whole, scale, np.where(whole > 0, whole, 1.0))
@@ -156,19 +157,12 @@ class Elimination:
     def _solved(self) -> Floats:
         """The pivots solved for their sides, then for each kept column. Only for a small system."""
         assert self._factor is not None
-        return self._factor.solve(
-            np.column_stack([self._pivot_sides, as_array(self._pivot_rows)])
-        ).T
+        return self._factor.solve(np.column_stack([self._pivot_sides, dense(self._pivot_rows)])).T
 
 
 def compact(matrix: Matrix) -> Floats | Matrix:
     """The matrix, made dense if it is so small that sparse operations are all overhead."""
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _SMALL else matrix
-
-
-def as_array(matrix: Floats | Matrix) -> Floats:
-    """The matrix as a dense array."""
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _factorise(

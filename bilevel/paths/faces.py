@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Rows, matrix_of
+from bilevel.core.algebra import Floats, Indices, Rows, matrix_of, stacked_rows
 from bilevel.core.errors import OutOfTime
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
 from bilevel.parametric.kernel.homotopy import Homotopy, PathError
 from bilevel.paths.moving import move, starting_point
 from bilevel.paths.path import interpolated
-from bilevel.paths.stages import Dense, keep_time, stacked
+from bilevel.paths.stages import Dense, keep_time
 
 _BEYOND = 1e-6
 """Where a path is blocked, the rest is proved infeasible from this share of the range further."""
@@ -71,7 +71,7 @@ class Face:
         least, most = _on_sides(rows.lower, rows.upper, on_rows)
         parts = replace(rows, lower=least, upper=most), Rows(matrix, level, level, [""] * len(tied))
         variables = replace(variables, lower=lower, upper=upper)
-        return replace(problem, variables=variables, rows=stacked(parts))
+        return replace(problem, variables=variables, rows=stacked_rows(*parts))
 
 
 @dataclass

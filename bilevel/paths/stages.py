@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,10 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Quadratic, Rows, matrix_of
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    Quadratic,
+    Rows,
+    matrix_of,
+    stacked_rows,
+)
 from bilevel.core.convexity import is_convex
 from bilevel.core.errors import ModelError
-from bilevel.core.names import joined
 from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.settings import Settings
 from bilevel.parametric import Simplex
@@ -91,7 +98,7 @@ class TwoStage:
     @cached_property
     def rows(self) -> Rows:
         parts = [*(level.rows for level in self.problem.followers), self.problem.rows]
-        return stacked(parts)
+        return stacked_rows(*parts)
 
     @cached_property
     def linked(self) -> Indices:
@@ -109,7 +116,7 @@ class TwoStage:
         idle = np.ones(len(variables), bool)
         idle[self.linked] = idle[mentioned] = False
         for objective in (problem.objective, *(f.objective for f in problem.followers)):
-            idle &= _costless(objective)
+            idle &= ~objective.support
         return Dense.of(variables.lower, variables.upper, self.rows, idle, self.watched)
 
     @cached_property
@@ -122,7 +129,7 @@ class TwoStage:
             np.append(stage.variables.lower, given),
             np.append(stage.variables.upper, given),
         )
-        rows, idle = replace(rows, matrix=rows.matrix[:, used]), _costless(stage.objective)[used]
+        rows, idle = replace(rows, matrix=rows.matrix[:, used]), ~stage.objective.support[used]
         form = Dense.of(lower, upper, rows, idle, self.expected)
         return replace(form, columns=used[form.columns])
 
@@ -209,21 +216,9 @@ def check_traceable(problem: Problem) -> None:
             raise ModelError(f"This model's solution cannot be followed: {reason}.")
 
 
-def stacked(parts: Sequence[Rows]) -> Rows:
-    lower, upper = (
-        np.concatenate([getattr(p, side) for p in parts]) for side in ("lower", "upper")
-    )
-    matrix = sparse.vstack([part.matrix for part in parts], format="csr")
-    return Rows(matrix, lower, upper, joined([part.names for part in parts]))
-
-
 def _held(first: Dense, objective: Quadratic, point: Floats) -> Simplex:
     simplex, values = first.simplex(objective), np.zeros(first.width)
     values[: len(first.columns)] = point[first.columns]
     simplex.lower[: first.width] = simplex.upper[: first.width] = values
     simplex.adopt(np.repeat(np.array([-1, 0], np.int8), first.matrix.shape[::-1]))
     return simplex
-
-
-def _costless(objective: Quadratic) -> Mask:
-    return np.asarray((objective.linear == 0) & (np.diff(objective.hessian.indptr) == 0))

@@ -62,8 +62,9 @@ def column_periods(
     coupled = _pattern(hessian)[row_lengths(hessian) > 0]
     members = sparse.vstack([pattern[firm], coupled], format="csr")
     # Free columns are a network's potentials, which no period shares with another.
-    whole = free | _columns_of(coupled, np.ones(coupled.shape[0], bool))
-    whole &= _columns_of(pattern, equal) | ~free
+    whole = free & _columns_of(pattern, equal)
+    # Periods are bounded one by one, which would leave out a product that spans two.
+    whole |= _columns_of(coupled, np.ones(coupled.shape[0], bool))
     glue = members[:, whole]
     clusters = _merged(members, _components(glue @ glue.T))
     while (joined := _joined(clusters, essential)) is not None:

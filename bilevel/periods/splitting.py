@@ -87,7 +87,7 @@ class Periods:
         levels = [self._level_part(level, period, columns) for level in problem.followers]
         own = replace(
             problem,
-            variables=_some(problem.variables, columns),
+            variables=problem.variables.take(columns),
             objective=_terms(problem.objective, columns, constant=period == 0),
             rows=_block(problem.rows, self.of_rows(problem.rows) == period, columns),
             followers=tuple(level for level in levels if len(level.columns) or len(level.rows)),
@@ -139,7 +139,7 @@ def stage_part(
     level = whole.constant + stage.probabilities @ stage.scenarios @ whole.linear[split:]
     return replace(
         stage,
-        variables=_some(stage.variables, columns),
+        variables=stage.variables.take(columns),
         objective=_terms(Quadratic(float(level), linear, whole.hessian), kept, constant=constant),
         rows=Rows(
             matrix[:, kept],
@@ -176,11 +176,6 @@ def _periods_of(
 def _placed(matrix: Matrix, place: Indices, width: int) -> Matrix:
     entries = matrix.data, place[matrix.indices], matrix.indptr
     return sparse.csr_array(entries, (matrix.shape[0], width))
-
-
-def _some(variables: Variables, columns: Indices) -> Variables:
-    lower, upper, names = variables.lower[columns], variables.upper[columns], variables.names
-    return Variables(lower, upper, variables.integer[columns], picked(names, columns))
 
 
 def _terms(function: Quadratic, columns: Indices, *, constant: bool) -> Quadratic:

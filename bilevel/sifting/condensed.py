@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import matrix_of, row_lengths
+from bilevel.core.algebra import matrix_of
 from bilevel.core.problem import Stage
+from bilevel.parametric.bounds import substitutable
 from bilevel.sifting.bounds import Bounds
 from bilevel.sifting.substitution import Substitution
 
@@ -19,10 +20,8 @@ class Condensed(Substitution):
     """
 
     def __init__(self, stage: Stage) -> None:
-        variables, objective, own = stage.variables, stage.objective, len(stage.variables)
-        width = len(objective.linear)
-        costless = (objective.linear == 0) & (row_lengths(objective.hessian) == 0)
-        removable = np.isinf(variables.lower) & np.isinf(variables.upper) & costless[:own]
+        own, width = len(stage.variables), len(stage.objective.linear)
+        removable = substitutable(stage)
         self.bounds = bounds = Bounds(stage, removable)
         self.general, count = len(bounds.general), len(bounds.capped)
         rows, none, each = stage.rows.take(bounds.general), np.full(count, np.inf), np.arange(count)

@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Mask, Quadratic, row_lengths
+from bilevel.core.algebra import Floats, Mask, Quadratic
 from bilevel.core.evidence import Cuts, Responses
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program, Status
@@ -232,14 +232,10 @@ class ExtensiveForm:
 
 def _idle(first: Program, stages: Sequence[Stage]) -> Mask:
     """The free columns of the first stage that no cost and no stage depends on."""
-    variables, objective = first.variables, first.objective
-    used = np.isfinite(variables.lower) | np.isfinite(variables.upper)
-    used |= (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
+    variables = first.variables
+    used = np.isfinite(variables.lower) | np.isfinite(variables.upper) | first.objective.support
     for stage in stages:
-        read = (stage.objective.linear != 0) | (row_lengths(stage.objective.hessian) > 0)
-        read[stage.rows.matrix.indices] = True
-        read = read[len(stage.variables) : len(read) - stage.scenarios.shape[1]]
-        used[: len(read)] |= read
+        used[stage.linked_columns] = True
         if stage.scaled_by is not None:
             used[stage.scaled_by[stage.scaled_by >= 0]] = True
     return ~used

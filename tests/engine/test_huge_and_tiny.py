@@ -159,3 +159,19 @@ def test_vast_terms_that_cancel_hide_no_overloaded_line():
     result = bilevel.solve(m, start={"sent": 20.01, "angle[1]": 30, "angle[2]": 30 + 20.01e-6})
     assert result.objective == approx(20, abs=1e-6)
     assert "limit is violated by 0.01" in result.notes[-1]
+
+
+@pytest.mark.parametrize(("cap", "best", "reached"), [(1e6, -2.6e6, True), (1e9, 0, False)])
+def test_a_distant_bound_is_left_out_only_if_the_follower_cannot_reach_it(cap, best, reached):
+    """The follower sets y = min(100x + Σw, cap). The leader's y − 90x falls only beyond the cap."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 4e4))
+    m.w = pyo.Var(range(4), bounds=lambda m, i: (0, i + 1))
+    m.f = bilevel.Follower()
+    m.f.y = pyo.Var(bounds=(0, cap))
+    m.f.room = pyo.Constraint(expr=m.f.y <= 100 * m.x + sum(m.w.values()))
+    m.f.gain = pyo.Objective(expr=m.f.y, sense=pyo.maximize)
+    m.cost = pyo.Objective(expr=m.f.y - 90 * m.x)
+    result = bilevel.solve(m)
+    assert (result.status, result.objective) == ("optimal", approx(best))
+    assert (result.method != "regions") == reached

@@ -85,6 +85,16 @@ def test_the_dual_suffix_is_filled_as_highs_fills_it(sense, sign):
     assert [m.dual[row] for row in m.need.values()] == approx([0, 7 * sign])
 
 
+def test_the_dual_suffix_counts_a_cvar():
+    """One more unit of room is sold at 4 in every scenario, and costs 1."""
+    m = newsvendor()
+    m.room = pyo.Constraint(expr=m.stock <= 5)
+    m.profit.expr = m.day.cvar(0.5) - m.stock
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    bilevel.solve(m)
+    assert m.dual[m.room] == approx(3)
+
+
 def test_a_suffix_that_cannot_be_served_is_emptied_and_named():
     m = tracking()
     m.cap = pyo.Constraint(expr=m.x <= 2)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from bilevel.certificates.programs import is_infeasible
 from bilevel.certificates.scenarios import RejectedScenario
 from bilevel.certificates.ties import Harmful
 from bilevel.core.answer import Answer
@@ -56,8 +57,8 @@ def _at_worst(problem: Problem, relaxed: Answer) -> Answer:
         worst = verify(problem, relaxed.point)
     except Rejected as reason:
         answer = replace(relaxed, status=Status.UNKNOWN, point=None)
-        unbalanced = isinstance(reason, RejectedScenario) and reason.state == Status.INFEASIBLE
-        if unbalanced or isinstance(reason, Harmful):
+        scenario = reason.program if isinstance(reason, RejectedScenario) else None
+        if isinstance(reason, Harmful) or (scenario and is_infeasible(scenario, Settings())):
             answer = replace(answer, status=Status.INFEASIBLE, bound=math.inf, confirmed=True)
         return answer.noting(f"In the search for the worst response, {reason}.")
     return replace(relaxed, status=Status.OPTIMAL, point=worst.point, bound=worst.objective)

@@ -37,7 +37,7 @@ from bilevel.core.algebra import (
 from bilevel.methods.lattice import last_below, steps_of
 from bilevel.methods.responses import sizes
 from bilevel.reductions.builder import RowBuilder
-from bilevel.scales import row_scales, scaled_rows
+from bilevel.scales import centred_rows, scaled_rows
 
 _EQUALITY_FIRST = 1e3
 """In the choice of a basis an equality counts this many times more, so that none is left out."""
@@ -58,7 +58,7 @@ class Disjunction:
         for part in (*strict, weak):
             stacked.extend(part)
         rows = stacked.build(len(point))
-        rows = scaled_rows(rows, row_scales(rows))
+        rows = centred_rows(rows)
         is_strict = np.arange(len(rows)) < len(rows) - len(weak)
         steps = steps_of(rows.matrix, variables.integer) * is_strict
         steps[rows.products.row] = 0.0

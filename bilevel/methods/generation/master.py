@@ -17,7 +17,7 @@ from bilevel.methods.generation.disjunctions import Disjunction, extremes
 from bilevel.reductions.builder import Builder, widened
 from bilevel.reductions.scaling import scale
 from bilevel.reductions.widening import renumbered
-from bilevel.scales import row_scales, scaled_rows
+from bilevel.scales import centred_rows, scaled_rows
 
 
 class Master:
@@ -79,7 +79,7 @@ class Master:
             upper = rows.upper - margins * disjunction.margins
             rows = replace(rows, lower=np.full(len(rows), -np.inf), upper=upper)
             rows = scaled_rows(rows, np.ones(len(rows)), self._units)
-            pairs.append(_add_either(builder, scaled_rows(rows, row_scales(rows)), base.variables))
+            pairs.append(_add_either(builder, centred_rows(rows), base.variables))
         variables, rows = builder.build()
         return Program(variables, widened(base.objective, builder.width), rows, np.vstack(pairs))
 

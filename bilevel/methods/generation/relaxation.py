@@ -14,7 +14,7 @@ from bilevel.methods.responses import Responder
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.widening import renumbered, with_columns
 from bilevel.reductions.worst_case import with_epigraphs
-from bilevel.scales import row_scales, scaled_rows
+from bilevel.scales import centred_rows
 
 
 def relax(problem: Problem, settings: Settings) -> tuple[Problem, list[Separator]]:
@@ -52,6 +52,6 @@ def _costs(level: Level, column: int, width: int) -> Costs:
     builder.put(builder.add([level.name], 0.0, 0.0), own, level.objective.linear[own])
     builder.put_products(products.row, products.left, products.right, products.coefficient)
     terms, alone = builder.build(width), RowBuilder()
-    terms = scaled_rows(terms, row_scales(terms))
+    terms = centred_rows(terms)
     alone.put(alone.add([level.name], 0.0, 0.0), column, 1.0)
     return Costs(terms, alone.build(width) if len(products) else terms)

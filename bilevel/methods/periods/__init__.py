@@ -9,9 +9,9 @@ from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
 from bilevel.methods.periods import convex, huge, search
 from bilevel.methods.periods.apart import are_small, solve_apart
-from bilevel.methods.periods.followers import in_sequence
 from bilevel.methods.regions.structure import follower_refusal
 from bilevel.periods import LINKING, Periods
+from bilevel.reductions.merging import in_sequence
 from bilevel.sifting import LARGE_PROGRAM
 
 _MANY = 50

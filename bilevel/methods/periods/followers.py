@@ -19,6 +19,7 @@ from bilevel.core.problem import Level, Problem, follower_program
 from bilevel.core.program import Program, Solution
 from bilevel.core.settings import Settings
 from bilevel.reductions.builder import Builder, widened
+from bilevel.reductions.merging import in_sequence
 from bilevel.sifting import LARGE_PROGRAM, Box, solve_staircase
 from bilevel.solvers.highs import LinearProgram
 
@@ -44,23 +45,11 @@ class _Places:
     stationarity: Indices
 
 
-def in_sequence(levels: tuple[Level, ...]) -> list[Level] | None:
-    """The followers, each after those whose decisions it reads. None if they read in a circle."""
-    waiting, ordered = list(levels), []
-    while waiting:
-        undecided = np.concatenate([level.columns for level in waiting])
-        ready = [not np.isin(level.parameters, undecided).any() for level in waiting]
-        if not any(ready):
-            return None
-        ordered.append(waiting.pop(ready.index(True)))
-    return ordered
-
-
 class Followers:
     """Convex followers, into which the leader's variables enter only by right-hand sides."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._levels, self._settings = in_sequence(problem.followers) or [], settings
+        self._levels, self._settings = in_sequence(problem.followers) or (), settings
         self._variables, self._width = problem.variables, len(problem.variables)
         builder = Builder(problem.variables, problem.rows)
         self._places = [_add(builder, level) for level in self._levels]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, entry_rows
-from bilevel.core.names import joined, picked
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, entry_rows, stacked_rows
+from bilevel.core.names import picked
 from bilevel.core.problem import Problem
 from bilevel.periods import LINKING, Periods
 from bilevel.reductions.widening import with_columns
@@ -83,12 +83,7 @@ def linked(periods: Periods, period: int) -> Linked:
     problem, _ = with_columns(part.problem, names, least, most)
     (level,) = problem.followers
     matrix = sparse.hstack([rows.matrix[:, part.columns], sparse.eye_array(len(which))])
-    together = Rows(
-        sparse.vstack([level.rows.matrix, matrix], format="csr"),
-        np.append(level.rows.lower, rows.lower),
-        np.append(level.rows.upper, rows.upper),
-        joined([level.rows.names, rows.names]),
-    )
+    together = stacked_rows(level.rows, replace(rows, matrix=sparse.csr_array(matrix)))
     problem = replace(problem, followers=(replace(level, rows=together),))
     return Linked(problem, part.columns, which, towards)
 

@@ -40,7 +40,7 @@ def _as_chain(problem: Problem) -> Problem:
         return problem
     (level,) = problem.followers
     parts = independent_parts(level)
-    largest = max(len(part.parameters) for part in parts)
+    largest = max((len(part.parameters) for part in parts), default=len(level.parameters))
     return (
         replace(problem, followers=tuple(parts))
         if 2 * largest <= len(level.parameters)

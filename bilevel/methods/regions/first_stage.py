@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Floats, Indices, Mask, row_lengths
+from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
 
@@ -80,14 +80,7 @@ def _idle(problem: Problem) -> Mask:
     variables = problem.variables
     used = np.isfinite(variables.lower) | np.isfinite(variables.upper)
     for objective in (problem.objective, *(level.objective for level in problem.followers)):
-        used |= (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
+        used |= objective.support
     for level in problem.followers:
         used[level.parameters] = True
-    for stage in problem.stages:
-        objective, own = stage.objective, len(stage.variables)
-        read = (objective.linear != 0) | (row_lengths(objective.hessian) > 0)
-        read[stage.rows.matrix.indices] = True
-        used |= read[own : own + len(used)]
-        if stage.scaled_by is not None:
-            used[stage.scaled_by[stage.scaled_by >= 0]] = True
-    return ~used
+    return ~(used | problem.seen_by_stages)

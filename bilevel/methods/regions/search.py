@@ -9,6 +9,8 @@ from itertools import islice
 
 import numpy as np
 
+from bilevel.bounds.reach import never_tight, out_of_reach
+from bilevel.core import tolerances
 from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
 from bilevel.core.errors import OutOfTime, Unsuited
@@ -22,7 +24,7 @@ from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.relaxation import Relaxation
 from bilevel.methods.regions.structure import check_resolvable
 from bilevel.methods.regions.walk import Walk
-from bilevel.reductions.distant import near_problem
+from bilevel.reductions.distant import farthest, near_problem
 from bilevel.reductions.merging import in_sequence
 
 _FEW = 1000
@@ -39,6 +41,9 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     """Solve a problem that `refusal` lets through. Raises `Unsuited` if it gets nowhere."""
     for level in problem.followers:
         check_resolvable(level)
+    distant = problem.followers and farthest(problem) > tolerances.DISTANT
+    if distant and not (never_tight(problem, settings) or out_of_reach(problem, settings)):
+        raise Unsuited("a follower may reach a bound that is vast beside its other numbers")
     problem = replace(problem, followers=in_sequence(problem.followers) or ())
     benders = Benders(near_problem(problem), settings)
     obstacle, late = "the cuts stopped making progress", False

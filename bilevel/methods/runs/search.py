@@ -22,6 +22,7 @@ from bilevel.methods.runs.chains import Chains
 from bilevel.methods.runs.frozen import frozen, lasting_links
 from bilevel.methods.runs.incumbent import Incumbent
 from bilevel.methods.runs.windows import Window, Windows
+from bilevel.reductions.distant import farthest
 from bilevel.reductions.epigraph import with_floor
 
 _FLOORS = 4
@@ -36,6 +37,8 @@ _FROZEN_SHARE, _SLIGHT = 0.7, 1e-3
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
+    if farthest(problem) > tolerances.FARTHEST:
+        raise Unsuited("a bound is vast beside the model's other numbers")
     form = Reformulation(problem, settings)
     if settings.incumbent is not None and (links := lasting_links(problem)).any():
         return _without_proof(form, links, settings.incumbent.point, settings)
