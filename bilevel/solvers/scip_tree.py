@@ -239,7 +239,7 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
     def consenfops(self, *arguments: Any) -> dict[str, int]:
         return {"result": SCIP_RESULT.SOLVELP}
 
-    def _visit(self, acts: list[Callable[[Node], None]], otherwise: int) -> int:
+    def _visit(self, acts: Sequence[Callable[[Node], None]], otherwise: int) -> int:
         node = Node(self.model, self._columns, self._place)
         for act in acts:
             if node.result not in (SCIP_RESULT.BRANCHED, SCIP_RESULT.CUTOFF):

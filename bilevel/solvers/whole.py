@@ -58,7 +58,9 @@ def descent_ray(program: Program) -> Floats | None:
 def _rounded(program: Program, point: Floats) -> Floats | None:
     """The best point with the same integers, or None if there is none."""
     variables, rows, free = program.variables, program.rows, ~program.variables.integer
-    whole = np.clip(np.where(free, point, np.round(point)), variables.lower, variables.upper) + 0.0
+    whole: Floats = (
+        np.clip(np.where(free, point, np.round(point)), variables.lower, variables.upper) + 0.0
+    )
     activity = rows.activity(whole)
     excess = np.maximum(rows.lower - activity, activity - rows.upper)
     excess /= np.maximum(np.abs(activity), 1.0)
