@@ -153,6 +153,7 @@ class Master:
     def solve(self, cutoff: float = math.inf, noise: float = tolerances.ROUNDING) -> Relaxed:
         """Minimise, until no row or cut is broken beyond `noise`, or the bound is at `cutoff`."""
         simplex, first, width = self.simplex, self.first, len(self.cost)
+        simplex.noise = noise
         self._drop_idle_cuts()
         while (outcome := simplex.solve()) != Outcome.INFEASIBLE:
             if outcome == Outcome.UNBOUNDED and self.hold(first.lazy):

@@ -28,7 +28,7 @@ cdef class Simplex:
     cdef readonly Py_ssize_t width, height, pivots
     cdef readonly bint linear
     cdef readonly double violation
-    cdef public double dual_tolerance, cutoff
+    cdef public double dual_tolerance, noise, cutoff
     cdef public object check
     cdef dict _arrays
     cdef Py_ssize_t _row_room, _member_room, _size, _unsettled, _work

@@ -20,6 +20,7 @@ class Simplex:
     linear: bool
     violation: float
     dual_tolerance: float
+    noise: float
     cutoff: float
     check: Callable[[], None] | None
     matrix: Floats

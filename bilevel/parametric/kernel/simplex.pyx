@@ -52,7 +52,8 @@ cdef class Simplex:
     Write to `cost`, `lower` and `upper` in place. Like `values`, `duals` and `sides`, they are
     views that last until rows are added or removed. `check`, if set, is called every few
     milliseconds, and may raise to end a solve. So may `cutoff`, once `objective` is a lower bound
-    that reaches it. Rows should have a largest entry near 1.
+    that reaches it. A value may pass its bound by the share `noise` of itself. Rows should have a
+    largest entry near 1.
     """
 
     def __init__(self, matrix, hessian, cost, lower, upper):
@@ -67,7 +68,7 @@ cdef class Simplex:
             self._arrays["entries"][:] = hessian.indices
             self._arrays["hessian"][:] = hessian.data
             self._largest_curvature = np.abs(hessian.data).max()
-        self.dual_tolerance, self.cutoff = PIVOT, INFINITY
+        self.dual_tolerance, self.noise, self.cutoff = PIVOT, ROUNDING, INFINITY
         self._reserve_rows(len(matrix))
         self._reserve_members(2)
         self.cost[:], self.lower[:], self.upper[:] = cost, lower[:n], upper[:n]
@@ -610,7 +611,7 @@ cdef class Simplex:
             i = self._members[-1 - s] if s < 0 else self.width + s
             excess = larger(self._lower[i] - self._values[i], self._values[i] - self._upper[i])
             if excess > FEASIBLE and self._sides[i] == INACTIVE:
-                if excess > FEASIBLE + ROUNDING * fabs(self._values[i]) + self._forgiven[i]:
+                if excess > FEASIBLE + self.noise * fabs(self._values[i]) + self._forgiven[i]:
                     excess *= self._shuffle()
                     if excess > worst:
                         found, worst = i, excess
