@@ -10,13 +10,14 @@ from functools import cached_property, partial
 from bilevel.certificates import Rejected, Verdict
 from bilevel.certificates.resolution import unresolved
 from bilevel.certificates.scaling import check_scaling
+from bilevel.core import tolerances
 from bilevel.core.answer import Answer
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Incumbent, Settings
 from bilevel.methods.method import Method, Solve
-from bilevel.reductions.distant import unresolved_costs, with_capped_penalties
+from bilevel.reductions.distant import farthest, unresolved_costs, with_capped_penalties
 from bilevel.reductions.scaling import Scaled, scale
 from bilevel.scales import centred_rows
 
@@ -65,6 +66,9 @@ class Runner:
         return scale(self.problem)
 
     def _obstacle_to_proof(self, method: Method) -> str | None:
+        given = self._scaled.problem if method.scaled else self.problem
+        if not method.handles_vast_bounds and farthest(given) > tolerances.FARTHEST:
+            return "A bound is too vast for the solver's proof to be trusted. Remove or tighten it."
         if not method.scaled:
             return unresolved(self.problem.with_rows(centred_rows))
         try:

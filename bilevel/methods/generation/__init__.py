@@ -56,4 +56,5 @@ METHOD = Method(
     suits=_suits,
     solvers=("scip",),
     scaled=False,
+    handles_vast_bounds=False,
 )

@@ -71,4 +71,5 @@ METHOD = Method(
     why="the model falls into periods with few links between them",
     suits=_suits,
     solvers=("highs",),
+    handles_vast_bounds=False,
 )
