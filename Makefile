@@ -34,7 +34,7 @@ test-oldest: $(VENVS)/oldest/installed
 lint: $(VENVS)/test/linters
 	$(TEST)/ruff check .
 	$(TEST)/ruff format --check .
-	$(TEST)/cython-lint $(filter-out %.h,$(KERNEL))
+	PATH="$(abspath $(TEST)):$$PATH" $(TEST)/cython-lint $(filter-out %.h,$(KERNEL))
 	$(TEST)/mypy
 	$(TEST)/lint-imports
 
