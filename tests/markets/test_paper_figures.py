@@ -39,13 +39,15 @@ def test_the_loss_with_bidders_follows_the_slides_formula():
 
 
 def test_the_curves_against_bias():
-    """The costs at a bias of 1.3 are from quadrature. At 1.7 the penalty shuts the farm out."""
+    """The figures at a bias of 1.3 are from quadrature. At 1.7 the farm is shut out."""
     totals, parts, farm = (curves.panels for curves in papakonstantinou.outcomes_against_bias())
     at = {
         name: table.set_axis(table.index.to_numpy().round(1))
         for name, table in (totals | parts | farm).items()
     }
     ex_post = at["ex post, in the true wind"]
-    assert ex_post.loc[1.3].tolist() == approx([3441.1, 3498.2, 3451.5], abs=0.5)
+    assert at["MW scheduled"].loc[1.3].tolist() == approx([32.5, 36.5, 33.6], abs=0.1)
+    assert at["ex ante, on the report"].loc[1.3, "improved"] == approx(3200.5, abs=0.06)
+    assert ex_post.loc[1.3, "conventional"] == approx(3441.1, abs=0.06)
     assert (at["day-ahead"] + at["balancing, ex post"]).to_numpy() == approx(ex_post.to_numpy())
     assert at["revenue"].loc[1.7, "improved"] < at["revenue"].loc[1.7, "crps"] == 0
