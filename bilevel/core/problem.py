@@ -185,6 +185,15 @@ class Problem:
         return seen
 
     @property
+    def obstacle_to_faces(self) -> str | None:
+        """Why the solutions are not a union of polyhedral faces, or None if nothing says so."""
+        if obstacle := self.obstacle_to_kkt:
+            return obstacle
+        if self.variables.integer.any():
+            return "the leader has integer variables"
+        return "a constraint of the leader is quadratic" if len(self.rows.products) else None
+
+    @property
     def obstacle_to_kkt(self) -> str | None:
         """Why the followers cannot be replaced by their optimality conditions, or None."""
         for level in self.followers:

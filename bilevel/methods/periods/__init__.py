@@ -37,12 +37,8 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
 
 
 def _refusal(problem: Problem) -> str | None:
-    if reason := problem.obstacle_to_kkt:
+    if reason := problem.obstacle_to_faces:
         return reason
-    if problem.variables.integer.any():
-        return "the leader has integer variables"
-    if len(problem.rows.products):
-        return "a constraint of the leader is quadratic"
     if not is_convex(problem.objective.hessian):
         return "the leader's objective is not convex"
     if any(stage.tails and not stage.objective.is_linear for stage in problem.stages):

@@ -18,12 +18,8 @@ _CURVATURE_RANGE = 1e7
 
 def refusal(problem: Problem) -> str | None:
     """Why the region search cannot solve a problem, or None if it can."""
-    if obstacle := problem.obstacle_to_kkt:
+    if obstacle := problem.obstacle_to_faces:
         return obstacle
-    if problem.variables.integer.any():
-        return "the leader has integer variables"
-    if len(problem.rows.products):
-        return "a constraint of the leader is quadratic"
     if in_sequence(problem.followers) is None:
         return "several followers depend on each other in a circle"
     if not is_convex(problem.objective.hessian):
