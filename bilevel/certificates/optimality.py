@@ -74,11 +74,15 @@ class _Sides:
 class Conditions:
     """The program's first columns are its own `variables`, and the others are parameters.
 
-    `values` and `parameters` have one row for each instance, such as a scenario.
+    `values` and `parameters` have one row for each instance, such as a scenario. Where the costs
+    are what is left of larger ones, the duals carry the rounding of the `dearest` of those.
     """
 
-    def __init__(self, variables: Variables, objective: Quadratic, rows: Rows) -> None:
+    def __init__(
+        self, variables: Variables, objective: Quadratic, rows: Rows, dearest: float = 0.0
+    ) -> None:
         self._variables, self._objective, self._rows = variables, objective, rows
+        self._dearest = dearest
         self._own = own = len(variables)
         self._transposed = rows.matrix.T
         row, column = entry_rows(rows.matrix), rows.matrix.indices
@@ -193,7 +197,7 @@ class Conditions:
         """Duals that are vast and cancel must not widen their own tolerance."""
         price = (np.abs(duals) * self._least[:, None]).max(axis=0, initial=0.0)
         most = np.inf if terms is None else terms.max(axis=1, initial=0.0)
-        return np.asarray(np.minimum(price, most))
+        return np.asarray(np.maximum(np.minimum(price, most), self._dearest))
 
     def _planes(
         self, duals: Floats, level: Floats, gradient: Floats, terms: Floats | None

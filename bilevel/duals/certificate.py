@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, largest_entries, linear_function, row_lengths
+from bilevel.core.algebra import Floats, linear_function, row_lengths
 from bilevel.duals.active_sets import ActiveSets
 
 
@@ -33,7 +33,8 @@ def certified(sets: Sequence[ActiveSets], duals: Sequence[Floats], joint: bool) 
         )
         slope[linked] += weights @ (own.link_gradient - pull)
         size += weights @ (np.abs(own.link_gradient) + np.abs(pull)) @ np.abs(optima.point[linked])
-    dearest = max(np.abs(own.gradient).max(initial=0.0) for own in sets)
+    costs = (each for own in sets for each in (own.gradient, own.link_gradient))
+    dearest = max(np.abs(each).max(initial=0.0) for each in costs)
     return not joint or _first_stage(sets[0], duals[0], slope, size, dearest)
 
 
@@ -41,11 +42,8 @@ def _first_stage(
     own: ActiveSets, duals: Floats, slope: Floats, size: float, dearest: float
 ) -> bool:
     stage, point, gradient = own.optima.stage, own.optima.values[0], own.gradient + slope
-    tangent = Conditions(stage.variables, linear_function(gradient[0]), stage.rows)
-    # Where the stages bear all costs, these duals may be nothing but rounding of theirs.
-    whole = _with_bounds(own, duals, gradient)
-    real = np.abs(whole) * largest_entries(own.matrix) > tolerances.ROUNDING * dearest
-    plane = tangent.planes(whole * real)
+    tangent = Conditions(stage.variables, linear_function(gradient[0]), stage.rows, dearest)
+    plane = tangent.planes(_with_bounds(own, duals, gradient))
     gap, size = gradient[0] @ point - plane.level[0], size + np.abs(gradient[0]) @ np.abs(point)
     widths = stage.variables.upper - stage.variables.lower
     noise = tolerances.ROUNDING * dearest * widths.sum(where=np.isfinite(widths))

@@ -40,7 +40,9 @@ class Program:
         limits = np.vstack([matrix[below], -matrix[above]]), np.r_[high[below], -low[above]]
         if any(self.square):
             return self._solve_quadratic(equalities, limits)
-        found = optimize.linprog(self.linear, *limits, *equalities, bounds=(None, None))
+        # HiGHS's presolve can call a program infeasible for a range as thin as 1e-9.
+        options = {"bounds": (None, None), "options": {"presolve": False}}
+        found = optimize.linprog(self.linear, *limits, *equalities, **options)
         assert found.status in (0, 2), found.message
         return (found.fun + self.constant, found.x) if found.status == 0 else (math.inf, None)
 
