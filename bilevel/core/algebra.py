@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from bilevel.core.compressed import CSR
 from bilevel.core.names import joined, picked
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -106,6 +107,8 @@ class Rows:
 
     def activity(self, point: Floats) -> Floats:
         terms = self.products
+        if not len(terms):
+            return times(self.matrix, point)
         values = terms.coefficient * point[terms.left] * point[terms.right]
         return np.asarray(self.matrix @ point + np.bincount(terms.row, values, len(self)))
 
@@ -141,11 +144,21 @@ class Rows:
 def stacked_rows(*parts: Rows) -> Rows:
     """Linear rows over the same columns, one part under another."""
     return Rows(
-        sparse.vstack([part.matrix for part in parts], format="csr"),
+        stacked(*(part.matrix for part in parts)),
         np.concatenate([part.lower for part in parts]),
         np.concatenate([part.upper for part in parts]),
         joined([part.names for part in parts]),
     )
+
+
+def stacked(*parts: Matrix) -> Matrix:
+    """Matrices of one width, each under the one before."""
+    if len({part.shape[1] for part in parts}) != 1:
+        raise ValueError("only matrices of one width can be stacked")
+    starts = np.concatenate([[0], *map(row_lengths, parts)]).cumsum()
+    data = np.concatenate([part.data for part in parts], dtype=np.float64)
+    indices = np.concatenate([part.indices for part in parts], dtype=np.intp)
+    return CSR((data, indices, starts), (len(starts) - 1, parts[0].shape[1]))
 
 
 def times(matrix: Matrix, vector: Floats) -> Floats:
@@ -159,7 +172,7 @@ def entry_rows(matrix: Matrix) -> Indices:
 
 def row_lengths(matrix: Matrix) -> Indices:
     """The number of stored entries in each row."""
-    return np.asarray(matrix.indptr[1:] - matrix.indptr[:-1], np.intp)
+    return np.subtract(matrix.indptr[1:], matrix.indptr[:-1], dtype=np.intp)
 
 
 def largest_by(group: Indices, sizes: Floats, count: int) -> Floats:
@@ -194,7 +207,7 @@ def scaled_matrix(matrix: Matrix, factors: Floats, units: Floats | None = None) 
     data = matrix.data * factors.repeat(row_lengths(matrix))
     if units is not None:
         data = data * units[matrix.indices]
-    return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    return CSR((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
 def distinct_rows(*tables: NDArray[np.generic]) -> tuple[Indices, Indices]:
@@ -209,16 +222,30 @@ def distinct_rows(*tables: NDArray[np.generic]) -> tuple[Indices, Indices]:
 
 def matrix_of(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, where repeats add up. It stores no zeros."""
-    order = np.argsort(rows, kind="stable")
-    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
-    matrix = sparse.csr_array((values[order], columns[order], starts), shape, dtype=np.float64)
+    if not len(rows):
+        return zero_matrix(*shape)
+    order = rows.argsort(kind="stable")
+    starts = rows[order].searchsorted(np.arange(shape[0] + 1))
+    indices = columns[order].astype(np.intp, copy=False)
+    matrix = CSR((values[order].astype(np.float64, copy=False), indices, starts), shape)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
 
 
+def zero_matrix(height: int, width: int) -> Matrix:
+    return CSR((np.zeros(0), np.zeros(0, np.intp), np.zeros(height + 1, np.intp)), (height, width))
+
+
+def diagonal_matrix(entries: Floats) -> Matrix:
+    count = len(entries)
+    return CSR((entries, np.arange(count), np.arange(count + 1)), (count, count))
+
+
 def hessian_of(terms: Products, width: int, factor: float = 1.0) -> Matrix:
     """The Hessian of `factor` times the sum of all the terms."""
+    if not len(terms):
+        return zero_matrix(width, width)
     rows = np.concatenate([terms.left, terms.right])
     columns = np.concatenate([terms.right, terms.left])
     return matrix_of(rows, columns, factor * np.tile(terms.coefficient, 2), (width, width))
@@ -232,4 +259,4 @@ def products_of(hessian: Matrix) -> Products:
 
 
 def linear_function(coefficients: Floats, constant: float = 0.0) -> Quadratic:
-    return Quadratic(constant, coefficients, hessian_of(Products(), len(coefficients)))
+    return Quadratic(constant, coefficients, zero_matrix(len(coefficients), len(coefficients)))
