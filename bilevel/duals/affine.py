@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
@@ -13,10 +12,13 @@ from bilevel.core.algebra import (
     Indices,
     Matrix,
     entry_rows,
+    largest_by,
     largest_entries,
     matrix_of,
     row_lengths,
     scaled_matrix,
+    stacked,
+    zero_matrix,
 )
 from bilevel.duals.components import as_rows, dense_blocks
 
@@ -55,7 +57,7 @@ class Affine:
         """The table times `matrix`, plus `offset`."""
         constant = np.asarray(self.constant @ matrix) + offset
         slopes, span = product(self.slopes, matrix), product(self.span, matrix)
-        return replace(self, constant=constant, slopes=slopes, span=span)
+        return Affine(constant, slopes, self.unknowns, self.block, span)
 
     def scaled(self, factors: Floats) -> Affine:
         """Each block's row times its own factor."""
@@ -66,10 +68,10 @@ class Affine:
         """This table of one row, plus all the rows of `other`."""
         return Affine(
             self.constant + other.constant.sum(axis=0),
-            sparse.vstack([self.slopes, other.slopes], format="csr"),
+            stacked(self.slopes, other.slopes),
             np.concatenate([self.unknowns, other.unknowns]),
             np.zeros(len(self.block) + len(other.block), np.intp),
-            sparse.vstack([self.span, other.span], format="csr"),
+            stacked(self.span, other.span),
         )
 
     def narrowed(self) -> Affine:
@@ -97,9 +99,10 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     Such an entry would turn a direction in which duals are free into one in which they are not.
     """
     if not left.nnz:
-        return sparse.csr_array((left.shape[0], right.shape[1]))
+        return zero_matrix(left.shape[0], right.shape[1])
     result: Matrix = left @ right
-    terms = largest_entries(scaled_matrix(left, np.ones(left.shape[0]), largest_entries(right)))
+    sizes = np.abs(left.data) * largest_entries(right)[left.indices]
+    terms = largest_by(entry_rows(left), sizes, left.shape[0])
     result.data[np.abs(result.data) <= tolerances.CANCELLATION * terms[entry_rows(result)]] = 0.0
     result.eliminate_zeros()
     return result

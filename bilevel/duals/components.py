@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from bilevel.core.algebra import Floats, Indices, Matrix, entry_rows
+from bilevel.core.compressed import CSR
 
 
 def components(matrix: Matrix) -> tuple[Indices, Indices]:
@@ -17,7 +17,7 @@ def components(matrix: Matrix) -> tuple[Indices, Indices]:
     height, width = matrix.shape
     starts = np.append(matrix.indptr, np.full(width, matrix.nnz))
     edges = np.ones(matrix.nnz), height + matrix.indices, starts
-    graph = sparse.csr_array(edges, shape=(height + width, height + width))
+    graph = CSR(edges, shape=(height + width, height + width))
     part = csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
     return part[:height], part[height:]
 
@@ -58,6 +58,6 @@ def as_rows(stacks: list[tuple[Indices, Floats]], width: int) -> Matrix:
     lengths = np.concatenate([[0], *(np.full(len(at), at.shape[1]) for at, _ in stacks)])
     columns = np.concatenate([np.zeros(0, np.intp), *(at.ravel() for at, _ in stacks)])
     entries = np.concatenate([np.zeros(0), *(values.ravel() for _, values in stacks)])
-    matrix = sparse.csr_array((entries, columns, lengths.cumsum()), (len(lengths) - 1, width))
+    matrix = CSR((entries, columns, lengths.cumsum()), (len(lengths) - 1, width))
     matrix.eliminate_zeros()
     return matrix

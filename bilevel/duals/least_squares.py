@@ -12,14 +12,23 @@ import bisect
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Mask, Matrix, Quadratic, Variables
+from bilevel.core.algebra import (
+    Floats,
+    Mask,
+    Matrix,
+    Quadratic,
+    Variables,
+    diagonal_matrix,
+    entry_rows,
+    matrix_of,
+    row_lengths,
+    scaled_matrix,
+)
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
-from bilevel.duals.affine import selection
 from bilevel.duals.components import components
 from bilevel.duals.polyhedron import Polyhedron
 from bilevel.solvers.clarabel import solve_interior
@@ -89,14 +98,17 @@ def _interior(
 ) -> tuple[Floats, Floats] | None:
     """A nearly optimal point and the hard rows' multipliers. Steps are in units of `size`."""
     width, soft = len(start), np.flatnonzero(~is_hard)
-    matrix = sparse.hstack([limits.matrix, selection(soft, len(is_hard))], format="csr")
+    own, slacks = limits.matrix, width + np.arange(len(soft))
+    entries = np.append(entry_rows(own), soft), np.append(own.indices, slacks)
+    shape = len(limits), width + len(soft)
+    matrix = matrix_of(*entries, np.append(own.data, np.ones(len(soft))), shape)
     around, free = limits.shifted(-limits.levels(start)), np.full(matrix.shape[1], np.inf)
     # A slight pull to the start keeps the point from drifting off where that costs nothing.
     curvature = np.append(np.full(width, tolerances.REGULARISATION), np.ones(len(soft)))
     program = Program(
         Variables(-free, free, np.zeros(len(free), bool), [""] * len(free)),
-        Quadratic(0.0, np.zeros(len(free)), sparse.csr_array(sparse.diags_array(curvature))),
-        Polyhedron(sparse.csr_array(matrix), around.lower / size, around.upper / size).rows,
+        Quadratic(0.0, np.zeros(len(free)), diagonal_matrix(curvature)),
+        Polyhedron(matrix, around.lower / size, around.upper / size).rows,
     )
     found = solve_interior(program, settings)
     if found.point is None or found.duals is None:
@@ -149,17 +161,22 @@ class _Penalised:
     def _newton(self, point: Floats, misses: Floats, active: Mask) -> Floats:
         """The step to the minimum of the quadratic piece on which just these rows miss."""
         matrix, width = self.limits.matrix, len(point)
-        long = np.diff(matrix.indptr) > _LONG
+        long = row_lengths(matrix) > _LONG
         near, far = active & ~long, active & long
-        short = matrix[near]
-        weighted = short.T.multiply(self.weights[near])
-        system = weighted @ short + self.pull * sparse.eye_array(width)
-        right = -self.pull * (point - self.centre) - weighted @ misses[near]
-        if far.any():
-            corner = sparse.diags_array(-1 / self.weights[far])
-            system = sparse.block_array([[system, matrix[far].T], [matrix[far], corner]])
-            right = np.concatenate([right, -misses[far]])
-        return _solve(sparse.csr_array(system), right)[:width]
+        short, border = matrix[near], matrix[far]
+        weighted = scaled_matrix(short, self.weights[near]).T.tocsr()
+        normal = weighted @ short
+        slope = self.pull * (point - self.centre) + weighted @ misses[near]
+        right = -np.append(slope, misses[far])
+        each, below = np.arange(len(right)), width + entry_rows(border)
+        diagonal = np.append(np.full(width, self.pull), -1 / self.weights[far])
+        system = matrix_of(
+            np.concatenate([entry_rows(normal), below, border.indices, each]),
+            np.concatenate([normal.indices, border.indices, below, each]),
+            np.concatenate([normal.data, border.data, border.data, diagonal]),
+            (len(each), len(each)),
+        )
+        return _solve(system, right)[:width]
 
     def _length(self, point: Floats, step: Floats, levels: Floats, change: Floats) -> float:
         """The share of `step` at which the function is least: its slope is piecewise linear."""

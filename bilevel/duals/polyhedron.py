@@ -5,17 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.core.algebra import (
     Floats,
     Mask,
     Matrix,
     Rows,
+    diagonal_matrix,
     entry_rows,
     largest_entries,
     row_lengths,
     scaled_matrix,
+    stacked,
+    zero_matrix,
 )
 
 
@@ -30,11 +32,11 @@ class Polyhedron:
     @classmethod
     def box(cls, low: Floats, high: Floats) -> Polyhedron:
         bounded = np.isfinite(low) | np.isfinite(high)
-        return cls(sparse.eye_array(len(low), format="csr"), low, high)[bounded]
+        return cls(diagonal_matrix(np.ones(len(low))), low, high)[bounded]
 
     @classmethod
     def everything(cls, width: int) -> Polyhedron:
-        return cls(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
+        return cls(zero_matrix(0, width), np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -44,7 +46,7 @@ class Polyhedron:
 
     def __and__(self, other: Polyhedron) -> Polyhedron:
         return Polyhedron(
-            sparse.vstack([self.matrix, other.matrix], format="csr"),
+            stacked(self.matrix, other.matrix),
             np.concatenate([self.lower, other.lower]),
             np.concatenate([self.upper, other.upper]),
         )

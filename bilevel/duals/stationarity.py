@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import (
@@ -11,11 +10,15 @@ from bilevel.core.algebra import (
     Indices,
     Mask,
     Matrix,
+    diagonal_matrix,
     entry_rows,
     largest_entries,
     matrix_of,
+    row_lengths,
     scaled_matrix,
+    zero_matrix,
 )
+from bilevel.core.remembering import remembered
 from bilevel.duals.active_sets import ActiveSets, Signs
 from bilevel.duals.affine import Affine, product, selection
 from bilevel.duals.components import as_rows, dense_blocks
@@ -42,20 +45,11 @@ class Stationarity:
         costless = ~np.asarray(sets.gradient.any(axis=0))
         costless[[] if linked is None else linked] = False
         free = np.isinf(stage.variables.lower) & np.isinf(stage.variables.upper)
-        elimination = Elimination(matrix, stage.rows.lower, stage.rows.upper, costless & free)
-        binds = np.asarray(signs.binding.any(axis=0))
-        binds[elimination.pivots] = False
-        single = (np.diff(matrix.indptr) == 1) & ~elimination.dense
-        bounds, rows = binds & single & ~wanted, np.flatnonzero(binds & (wanted | ~single))
-
-        self.kept = elimination.kept
+        equal, binds = stage.rows.lower == stage.rows.upper, np.asarray(signs.binding.any(axis=0))
+        reduction = _reduce(matrix, equal, costless, free, binds, wanted)
+        self.kept, rows, bounds, self._lift, self._reduced = reduction
         self.row_signs = signs[:, rows]
         self.column_signs = _with_bounds(sets, bounds)[:, self.kept]
-        lift = _lift(elimination, rows, matrix.shape[0])
-        reduced = _evened(product(lift, matrix[:, self.kept]), costless[self.kept])
-        # Each carried dual is scaled to a like effect on costs.
-        factors = 1 / largest_entries(reduced, empty=1.0)
-        self._lift, self._reduced = scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
         basic = ~(self.column_signs.binding | (linked is not None))
         self.duals = _solve(self._reduced, self._gradient, self.row_signs.binding, basic, first)
 
@@ -79,6 +73,26 @@ class Stationarity:
     @property
     def _gradient(self) -> Floats:
         return self.sets.gradient[:, self.kept]
+
+
+@remembered
+def _reduce(
+    matrix: Matrix, equal: Mask, costless: Mask, free: Mask, binds: Mask, wanted: Mask
+) -> tuple[Indices, Indices, Mask, Matrix, Matrix]:
+    """The kept columns, the carried rows, the rows that count as bounds, and two matrices.
+
+    For one unit of each carried dual, those give the duals of all rows, and its effect on costs.
+    """
+    sides = np.zeros(len(equal)), np.where(equal, 0.0, np.inf)
+    elimination, binds = Elimination(matrix, *sides, costless & free), binds.copy()
+    binds[elimination.pivots] = False
+    kept, single = elimination.kept, (row_lengths(matrix) == 1) & ~elimination.dense
+    bounds, rows = binds & single & ~wanted, np.flatnonzero(binds & (wanted | ~single))
+    lift = _lift(elimination, rows, matrix.shape[0])
+    reduced = _evened(product(lift, matrix[:, kept]), costless[kept])
+    # Each carried dual is scaled to a like effect on costs.
+    factors = 1 / largest_entries(reduced, empty=1.0)
+    return kept, rows, bounds, scaled_matrix(lift, factors), scaled_matrix(reduced, factors)
 
 
 def _with_bounds(sets: ActiveSets, bounds: Mask) -> Signs:
@@ -118,6 +132,7 @@ def _lift(elimination: Elimination, rows: Indices, count: int) -> Matrix:
     return matrix_of(down, across, values, (len(rows), count))
 
 
+@remembered
 def _solve(reduced: Matrix, gradient: Floats, binding: Mask, basic: Mask, first: int) -> Affine:
     """In each block, `duals·reduced = gradient` on the `basic` columns, with `binding` rows alone.
 
@@ -138,9 +153,12 @@ def _solve(reduced: Matrix, gradient: Floats, binding: Mask, basic: Mask, first:
             free = left[which, :, nth]
             directions.append((row[rows[which]], free * (np.abs(free) > tolerances.CANCELLATION)))
             owners.append(part[block[rows[which, 0]]])
-    slopes, span = as_rows(directions, binding.shape[1]), sparse.eye_array(binding.shape[1])
-    unknowns = first + np.arange(slopes.shape[0])
-    return Affine(constant, slopes, unknowns, np.concatenate(owners), sparse.csr_array(span))
+    width = binding.shape[1]
+    slopes = as_rows(directions, width)
+    span = diagonal_matrix(np.ones(width)) if slopes.nnz else zero_matrix(0, width)
+    return Affine(
+        constant, slopes, first + np.arange(slopes.shape[0]), np.concatenate(owners), span
+    )
 
 
 def _stack(columns: Matrix, binding: Mask, basic: Mask) -> Matrix:

@@ -21,6 +21,7 @@ from bilevel.core.algebra import (
     matrix_of,
     row_lengths,
 )
+from bilevel.core.remembering import remembered
 
 _SMALL = 20_000
 """A matrix with no more cells than this is held dense."""
@@ -165,6 +166,7 @@ def compact(matrix: Matrix) -> Floats | Matrix:
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _SMALL else matrix
 
 
+@remembered
 def _factorise(
     matrix: Matrix, equal: Mask, free: Mask
 ) -> tuple[Indices, Indices, SuperLU[np.float64] | None]:
