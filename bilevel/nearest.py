@@ -21,17 +21,16 @@ from bilevel.core.algebra import (
     Mask,
     Quadratic,
     Rows,
-    Variables,
     largest_entries,
-    linear_function,
     matrix_of,
+    single_row,
+    stacked_rows,
     times,
 )
 from bilevel.core.errors import Rejected
 from bilevel.core.problem import Level, Problem, follower_program
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
-from bilevel.reductions.builder import RowBuilder
 from bilevel.solvers import solve_convex
 from bilevel.solvers.highs import LinearProgram
 from bilevel.verification import verify
@@ -66,14 +65,12 @@ def nearest(
 class _Search:
     def __init__(self, problem: Problem, point: Floats, columns: Indices, targets: Floats) -> None:
         self.point, self._problem, self._columns, self._targets = point, problem, columns, targets
-        held, rows = _held(problem), RowBuilder()
-        rows.extend(problem.rows)
+        held = _held(problem)
         cost = problem.objective.gradient(point) * ~held
-        rows.put(rows.add(["objective"], -np.inf, cost @ point), np.arange(len(cost)), cost)
-        self._places = [rows.extend(level.rows) for level in problem.followers]
-        self._rows = _tangent(rows.build(len(point)), point)
+        as_good = single_row("objective", cost, upper=cost @ point)
+        self._rows = _tangent(stacked_rows(as_good, *problem.all_rows), point)
         self._variables = problem.variables.holding(held, point)
-        self._whole = LinearProgram(self._program(self._variables, self._rows), Settings())
+        self._whole = LinearProgram(Program.feasibility(self._variables, self._rows), Settings())
         self._noise = tolerances.FEASIBILITY * max(np.abs(point[columns]).max(initial=0.0), 1.0)
         self._face: LinearProgram | None = None
 
@@ -115,18 +112,14 @@ class _Search:
 
     def _face_at(self, near: Floats) -> Program:
         """The face through the point on which the followers' duals at `near` allow no loss."""
-        binds, held = np.zeros(len(self._rows), bool), np.zeros(len(near), bool)
-        for level, place in zip(self._problem.followers, self._places, strict=True):
-            binds[place], held[level.columns] = _priced(level, self._problem, near)
-        rows, now = self._rows, self._rows.activity(self.point)
+        priced, held = [np.zeros(1 + len(self._problem.rows), bool)], np.zeros(len(near), bool)
+        for level in self._problem.followers:
+            own, held[level.columns] = _priced(level, self._problem, near)
+            priced.append(own)
+        rows, now, binds = self._rows, self._rows.activity(self.point), np.concatenate(priced)
         lower, upper = np.where(binds, now, rows.lower), np.where(binds, now, rows.upper)
-        return self._program(
-            self._variables.holding(held, self.point), replace(rows, lower=lower, upper=upper)
-        )
-
-    @staticmethod
-    def _program(variables: Variables, rows: Rows) -> Program:
-        return Program(variables, linear_function(np.zeros(len(variables))), rows)
+        variables = self._variables.holding(held, self.point)
+        return Program.feasibility(variables, replace(rows, lower=lower, upper=upper))
 
 
 def _tangent(rows: Rows, point: Floats) -> Rows:

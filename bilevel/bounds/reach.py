@@ -1,4 +1,4 @@
-"""Two proofs that no follower feels its distant bounds, so that they may be left out.
+"""Prove that no follower feels its distant bounds, so that they may be left out.
 
 Without a bound that it is pressed against, a follower responds differently: that is no relaxation.
 """
@@ -11,9 +11,7 @@ import numpy as np
 
 from bilevel.bounds.propagation import propagate
 from bilevel.core import tolerances
-from bilevel.core.algebra import stacked_rows
 from bilevel.core.problem import Problem
-from bilevel.core.program import Program
 from bilevel.core.settings import Settings
 from bilevel.reductions.distant import near_problem, near_rows
 from bilevel.reductions.envelopes import linear_relaxation
@@ -22,7 +20,15 @@ from bilevel.scales import row_scales
 from bilevel.solvers.highs import LinearProgram
 
 
-def out_of_reach(problem: Problem, settings: Settings) -> bool:
+def are_unfelt(problem: Problem, settings: Settings) -> bool:
+    """Whether the problem without its distant bounds is proved to be a relaxation."""
+    if not problem.followers:
+        return True
+    linear = not any(len(rows.products) for rows in problem.all_rows)
+    return (linear and _never_tight(problem, settings)) or _out_of_reach(problem, settings)
+
+
+def _out_of_reach(problem: Problem, settings: Settings) -> bool:
     """Whether propagation proves that no follower's distant side has a positive multiplier."""
     kkt = reduce_to_kkt(problem)
     relaxed, pairs = linear_relaxation(kkt.program.variables, kkt.program.rows), kkt.program.pairs
@@ -40,11 +46,9 @@ def out_of_reach(problem: Problem, settings: Settings) -> bool:
     return True
 
 
-def never_tight(problem: Problem, settings: Settings) -> bool:
+def _never_tight(problem: Problem, settings: Settings) -> bool:
     """Whether the first stage's other rows, all linear, keep each such side clearly slack."""
-    near = near_problem(problem)
-    first = Program(near.variables, near.objective, stacked_rows(*near.all_rows))
-    feasible = LinearProgram(first, settings)
+    feasible = LinearProgram(near_problem(problem).high_point, settings)
     for level in problem.followers:
         rows = with_bounds(level, problem.variables)
         kept = near_rows(rows)

@@ -9,10 +9,9 @@ import numpy as np
 from bilevel.bounds.propagation import loosened, propagate
 from bilevel.bounds.vertices import basic_dual_bounds
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Rows, Variables, stacked_rows
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
-from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.envelopes import linear_relaxation
 from bilevel.reductions.identities import strong_duality
 from bilevel.reductions.kkt import Kkt
@@ -34,10 +33,7 @@ def proved_bounds(kkt: Kkt, factors: Indices, settings: Settings) -> Variables:
     propagation leaves unbounded. Each new bound tightens the envelopes in strong duality, so the
     steps are repeated while they bound more.
     """
-    rows = RowBuilder()
-    rows.extend(kkt.program.rows)
-    rows.extend(strong_duality(kkt))
-    valid = rows.build(len(kkt.program.variables))
+    valid = stacked_rows(kkt.program.rows, strong_duality(kkt))
     bounds = _propagated(kkt.program.variables, valid, kkt.program.pairs)
     wanted = np.union1d(factors, _cost_factors(kkt))
     for _ in range(_ROUNDS):

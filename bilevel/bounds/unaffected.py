@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Indices, Variables, entry_rows, times
-from bilevel.core.problem import Level, follower_program
+from bilevel.core.algebra import Indices, Variables, times
+from bilevel.core.problem import follower_program
 from bilevel.core.settings import Settings
 from bilevel.reductions.kkt import Conditions, Kkt
 from bilevel.solvers import solve_convex
@@ -26,17 +26,11 @@ def settle_unaffected(kkt: Kkt, settings: Settings) -> Kkt:
     variables = kkt.program.variables
     upper = variables.upper.copy()
     for follower in kkt.followers:
-        if not _has_parameters(follower.level) and not settings.expired:
+        level = follower.level
+        affected = len(level.parameters) or len(level.rows.products) or level.has_varying_costs
+        if not affected and not settings.expired:
             upper[_zeros(follower, kkt.problem.variables, settings)] = 0.0
     return replace(kkt, program=replace(kkt.program, variables=replace(variables, upper=upper)))
-
-
-def _has_parameters(level: Level) -> bool:
-    hessian, own = level.objective.hessian, np.zeros(len(level.objective.linear), bool)
-    own[level.columns] = True
-    in_costs = hessian.indices[own[entry_rows(hessian)]]
-    seen = np.append(level.rows.matrix.indices, in_costs)
-    return len(level.rows.products) > 0 or not own[seen].all()
 
 
 def _zeros(follower: Conditions, variables: Variables, settings: Settings) -> Indices:

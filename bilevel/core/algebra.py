@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from bilevel.core.compressed import CSR
-from bilevel.core.names import joined, picked
+from bilevel.core.names import Names, joined, picked
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -31,8 +32,18 @@ class Variables:
     integer: Mask
     names: Sequence[str]
 
+    @classmethod
+    def continuous(cls, lower: Floats, upper: Floats) -> Variables:
+        """Columns of an inner program, which are known by their numbers."""
+        return cls(lower, upper, np.zeros(len(lower), bool), Names(len(lower), str))
+
     def __len__(self) -> int:
         return len(self.lower)
+
+    @property
+    def free(self) -> Mask:
+        """The columns with no bound."""
+        return np.asarray(np.isinf(self.lower) & np.isinf(self.upper))
 
     def take(self, which: Indices) -> Variables:
         """The columns at these positions."""
@@ -43,6 +54,14 @@ class Variables:
         """The same, with the `held` columns fixed at their values in `point`."""
         lower, upper = np.where(held, point, self.lower), np.where(held, point, self.upper)
         return replace(self, lower=lower, upper=upper)
+
+    def narrowed(
+        self, which: Indices | int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Variables:
+        """The same, with these columns within further bounds as well."""
+        low, high = self.lower.copy(), self.upper.copy()
+        low[which], high[which] = np.maximum(low[which], lower), np.minimum(high[which], upper)
+        return replace(self, lower=low, upper=high)
 
 
 @dataclass(frozen=True)
@@ -112,6 +131,11 @@ class Rows:
         values = terms.coefficient * point[terms.left] * point[terms.right]
         return np.asarray(self.matrix @ point + np.bincount(terms.row, values, len(self)))
 
+    def excess(self, point: Floats) -> Floats:
+        """By how much each row is violated. It is negative where there is slack."""
+        activity = self.activity(point)
+        return np.maximum(self.lower - activity, activity - self.upper)
+
     def take(self, which: Indices) -> Rows:
         """The rows at these positions, which may repeat."""
         terms = self.products
@@ -140,14 +164,54 @@ class Rows:
         slopes = np.tile(terms.coefficient, 2) * point[np.concatenate([terms.right, terms.left])]
         return self.matrix + matrix_of(rows, columns, slopes, self.matrix.shape)
 
+    def tangent(self, point: Floats) -> Rows:
+        """The linear rows that agree with these at a point, to first order."""
+        jacobian = self.jacobian(point)
+        offset = self.activity(point) - jacobian @ point if len(self.products) else 0.0
+        return Rows(jacobian, self.lower - offset, self.upper - offset, self.names)
+
+    def holding(self, held: Mask, point: Floats) -> Rows:
+        """The same, with the linear terms of the `held` columns gone into the bounds."""
+        shift = self.matrix @ np.where(held, point, 0.0)
+        matrix = scaled_matrix(self.matrix, np.ones(len(self)), 1.0 - held)
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, lower=self.lower - shift, upper=self.upper - shift)
+
+    def involving(self, columns: Mask) -> Mask:
+        """The rows that have a term with any of these columns."""
+        found, terms = np.zeros(len(self), bool), self.products
+        found[entry_rows(self.matrix)[columns[self.matrix.indices]]] = True
+        found[terms.row[columns[terms.left] | columns[terms.right]]] = True
+        return found
+
+    def widened(self, width: int) -> Rows:
+        """The same rows, over further columns that they do not depend on."""
+        entries = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        return replace(self, matrix=CSR(entries, (len(self), width)))
+
+
+def single_row(
+    name: str, terms: Quadratic | Floats, lower: float = -np.inf, upper: float = np.inf
+) -> Rows:
+    """A row that bounds a linear form, or a function's terms but for its constant."""
+    function = terms if isinstance(terms, Quadratic) else linear_function(terms)
+    matrix, products = sparse.csr_array(function.linear[None]), products_of(function.hessian)
+    return Rows(matrix, np.array([lower], float), np.array([upper], float), [name], products)
+
 
 def stacked_rows(*parts: Rows) -> Rows:
-    """Linear rows over the same columns, one part under another."""
+    """One part under another, over the columns of the widest."""
+    width = max(part.matrix.shape[1] for part in parts)
+    starts = np.cumsum([0, *map(len, parts)])
+    terms = (
+        replace(p.products, row=p.products.row + at) for p, at in zip(parts, starts, strict=False)
+    )
     return Rows(
-        stacked(*(part.matrix for part in parts)),
+        stacked(*(part.widened(width).matrix for part in parts)),
         np.concatenate([part.lower for part in parts]),
         np.concatenate([part.upper for part in parts]),
         joined([part.names for part in parts]),
+        joined_products(*terms),
     )
 
 
@@ -159,6 +223,17 @@ def stacked(*parts: Matrix) -> Matrix:
     data = np.concatenate([part.data for part in parts], dtype=np.float64)
     indices = np.concatenate([part.indices for part in parts], dtype=np.intp)
     return CSR((data, indices, starts), (len(starts) - 1, parts[0].shape[1]))
+
+
+def joined_variables(*parts: Variables) -> Variables:
+    columns = zip(*((part.lower, part.upper, part.integer) for part in parts), strict=True)
+    lower, upper, integer = map(np.concatenate, columns)
+    return Variables(lower, upper, integer, joined([part.names for part in parts]))
+
+
+def joined_products(*parts: Products) -> Products:
+    columns = zip(*((p.row, p.left, p.right, p.coefficient) for p in parts), strict=True)
+    return Products(*map(np.concatenate, columns))
 
 
 def times(matrix: Matrix, vector: Floats) -> Floats:
@@ -173,6 +248,21 @@ def entry_rows(matrix: Matrix) -> Indices:
 def row_lengths(matrix: Matrix) -> Indices:
     """The number of stored entries in each row."""
     return np.subtract(matrix.indptr[1:], matrix.indptr[:-1], dtype=np.intp)
+
+
+def components(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Number the parts of a matrix that no entry ties together, by row and by column."""
+    height, width = matrix.shape
+    starts = np.append(matrix.indptr, np.full(width, matrix.nnz))
+    edges = np.ones(matrix.nnz), height + matrix.indices, starts
+    graph = CSR(edges, (height + width, height + width))
+    part = connected(graph)
+    return part[:height], part[height:]
+
+
+def connected(graph: Matrix) -> Indices:
+    """The connected component of each node, where every stored entry is an edge."""
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.intp)
 
 
 def largest_by(group: Indices, sizes: Floats, count: int) -> Floats:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import linalg
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Indices, Matrix, entry_rows
+from bilevel.core.algebra import Indices, Matrix, connected, entry_rows
 
 _DENSE = 300
 """Up to this many coupled columns, eigenvalues cost less than a sparse factorisation."""
@@ -20,7 +20,7 @@ def nonconvex_columns(hessian: Matrix) -> Indices:
     if not coupled.any():
         return rows[hessian.data < 0]
     diagonal = hessian.diagonal()
-    _, block = csgraph.connected_components(hessian, directed=False)
+    block = connected(hessian)
     flat = rows[coupled & (diagonal[rows] == 0)]
     bad = set(block[diagonal < 0]) | set(block[flat])
     for label in set(block[rows[coupled]]) - bad:

@@ -15,8 +15,8 @@ from bilevel.core.algebra import (
     Quadratic,
     Rows,
     Variables,
-    entry_rows,
     linear_function,
+    stacked_rows,
 )
 from bilevel.core.names import listed, picked
 from bilevel.core.program import Program
@@ -58,10 +58,17 @@ class Level:
     @property
     def own_rows(self) -> Indices:
         """The rows that have any of its columns. The others restrict only the leader."""
-        matrix, terms = self.rows.matrix, self.rows.products
-        products = np.isin(terms.left, self.columns) | np.isin(terms.right, self.columns)
-        linear = entry_rows(matrix)[np.isin(matrix.indices, self.columns)]
-        return np.union1d(linear, terms.row[products])
+        return np.flatnonzero(self.rows.involving(self.owned))
+
+    @property
+    def owned(self) -> Mask:
+        """Its `columns`, among all of the problem's."""
+        return np.bincount(self.columns, minlength=len(self.objective.linear)) > 0
+
+    @property
+    def has_varying_costs(self) -> bool:
+        """Whether its marginal costs depend on columns that it does not decide."""
+        return not self.owned[self.objective.hessian[self.columns].indices].all()
 
     @property
     def linking_columns(self) -> Indices:
@@ -117,6 +124,17 @@ class Stage:
     weight: float
     tails: tuple[Tail, ...] = ()
     scaled_by: Indices | None = None
+
+    @classmethod
+    def certain(cls, name: str, program: Program) -> Stage:
+        """A program with linear rows, as a stage of one scenario with no first stage."""
+        scenario = np.zeros((1, 0)), np.ones(1), [name]
+        return cls(name, program.variables, program.objective, program.rows, *scenario, 1, 1.0)
+
+    @property
+    def total_weight(self) -> float:
+        """What a cost that is the same in all scenarios counts in the leader's objective."""
+        return self.weight + sum(tail.weight for tail in self.tails)
 
     @property
     def is_plain(self) -> bool:
@@ -208,6 +226,11 @@ class Problem:
     def all_rows(self) -> list[Rows]:
         """The leader's rows, and then each follower's."""
         return [self.rows, *(level.rows for level in self.followers)]
+
+    @property
+    def high_point(self) -> Program:
+        """The first stage with followers that need only be feasible: the high-point relaxation."""
+        return Program(self.variables, self.objective, stacked_rows(*self.all_rows))
 
     def with_rows(self, change: Callable[[Rows], Rows]) -> Problem:
         """The same problem, with the leader's rows and each follower's changed alike."""

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Quadratic, Rows, Variables, linear_function
 
 
 class Status(StrEnum):
@@ -30,6 +30,21 @@ class Program:
     pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), np.intp))
     cutoff: float = np.inf
     """A solver may ignore the points whose objective is greater."""
+
+    @classmethod
+    def feasibility(cls, variables: Variables, rows: Rows) -> Program:
+        """The program with no objective."""
+        return cls(variables, linear_function(np.zeros(len(variables))), rows)
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds of the rows, and then of the columns."""
+        rows, variables = self.rows, self.variables
+        return np.append(rows.lower, variables.lower), np.append(rows.upper, variables.upper)
+
+    def levels(self, point: Floats) -> Floats:
+        """What the `limits` bound."""
+        return np.append(self.rows.activity(point), point)
 
 
 @dataclass(frozen=True)

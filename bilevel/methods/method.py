@@ -34,8 +34,8 @@ class Method:
     takes_big_m: bool = False
     scaled: bool = True
     """False gives it the problem in the user's units, as a method that needs whole numbers must."""
-    handles_vast_bounds: bool = True
-    """False if it hands them to a solver as they are, and so proves nothing beside one."""
+    delegates: bool = False
+    """Whether it only hands other problems to `auto`, which then prepares and checks those."""
 
     def objection(self, solver: str | None, big_m: object) -> str | None:
         """Why it cannot honour what the user asked for, or None if it can."""

@@ -8,14 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, linear_function, single_row, stacked_rows
 from bilevel.core.errors import Stopped
 from bilevel.core.problem import Level, follower_program
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
-from bilevel.reductions.builder import RowBuilder
-from bilevel.reductions.kkt import with_bounds
-from bilevel.scales import centred_rows, scale_of, scaled_rows
+from bilevel.reductions.kkt import sides_of, with_bounds
+from bilevel.scales import centred_rows, scale_of
 from bilevel.solvers.scip_series import Series
 from bilevel.solvers.whole import solve_whole
 
@@ -47,12 +46,11 @@ class Responder:
 
     def among_ties(self, point: Floats, optimum: Floats, harm: Rows) -> Program:
         """The program that maximises a one-row `harm` over what costs no more than `optimum`."""
-        program, rows = self.program(point), RowBuilder()
+        program = self.program(point)
         cost = scale_of(program.objective.linear) * program.objective.linear
-        rows.extend(program.rows)
-        rows.put(rows.add(["optimality"], -np.inf, cost @ optimum), np.arange(len(cost)), cost)
+        rows = stacked_rows(program.rows, single_row("optimality", cost, upper=cost @ optimum))
         gain = harm.jacobian(point).toarray()[0, self.level.columns]
-        return Program(program.variables, linear_function(-gain), rows.build(len(cost)))
+        return Program(program.variables, linear_function(-gain), rows)
 
     def minimise(self, program: Program) -> Floats | None:
         """An optimum of a program that has no descent ray, or None if it is infeasible."""
@@ -74,17 +72,10 @@ class Responder:
         return response
 
 
-def sides_of(level: Level, variables: Variables) -> Rows:
+def own_sides(level: Level, variables: Variables) -> Rows:
     """A follower's own rows and bounds, scaled, as equalities or `terms ≥ lower`."""
-    rows = with_bounds(replace(level, rows=level.rows.take(level.own_rows)), variables)
-    sides = RowBuilder()
-    rows, equal = centred_rows(rows), rows.lower == rows.upper
-    upper, endless = scaled_rows(rows, -np.ones(len(rows))), np.full(len(rows), np.inf)
-    lower = replace(rows, upper=np.where(equal, rows.upper, endless))
-    upper = replace(upper, lower=upper.upper, upper=endless)
-    sides.extend(lower.take(np.flatnonzero(np.isfinite(lower.lower))))
-    sides.extend(upper.take(np.flatnonzero(np.isfinite(upper.lower) & ~equal)))
-    return sides.build(len(variables))
+    rows = centred_rows(with_bounds(level, variables))
+    return sides_of(rows, rows.involving(level.owned))[0]
 
 
 def sizes(variables: Variables, point: Floats) -> Floats:

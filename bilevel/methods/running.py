@@ -1,12 +1,17 @@
-"""Give a method the problem in the form that it can be trusted with, and bring its answers back."""
+"""Give a method the problem in the form that it can be trusted with, and bring its answers back.
+
+Huge numbers are kept from it where that gives a relaxation: first vast penalties are lowered, and
+distant bounds left out. Only if that settles nothing does it get the problem as it is.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
+from bilevel.bounds.reach import are_unfelt
 from bilevel.certificates import Rejected, Verdict
 from bilevel.certificates.resolution import unresolved
 from bilevel.certificates.scaling import check_scaling
@@ -17,7 +22,12 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Incumbent, Settings
 from bilevel.methods.method import Method, Solve
-from bilevel.reductions.distant import farthest, unresolved_costs, with_capped_penalties
+from bilevel.reductions.distant import (
+    farthest,
+    near_problem,
+    unresolved_costs,
+    with_capped_penalties,
+)
 from bilevel.reductions.scaling import Scaled, scale
 from bilevel.scales import centred_rows
 
@@ -34,24 +44,53 @@ class Runner:
         """A method's answers to the problem as written, in this share of the time that is left."""
         if reason := method.refusal(self.problem):
             raise Unsuited(reason)
-        solve = partial(_until, self.settings.within(share).deadline, solve) if share < 1 else solve
-        given = self._scaled.problem if method.scaled else self.problem
-        hidden, effect = unresolved_costs(given)
-        if len(hidden):
-            for answer in self._answers(method, solve, with_capped_penalties(given, hidden.min())):
-                yield answer.unproved() if answer.status == Status.UNBOUNDED else answer
-        for answer in self._answers(method, solve, given):
-            yield _allowing_for(effect, answer) if len(hidden) else answer
+        settings = self.settings.within(share) if share < 1 else self.settings
+        answered, reason = False, None
+        for given, relaxed in self._forms(method):
+            try:
+                for answer in self._answers(method, solve, given, settings):
+                    answered = True
+                    yield (
+                        answer.unproved()
+                        if relaxed and answer.status == Status.UNBOUNDED
+                        else answer
+                    )
+            except Unsuited as obstacle:
+                reason = reason or str(obstacle)
+        if not answered:
+            raise Unsuited(reason)
 
-    def _answers(self, method: Method, solve: Solve, given: Problem) -> Iterator[Answer]:
+    def _forms(self, method: Method) -> Iterator[tuple[Problem, bool]]:
+        """The problems to try in turn, each with whether it is only a relaxation."""
+        whole = self._scaled.problem if method.scaled else self.problem
+        for given in (
+            (near_problem(whole), whole) if method.scaled and self._are_unfelt else (whole,)
+        ):
+            if len(hidden := unresolved_costs(given)[0]):
+                yield with_capped_penalties(given, hidden.min()), True
+            yield given, given is not whole
+
+    def _answers(
+        self, method: Method, solve: Solve, given: Problem, settings: Settings
+    ) -> Iterator[Answer]:
         units = self._scaled.leader.units if method.scaled else 1.0
         best = self.verdict.solution
         incumbent = None if best is None else Incumbent(best.point / units, best.objective)
-        found = solve(given, replace(self.settings, incumbent=incumbent))
+        found = solve(given, replace(settings, incumbent=incumbent))
         for answer in [found] if isinstance(found, Answer) else found:
-            yield self._checked(self._scaled.restore(answer) if method.scaled else answer, method)
+            restored = self._scaled.restore(answer) if method.scaled else answer
+            yield self._checked(_allowing_for_hidden_costs(given, restored), method, given)
 
-    def _checked(self, answer: Answer, method: Method) -> Answer:
+    def _checked(self, answer: Answer, method: Method, given: Problem) -> Answer:
+        if (
+            answer.bound > -math.inf
+            and not method.delegates
+            and farthest(given) > tolerances.FARTHEST
+        ):
+            return answer.unproved().noting(
+                "A bound that is vast beside the model's other numbers may bind, and no solver's "
+                "proof holds among numbers so large. Remove such bounds, or tighten them."
+            )
         claims = answer.bound > -math.inf or answer.status == Status.UNBOUNDED
         if claims and (obstacle := self._obstacle_to_proof(method)):
             return answer.unproved().noting(obstacle)
@@ -65,10 +104,13 @@ class Runner:
     def _scaled(self) -> Scaled:
         return scale(self.problem)
 
+    @cached_property
+    def _are_unfelt(self) -> bool:
+        """Whether the scaled problem has distant bounds, and they may be left out."""
+        problem = self._scaled.problem
+        return farthest(problem) > tolerances.DISTANT and are_unfelt(problem, self.settings)
+
     def _obstacle_to_proof(self, method: Method) -> str | None:
-        given = self._scaled.problem if method.scaled else self.problem
-        if not method.handles_vast_bounds and farthest(given) > tolerances.FARTHEST:
-            return "A bound is too vast for the solver's proof to be trusted. Remove or tighten it."
         if not method.scaled:
             return unresolved(self.problem.with_rows(centred_rows))
         try:
@@ -78,15 +120,10 @@ class Runner:
         return unresolved(self._scaled.problem)
 
 
-def _until(
-    deadline: float, solve: Solve, problem: Problem, settings: Settings
-) -> Answer | Iterator[Answer]:
-    return solve(problem, replace(settings, deadline=deadline))
-
-
-def _allowing_for(effect: float, answer: Answer) -> Answer:
+def _allowing_for_hidden_costs(problem: Problem, answer: Answer) -> Answer:
     """The answer with its bound lowered by the most that costs which no solver saw can do."""
-    if not math.isfinite(answer.bound):
+    hidden, effect = unresolved_costs(problem)
+    if not (len(hidden) and math.isfinite(answer.bound)):
         return answer
     return replace(answer, bound=answer.bound - effect).noting(
         "The leader's costs span more orders of magnitude than solvers resolve, so the bound "

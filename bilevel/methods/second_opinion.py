@@ -18,7 +18,6 @@ from bilevel.core.answer import Answer
 from bilevel.core.problem import Problem, Stage
 from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, search
-from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.scaling import scale
 from bilevel.verification import verify
 
@@ -51,10 +50,7 @@ def _feasibility(problem: Problem, stages: tuple[Stage, ...]) -> Problem:
     problem = replace(problem, objective=linear_function(np.zeros(width)), stages=stages)
     if problem.obstacle_to_kkt is None:
         return problem
-    rows = RowBuilder()
-    for own in problem.all_rows:
-        rows.extend(own)
-    return replace(problem, rows=rows.build(width), followers=())
+    return replace(problem, rows=problem.high_point.rows, followers=())
 
 
 def _only(stage: Stage, scenarios: list[int]) -> Stage:

@@ -16,6 +16,8 @@ from bilevel.core.algebra import (
     Matrix,
     Quadratic,
     Rows,
+    Variables,
+    joined_variables,
     matrix_of,
     stacked_rows,
 )
@@ -44,17 +46,17 @@ class Dense:
     upper: Floats
 
     @classmethod
-    def of(cls, lower: Floats, upper: Floats, rows: Rows, idle: Mask, watched: Indices) -> Dense:
+    def of(cls, variables: Variables, rows: Rows, idle: Mask, watched: Indices) -> Dense:
         """Only `idle` columns may be substituted: those that nothing but the rows mention."""
         count, zeros = len(watched), np.zeros(len(watched))
         probes = matrix_of(watched, np.arange(count), zeros - 1, (len(rows), count))
         whole = sparse.hstack([rows.matrix, probes], format="csr")
-        free = np.append(idle & np.isinf(lower) & np.isinf(upper), zeros > 0)
+        free = np.append(idle & variables.free, zeros > 0)
         elimination = Elimination(whole, rows.lower, rows.upper, free)
         kept, left = elimination.kept, elimination.rows
         matrix, ends, _ = elimination.normalised(left, len(kept) - count)
-        bounds = np.hstack([[np.append(own, zeros)[kept] for own in (lower, upper)], ends])
-        return cls(kept[: len(kept) - count], left, matrix, *bounds)
+        own = [np.append(end, zeros)[kept] for end in (variables.lower, variables.upper)]
+        return cls(kept[: len(kept) - count], left, matrix, *np.hstack([own, ends]))
 
     @property
     def width(self) -> int:
@@ -108,8 +110,7 @@ class TwoStage:
     def follower_objective(self) -> Quadratic:
         """Without the terms that the follower's own variables are no part of."""
         (level,) = self.problem.followers
-        own = np.isin(np.arange(len(self.problem.variables)), level.columns)
-        return scaled_function(level.objective, 1.0, own.astype(float))
+        return scaled_function(level.objective, 1.0, level.owned.astype(float))
 
     def first_stage(self, mentioned: Indices) -> Dense:
         problem, variables = self.problem, self.problem.variables
@@ -117,7 +118,7 @@ class TwoStage:
         idle[self.linked] = idle[mentioned] = False
         for objective in (problem.objective, *(f.objective for f in problem.followers)):
             idle &= ~objective.support
-        return Dense.of(variables.lower, variables.upper, self.rows, idle, self.watched)
+        return Dense.of(variables, self.rows, idle, self.watched)
 
     @cached_property
     def recourse(self) -> Dense:
@@ -125,12 +126,9 @@ class TwoStage:
         stage, own = self.stage, len(self.stage.variables)
         used = np.concatenate([np.arange(own), own + self.linked, self._uncertain])
         given, rows = np.zeros(len(used) - own), stage.rows
-        lower, upper = (
-            np.append(stage.variables.lower, given),
-            np.append(stage.variables.upper, given),
-        )
+        columns = joined_variables(stage.variables, Variables.continuous(given, given))
         rows, idle = replace(rows, matrix=rows.matrix[:, used]), ~stage.objective.support[used]
-        form = Dense.of(lower, upper, rows, idle, self.expected)
+        form = Dense.of(columns, rows, idle, self.expected)
         return replace(form, columns=used[form.columns])
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 from bilevel.core.algebra import Floats, Mask
 from bilevel.core.names import picked
 from bilevel.core.program import Program
-from bilevel.reductions.builder import Builder, widened
+from bilevel.reductions.builder import Builder
 
 
 def missing_limits(limits: Floats) -> Mask:
@@ -39,6 +39,4 @@ def with_big_m(program: Program, limits: Floats) -> Program:
     rows = builder.rows.add(picked(names, second, "big_m[{}]"), -np.inf, 0.0)
     builder.rows.put(rows, second, 1.0)
     builder.rows.put(rows, switch, -second_limit)
-    variables, all_rows = builder.build()
-    objective = widened(program.objective, builder.width)
-    return Program(variables, objective, all_rows, pairs[undecided & ~bounded])
+    return builder.program(program.objective, pairs[undecided & ~bounded])

@@ -16,9 +16,12 @@ from bilevel.core.algebra import (
     Rows,
     Variables,
     entry_rows,
+    joined_products,
+    joined_variables,
     matrix_of,
 )
 from bilevel.core.names import joined
+from bilevel.core.program import Program
 
 
 class RowBuilder:
@@ -56,8 +59,7 @@ class RowBuilder:
     def build(self, width: int) -> Rows:
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
         lower, upper = np.hstack(self._bounds)
-        parts = [(p.row, p.left, p.right, p.coefficient) for p in self._products]
-        products = Products(*map(np.concatenate, zip(*parts, strict=True)))
+        products = joined_products(*self._products)
         matrix = matrix_of(row, column, value, (self._count, width))
         return Rows(matrix, lower, upper, joined(self._names), products)
 
@@ -80,14 +82,13 @@ class Builder:
         return np.arange(self.width - len(names), self.width)
 
     def build(self) -> tuple[Variables, Rows]:
-        parts = self._variables
-        variables = Variables(
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-            np.concatenate([part.integer for part in parts]),
-            joined([part.names for part in parts]),
-        )
-        return variables, self.rows.build(self.width)
+        return joined_variables(*self._variables), self.rows.build(self.width)
+
+    def program(self, objective: Quadratic, *pairs: Indices) -> Program:
+        """All that has been added, with an objective of the first columns and with these pairs."""
+        variables, rows = self.build()
+        every = np.vstack([np.zeros((0, 2), np.intp), *pairs])
+        return Program(variables, widened(objective, self.width), rows, every)
 
 
 def widened(function: Quadratic, width: int) -> Quadratic:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Mask, Quadratic, Rows, Variables
-from bilevel.core.problem import Problem, Stage
+from bilevel.core.problem import Problem
 from bilevel.scales import row_scales
 
 _NOISE = 1e-14
@@ -70,7 +70,7 @@ def unresolved_costs(problem: Problem) -> tuple[Floats, float]:
     """
     variables = [problem.variables, *(stage.variables for stage in problem.stages)]
     costs = [problem.objective.linear]
-    costs += [_weight(s) * s.objective.linear[: len(s.variables)] for s in problem.stages]
+    costs += [s.total_weight * s.objective.linear[: len(s.variables)] for s in problem.stages]
     sizes = np.abs(np.concatenate(costs))
     hidden = hidden_costs(sizes)
     ranges = np.concatenate([each.upper - each.lower for each in variables])[hidden]
@@ -81,16 +81,12 @@ def with_capped_penalties(problem: Problem, least: float) -> Problem:
     """A relaxation, in which no cost that pushes toward a bound is vastly more than `least`."""
     stages = tuple(
         replace(s, objective=capped(s.objective, s.variables, least / weight))
-        if (weight := _weight(s))
+        if (weight := s.total_weight)
         else s
         for s in problem.stages
     )
     objective = capped(problem.objective, problem.variables, least)
     return replace(problem, objective=objective, stages=stages)
-
-
-def _weight(stage: Stage) -> float:
-    return stage.weight + sum(tail.weight for tail in stage.tails)
 
 
 def capped(objective: Quadratic, variables: Variables, least: float) -> Quadratic:

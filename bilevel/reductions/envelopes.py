@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from bilevel.core.algebra import Products, Rows, Variables, linear_function
+from bilevel.core.algebra import Products, Rows, Variables
 from bilevel.core.names import Names
 from bilevel.core.program import Program
 from bilevel.reductions.builder import Builder
@@ -36,5 +36,4 @@ def linear_relaxation(variables: Variables, rows: Rows) -> Program:
         builder.rows.put(new, value[known], sign)
         builder.rows.put(new, left[known], -sign * b)
         builder.rows.put(new, right[known], -sign * a)
-    columns, relaxed = builder.build()
-    return Program(columns, linear_function(np.zeros(len(columns))), relaxed)
+    return Program.feasibility(*builder.build())

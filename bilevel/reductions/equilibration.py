@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import linalg
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, largest_by
+from bilevel.core.algebra import Floats, Indices, Mask, components, largest_by, matrix_of
 from bilevel.scales import group_scales
 
 _ALIKE = 1e3
@@ -56,8 +56,7 @@ def column_units(pattern: Pattern) -> Floats:
     width, height = len(pattern.fixed), pattern.sides.shape[1]
     free = ~pattern.fixed[pattern.column] & (pattern.size > 0)
     row, column, size = pattern.row[free], pattern.column[free], pattern.size[free]
-    links = sparse.coo_array((size, (column, width + row)), (width + height,) * 2)
-    component = csgraph.connected_components(links, directed=False)[1][:width].astype(np.intp)
+    component = components(matrix_of(column, row, size, (width, height)))[0]
     leading = ~pattern.auxiliary[column]
     units = _fitted(row[leading], column[leading], size[leading], component, height)
     reach = np.abs(pattern.bounds).max(axis=0)

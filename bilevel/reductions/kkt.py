@@ -11,7 +11,7 @@ Each finite side of a row or bound is one such inequality. An equality has a fre
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from bilevel.core.errors import ModelError
 from bilevel.core.names import Names, joined, picked
 from bilevel.core.problem import Level, Problem
 from bilevel.core.program import Program
-from bilevel.reductions.builder import Builder, RowBuilder, widened
+from bilevel.reductions.builder import Builder, RowBuilder
 from bilevel.scales import scaled_rows
-
-_EQUAL, _LOWER, _UPPER = range(3)
 
 
 @dataclass(frozen=True)
@@ -78,33 +76,29 @@ def reduce_to_kkt(problem: Problem) -> Kkt:
     builder = Builder(problem.variables, problem.rows)
     followers = tuple(_add(builder, level, problem.variables) for level in problem.followers)
     pairs = [np.column_stack([f.slacks, f.multipliers[f.paired]]) for f in followers]
-    variables, rows = builder.build()
-    objective = widened(problem.objective, builder.width)
-    program = Program(variables, objective, rows, np.vstack([np.zeros((0, 2), np.intp), *pairs]))
-    return Kkt(program, problem, followers)
+    return Kkt(builder.program(problem.objective, *pairs), problem, followers)
 
 
 def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
     place = np.full(len(variables), -1)
     place[level.columns] = np.arange(len(level.columns))
     constraints = with_bounds(level, variables)
-    priced = _involves(constraints, place >= 0)
+    priced = constraints.involving(place >= 0)
     priced[level.dual_rows] = True
     # A row of parameters alone restricts the leader, and needs no multiplier.
     if not priced.all():
         builder.rows.extend(constraints.take(np.flatnonzero(~priced)))
 
-    source, kind = _finite_sides(constraints, priced)
-    side = np.where(kind == _UPPER, -1.0, 1.0)
-    signed = scaled_rows(constraints.take(source), side)
-    bound = np.where(side > 0, signed.lower, signed.upper)
-    upper = np.where(kind == _EQUAL, bound, np.inf)
-    sides = Rows(signed.matrix, bound, upper, signed.names, signed.products)
-    tags = {_EQUAL: "", _LOWER: ".lower", _UPPER: ".upper"}
-    labels = Names(len(source), lambda k: sides.names[k] + tags[kind[k]])
+    sides, source, side = sides_of(constraints, priced)
+    paired = sides.lower < sides.upper
+
+    def label(k: int) -> str:
+        return sides.names[k] + ((".lower" if side[k] > 0 else ".upper") if paired[k] else "")
+
+    labels = Names(len(source), label)
 
     names = picked(labels, np.arange(len(source)), "multiplier[{}]")
-    multipliers = builder.add_columns(names, np.where(kind == _EQUAL, -np.inf, 0.0), np.inf)
+    multipliers = builder.add_columns(names, np.where(paired, 0.0, -np.inf), np.inf)
     return Conditions(
         level,
         sides,
@@ -117,12 +111,18 @@ def _add(builder: Builder, level: Level, variables: Variables) -> Conditions:
     )
 
 
-def _finite_sides(rows: Rows, wanted: Mask) -> tuple[Indices, Indices]:
-    """The row and the kind of each side: equalities, then lower sides, then upper ones."""
+def sides_of(rows: Rows, wanted: Mask) -> tuple[Rows, Indices, Floats]:
+    """The `wanted` rows as equalities, and then as `terms ≥ lower` for each finite side.
+
+    With them come the row that each is from, and the sign that this was multiplied by.
+    """
     equal = rows.lower == rows.upper
     kinds = np.stack([equal, np.isfinite(rows.lower) & ~equal, np.isfinite(rows.upper) & ~equal])
-    kind, row = np.nonzero(kinds & wanted)
-    return row, kind
+    kind, source = np.nonzero(kinds & wanted)
+    side = np.array([1.0, 1.0, -1.0])[kind]
+    signed = scaled_rows(rows.take(source), side)
+    bound = np.where(side > 0, signed.lower, signed.upper)
+    return replace(signed, lower=bound, upper=np.where(equal[source], bound, np.inf)), source, side
 
 
 def with_bounds(level: Level, variables: Variables) -> Rows:
@@ -132,13 +132,6 @@ def with_bounds(level: Level, variables: Variables) -> Rows:
     bounds = rows.add(picked(variables.names, own), variables.lower[own], variables.upper[own])
     rows.put(bounds, own, 1.0)
     return rows.build(len(variables))
-
-
-def _involves(rows: Rows, columns: Mask) -> Mask:
-    found, terms = np.zeros(len(rows), bool), rows.products
-    found[entry_rows(rows.matrix)[columns[rows.matrix.indices]]] = True
-    found[terms.row[columns[terms.left] | columns[terms.right]]] = True
-    return found
 
 
 def _add_feasibility(builder: Builder, sides: Rows, labels: Sequence[str], bound: Mask) -> Indices:

@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from bilevel.core.algebra import Quadratic, entry_rows, matrix_of
+from bilevel.core.algebra import Quadratic, connected, entry_rows, matrix_of, stacked_rows
 from bilevel.core.problem import Level, Problem
-from bilevel.reductions.builder import RowBuilder
 from bilevel.scales import scale_of
 
 
@@ -27,7 +25,7 @@ def merge_followers(problem: Problem) -> Problem:
     owner = np.full(width, -1)
     for index, level in enumerate(followers):
         owner[level.columns] = index
-    rows, linear, entries = RowBuilder(), np.zeros(width), []
+    linear, entries = np.zeros(width), []
     for index, level in enumerate(followers):
         hessian, own = level.objective.hessian, level.columns
         row, column = entry_rows(hessian), hessian.indices
@@ -39,13 +37,11 @@ def merge_followers(problem: Problem) -> Problem:
         factor = scale_of(level.objective.linear[own], hessian.data[mine])
         linear[own] = factor * level.objective.linear[own]
         entries.append((row[mine], column[mine], factor * hessian.data[mine]))
-        rows.extend(level.rows)
+
     left, right, values = map(np.concatenate, zip(*entries, strict=True))
     objective = Quadratic(0.0, linear, matrix_of(left, right, values, (width, width)))
-    none = np.zeros(0, np.intp)
-    merged = Level(
-        "followers", np.flatnonzero(owner >= 0), objective, rows.build(width), 1, none, none
-    )
+    rows, none = stacked_rows(*(level.rows for level in followers)), np.zeros(0, np.intp)
+    merged = Level("followers", np.flatnonzero(owner >= 0), objective, rows, 1, none, none)
     return replace(problem, followers=(merged,))
 
 
@@ -65,10 +61,9 @@ def independent_parts(level: Level) -> list[Level]:
     """Followers that are together the same as one whose duals nobody uses."""
     own, matrix = level.columns, abs(level.rows.matrix[:, level.columns])
     graph = sparse.csr_array(matrix.T @ matrix + abs(level.objective.hessian[own][:, own]))
-    count, part = csgraph.connected_components(graph, directed=False)
-    of_row = np.zeros(len(level.rows), np.intp)
+    part, of_row = connected(graph), np.zeros(len(level.rows), np.intp)
     of_row[entry_rows(matrix)] = part[matrix.indices]
     return [
         replace(level, columns=own[part == k], rows=level.rows.take(np.flatnonzero(of_row == k)))
-        for k in range(count)
+        for k in np.unique(part)
     ]

@@ -23,7 +23,7 @@ from bilevel.core.algebra import (
     Variables,
     entry_rows,
     hessian_of,
-    linear_function,
+    joined_products,
     matrix_of,
     products_of,
     times,
@@ -100,7 +100,7 @@ class _Rewriter:
             terms.right,
             factor * terms.coefficient,
         )
-        every = collected(_chained(identities.products, own))
+        every = collected(joined_products(identities.products, own))
         keys, monomial = np.unique(every.left * self._width + every.right, return_inverse=True)
         left, right = np.divmod(keys, self._width)
         table = matrix_of(monomial, every.row, every.coefficient, (len(keys), len(identities) + 1))
@@ -128,11 +128,8 @@ class _Rewriter:
         free = np.append(np.full(count - 1, np.inf), 0.0)
         fixed = np.append(np.zeros(count - 1), 1.0)
         lower, upper = np.where(kept & ~square, -np.inf, 0.0), np.where(kept, np.inf, 0.0)
-        program = Program(
-            Variables(fixed - free, fixed + free, np.zeros(count, bool), Names(count, str)),
-            linear_function(np.zeros(count)),
-            Rows(table, lower, upper, Names(height, str)),
-        )
+        multiples = Variables.continuous(fixed - free, fixed + free)
+        program = Program.feasibility(multiples, Rows(table, lower, upper, Names(height, str)))
         weights = solve_convex(program, self._settings).point
         return None if weights is None else weights * (np.abs(weights) > tolerances.ROUNDING)
 
@@ -154,15 +151,6 @@ class _Rewriter:
         columns: Indices = multiples.indices.astype(np.intp)
         add_multiples(rows, rows.add(forms.names, 0.0, 0.0), forms, columns)
         return rows.build(width)
-
-
-def _chained(first: Products, second: Products) -> Products:
-    return Products(
-        np.append(first.row, second.row),
-        np.append(first.left, second.left),
-        np.append(first.right, second.right),
-        np.append(first.coefficient, second.coefficient),
-    )
 
 
 def _with_linear_rows(rows: Rows, replaced: dict[int, Floats]) -> Rows:

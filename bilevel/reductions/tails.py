@@ -11,8 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bilevel.core.algebra import Indices, Rows, Variables, linear_function, matrix_of
-from bilevel.core.names import joined
+from bilevel.core.algebra import (
+    Indices,
+    Rows,
+    Variables,
+    joined_variables,
+    linear_function,
+    matrix_of,
+    stacked_rows,
+)
 from bilevel.core.problem import Problem, Stage
 from bilevel.reductions.widening import with_columns
 
@@ -42,21 +49,16 @@ def _expectation(stage: Stage, thresholds: Indices) -> Stage:
     linear = stage.weight * cost
     linear[own:first] = [tail.weight / min(1 - tail.level, mass) for tail in stage.tails]
     objective = linear_function(linear, stage.weight * stage.objective.constant)
-    variables, rows, names = stage.variables, stage.rows, _names(stage, "excess")
+    zeros, names = np.zeros(count), _names(stage, "excess")
     return replace(
         stage,
-        variables=Variables(
-            np.append(variables.lower, np.zeros(count)),
-            np.append(variables.upper, np.full(count, np.inf)),
-            np.zeros(first, bool),
-            joined([variables.names, names]),
+        variables=joined_variables(
+            stage.variables, Variables(zeros, zeros + np.inf, zeros > 0, names)
         ),
         objective=replace(objective, hessian=sparse.csr_array(stage.weight * hessian)),
-        rows=Rows(
-            sparse.vstack([rows.matrix @ move, excess], format="csr"),
-            np.append(rows.lower, np.full(count, stage.objective.constant)),
-            np.append(rows.upper, np.full(count, np.inf)),
-            joined([rows.names, names]),
+        rows=stacked_rows(
+            replace(stage.rows, matrix=stage.rows.matrix @ move),
+            Rows(excess, zeros + stage.objective.constant, zeros + np.inf, names),
         ),
         weight=1.0,
         tails=(),

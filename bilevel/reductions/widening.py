@@ -22,11 +22,7 @@ def with_columns(
     new, width = builder.add_columns(names, lower, upper), builder.width
     variables, rows = builder.build()
     followers = tuple(
-        replace(
-            level,
-            objective=widened(level.objective, width),
-            rows=renumbered(level.rows, np.arange(width), width),
-        )
+        replace(level, objective=widened(level.objective, width), rows=level.rows.widened(width))
         for level in problem.followers
     )
     stages = tuple(widened_stage(stage, width) for stage in problem.stages)

@@ -25,6 +25,8 @@ from bilevel.core.algebra import (
     hessian_of,
     matrix_of,
     products_of,
+    single_row,
+    stacked_rows,
 )
 from bilevel.core.names import Names, picked
 from bilevel.core.problem import Level, Problem
@@ -53,7 +55,7 @@ def with_epigraphs(problem: Problem) -> tuple[Problem, list[Harms]]:
         )
         found.append(harms)
     width = len(problem.variables)
-    found = [replace(h, rows=renumbered(h.rows, np.arange(width), width)) for h in found]
+    found = [replace(h, rows=h.rows.widened(width)) for h in found]
     return optimistic(problem), found
 
 
@@ -78,7 +80,7 @@ def has_adversaries(problem: Problem) -> bool:
     return has_linear_harms(problem) and not any(
         len(level.integers(problem.variables))
         or len(level.rows.products)
-        or not np.isin(level.objective.hessian[level.columns].indices, level.columns).all()
+        or level.has_varying_costs
         for level in problem.followers
         if level.pessimistic
     )
@@ -100,16 +102,9 @@ def with_adversaries(problem: Problem) -> Problem:
 
 def _separated(problem: Problem, own: Indices) -> tuple[Problem, Harms]:
     """Put an epigraph column in place of the terms with these columns."""
-    width, stacked = len(problem.variables), RowBuilder()
-    stacked.extend(problem.rows)
-    last = stacked.add(["objective"], -np.inf, 0.0)
-    stacked.put(last, np.arange(width), problem.objective.linear)
-    terms = products_of(problem.objective.hessian)
-    stacked.put_products(terms.row + last, terms.left, terms.right, terms.coefficient)
-    theirs, rest = _split(stacked.build(width), np.isin(np.arange(width), own))
-    exposed = np.isin(
-        np.arange(len(rest)), np.append(entry_rows(theirs.matrix), theirs.products.row)
-    )
+    columns, last = np.isin(np.arange(len(problem.variables)), own), np.array([len(problem.rows)])
+    stacked = stacked_rows(problem.rows, single_row("objective", problem.objective, upper=0.0))
+    (theirs, rest), exposed = _split(stacked, columns), stacked.involving(columns)
     if not exposed.any():
         return problem, Harms(theirs.take(last[:0]), last[:0])
     side, source = np.nonzero(np.isfinite([rest.upper, rest.lower]) & exposed)
@@ -175,10 +170,8 @@ def _with_adversary(problem: Problem, index: int, harm: Rows) -> Problem:
         rows.put(as_cheap, columns, sign * scale_of(cost) * cost)
         rows.put(as_curved[place], columns[hessian.indices], sign * hessian.data)
 
-    harm, leading = renumbered(harm, column, width), RowBuilder()
-    leading.extend(problem.rows)
-    leading.extend(harm)
+    harm = renumbered(harm, column, width)
     gain = _function(scaled_rows(harm, -np.ones(1)), width)
     adversary = Level(level.name, twins, gain, rows.build(width), 1, own[:0], own[:0])
     followers = (*problem.followers, adversary)
-    return replace(problem, rows=leading.build(width), followers=followers)
+    return replace(problem, rows=stacked_rows(problem.rows, harm), followers=followers)

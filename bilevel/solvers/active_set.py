@@ -24,10 +24,8 @@ def polish(program: Program, point: Floats, duals: Floats) -> tuple[Floats, Floa
     Duals, given and returned, are those of the rows and then of the bounds. A constraint is
     first taken to bind if its dual outweighs its slack.
     """
-    variables, rows = program.variables, program.rows
-    lower = np.concatenate([rows.lower, variables.lower])
-    upper = np.concatenate([rows.upper, variables.upper])
-    equal, level = lower == upper, _levels(program, point)
+    variables, rows, (lower, upper) = program.variables, program.rows, program.limits
+    equal, level = lower == upper, program.levels(point)
     at_lower = equal | (level - lower < np.maximum(duals, 0))
     at_upper = ~at_lower & (upper - level < np.maximum(-duals, 0))
     for _ in range(_ROUNDS):
@@ -36,7 +34,7 @@ def polish(program: Program, point: Floats, duals: Floats) -> tuple[Floats, Floa
         if found is None:
             return None
         moved, prices = found
-        level = _levels(program, moved)
+        level = program.levels(moved)
         size = np.concatenate([rows.magnitude(moved), np.abs(moved)])
         room = tolerances.PIVOT * np.maximum(size, 1.0)
         below, above = level < lower - room, level > upper + room
@@ -50,10 +48,6 @@ def polish(program: Program, point: Floats, duals: Floats) -> tuple[Floats, Floa
         at_lower, at_upper = (at_lower & ~wrong) | (below & ~active), at_upper & ~wrong
         at_upper |= above & ~active
     return None
-
-
-def _levels(program: Program, point: Floats) -> Floats:
-    return np.concatenate([program.rows.activity(point), point])
 
 
 def _residual(program: Program, point: Floats, duals: Floats) -> Floats:

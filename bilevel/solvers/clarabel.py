@@ -22,8 +22,7 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     """
     variables, rows = program.variables, program.rows
     matrix = sparse.vstack([rows.matrix, sparse.eye_array(len(variables), format="csr")], "csr")
-    lower = np.concatenate([rows.lower, variables.lower])
-    upper = np.concatenate([rows.upper, variables.upper])
+    lower, upper = program.limits
     equal = lower == upper
     groups = [equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal]
     which = np.concatenate([np.flatnonzero(group) for group in groups])

@@ -137,9 +137,7 @@ def _minimise_tangent(program: Program, simplex: LinearProgram, point: Floats | 
 def _starts(program: Program) -> list[Program]:
     """Distant bounds blur an interior point, so the program is first tried without them."""
     near = Program(near_variables(program.variables), program.objective, near_rows(program.rows))
-    limits = (near.variables, near.rows, program.variables, program.rows)
-    counts = [np.isfinite([each.lower, each.upper]).sum() for each in limits]
-    return [program] if counts[:2] == counts[2:] else [near, program]
+    return [program] if np.array_equal(near.limits, program.limits) else [near, program]
 
 
 def steepest_ray(program: Program, settings: Settings) -> Floats | None:

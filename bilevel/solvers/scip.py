@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pyscipopt
+from numpy.typing import ArrayLike
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from bilevel.core import tolerances
+from bilevel.core.algebra import Floats
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers.background import run_watched
@@ -18,6 +22,9 @@ from bilevel.solvers.solver import Solver
 
 _GRACE = 0.7
 """Seconds to wait for SCIP to stop, since its best point is lost if it is left behind."""
+
+_NODES = 1500
+"""The sizes of small programs' trees have a heavy tail, so a larger tree is worth a restart."""
 
 _PROVED = ("optimal", "gaplimit")
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
@@ -33,8 +40,7 @@ class _Bounds(pyscipopt.Eventhdlr):  # type: ignore[misc]
         self.model.catchEvent(kinds.BESTSOLFOUND | kinds.DUALBOUNDIMPROVED, self)
 
     def eventexec(self, event: Any) -> None:
-        model = self.model
-        self.latest = (_number(model, model.getPrimalbound()), _number(model, model.getDualbound()))
+        self.latest = tuple(unlimited([self.model.getPrimalbound(), self.model.getDualbound()]))
 
 
 def solve_mixed(program: Program, settings: Settings, absolute_gap: float) -> Solution:
@@ -57,16 +63,33 @@ def _solve(program: Program, settings: Settings, absolute_gap: float, presolve: 
     if program.variables.integer[program.pairs].any():
         # Each of these has cut off optima of programs with such pairs.
         model.setParams({"propagating/probing/maxprerounds": 0, "misc/allowweakdualreds": False})
-    columns = load(model, program, settings)
-    if program.cutoff < math.inf:
-        model.setObjlimit(program.cutoff)
-    return optimise(model, columns, settings, absolute_gap)
+    return optimise(model, load(model, program, settings), settings, absolute_gap)
 
 
-def new_model() -> Any:
-    """A silent SCIP, with the reductions that have given wrong answers turned off."""
+def solve_restarting(program: Program, settings: Settings, absolute_gap: float) -> Solution:
+    """Minimise a small program by plain branch and bound, in another order if that takes long."""
+    for attempt in count():
+        model = new_model(plain=True)
+        model.setParam("limits/nodes", nodes := _NODES * 2 ** (attempt // 2))
+        model.setParam("randomization/permutationseed", attempt)
+        model.setParam("randomization/permutevars", attempt > 0)
+        found = optimise(model, load(model, program, settings), settings, absolute_gap)
+        ended = found.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired
+        if ended or model.getNTotalNodes() < nodes:
+            break
+    return replace(found, bound=min(found.bound, program.cutoff))
+
+
+def new_model(*, plain: bool = False) -> Any:
+    """A silent SCIP, with the reductions that have given wrong answers turned off.
+
+    A `plain` one has no heuristics and no cuts, which take longer than a small program's tree.
+    """
     model = pyscipopt.Model()
     model.hideOutput()
+    if plain:
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     model.setParams(
         {
             "numerics/feastol": tolerances.MIXED_INTEGER,
@@ -119,7 +142,7 @@ def optimise(model: Any, columns: list[Any], settings: Settings, absolute_gap: f
 def read(model: Any, status: str, columns: list[Any]) -> Solution:
     if status == "infeasible":
         return Solution(Status.INFEASIBLE, bound=math.inf)
-    bound = _number(model, model.getDualbound()) if status in _PROVED + _STOPPED else -math.inf
+    bound = float(unlimited(model.getDualbound())) if status in _PROVED + _STOPPED else -math.inf
     if not model.getNSols():
         return Solution(Status.UNKNOWN, bound=bound if bound < math.inf else -math.inf)
     best = model.getBestSol()
@@ -142,6 +165,8 @@ def load(model: Any, program: Program, settings: Settings) -> list[Any]:
         for low, high, whole, cost in table
     ]
     model.addObjoffset(program.objective.constant)
+    if program.cutoff < math.inf:
+        model.setObjlimit(program.cutoff)
     products: dict[int, dict[Any, float]] = {}
     for row, left, right, value in zip(
         terms.row.tolist(), terms.left, terms.right, terms.coefficient.tolist(), strict=True
@@ -167,8 +192,10 @@ def _side(bound: float) -> float | None:
     return float(bound) if math.isfinite(bound) else None
 
 
-def _number(model: Any, value: float) -> float:
-    return math.copysign(math.inf, value) if model.isInfinity(abs(value)) else float(value)
+def unlimited(values: ArrayLike) -> Floats:
+    """SCIP's numbers, with infinity in place of what it counts as such."""
+    numbers = np.asarray(values, float)
+    return np.where(np.abs(numbers) < tolerances.INFINITE, numbers, np.copysign(np.inf, numbers))
 
 
 SOLVER = Solver("SCIP", solve_mixed, has_sos1=True, has_products=True)

@@ -33,10 +33,8 @@ class Series:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._model = model = self._new_model()
+        self._model = model = self._new_model(plain=True)
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
-        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         model.setParams(
             {
                 "limits/nodes": _QUICK_NODES,
@@ -61,11 +59,11 @@ class Series:
             return Solution(Status.UNKNOWN)
         if model.getStatus() != "nodelimit":
             return scip.read(model, model.getStatus(), columns)
-        self._model = self._new_model()
+        self._model = self._new_model(plain=False)
         return self.solve(program)
 
-    def _new_model(self) -> Any:
-        model = scip.new_model()
+    def _new_model(self, *, plain: bool) -> Any:
+        model = scip.new_model(plain=plain)
         model.setParams({"misc/usesymmetry": 0, "timing/statistictiming": False})
         model.includeEventhdlr(_Clock(self._settings), "clock", "stops when time is up")
         return model

@@ -89,11 +89,11 @@ class Node:
 
     @cached_property
     def lower(self) -> Floats:
-        return _unlimited([column.getLbLocal() for column in self._columns])
+        return scip.unlimited([column.getLbLocal() for column in self._columns])
 
     @cached_property
     def upper(self) -> Floats:
-        return _unlimited([column.getUbLocal() for column in self._columns])
+        return scip.unlimited([column.getUbLocal() for column in self._columns])
 
     def basis(self) -> Basis | None:
         """None if the point is no vertex, or the relaxation has columns of SCIP's own."""
@@ -133,6 +133,10 @@ class Node:
         if not local:
             model.addPoolCut(row)
         model.releaseRow(row)
+
+    def movable(self, columns: Indices, integer: Mask) -> Indices:
+        """Those of the columns that can be branched on."""
+        return columns[(integer & (self.lower < self.upper))[columns]]
 
     def branch(self, columns: Indices) -> None:
         """Branch below, at and above the value of the least whole of these integer columns."""
@@ -178,9 +182,7 @@ def solve_lazily(
     The columns `first` are branched on before all others. With the solution come the words of a
     lazy constraint that stopped the search.
     """
-    model = scip.new_model()
-    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-    model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model = scip.new_model(plain=True)
     model.setParams(_PARAMETERS)
     columns = scip.load(model, program, settings)
     for column in first.tolist():
@@ -262,11 +264,6 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
             except BaseException as error:
                 self.error = error
                 if self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
-                    self.bound = float(_unlimited([self.model.getDualbound()])[0])
+                    self.bound = float(scip.unlimited(self.model.getDualbound()))
         self.model.interruptSolve()
         return {"result": failed}
-
-
-def _unlimited(values: list[float]) -> Floats:
-    numbers = np.array(values)
-    return np.where(np.abs(numbers) < tolerances.INFINITE, numbers, np.copysign(np.inf, numbers))

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, linear_function
+from bilevel.core.algebra import Floats, Variables, linear_function
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers.convex import solve_convex, steepest_ray
@@ -61,28 +61,17 @@ def _rounded(program: Program, point: Floats) -> Floats | None:
     whole: Floats = (
         np.clip(np.where(free, point, np.round(point)), variables.lower, variables.upper) + 0.0
     )
-    activity = rows.activity(whole)
-    excess = np.maximum(rows.lower - activity, activity - rows.upper)
-    excess /= np.maximum(np.abs(activity), 1.0)
+    excess = rows.excess(whole) / np.maximum(np.abs(rows.activity(whole)), 1.0)
     moved = np.abs(whole - point) > tolerances.ROUNDING
     if (excess <= tolerances.ROUNDING).all() and not (moved.any() and free.any()):
         return whole
     # The integers become constants, so that their coefficients no longer set the rows' scales.
-    matrix, fixed = rows.matrix[:, np.flatnonzero(free)], rows.activity(np.where(free, 0.0, whole))
-    open_rows = np.diff(matrix.indptr) > 0
+    open_rows = rows.involving(free)
     if (excess[~open_rows] > tolerances.SOLVER).any():
         return None
-    rest = Program(
-        variables.take(np.flatnonzero(free)),
-        linear_function(program.objective.linear[free]),
-        Rows(matrix, rows.lower - fixed, rows.upper - fixed, rows.names).take(
-            np.flatnonzero(open_rows)
-        ),
-    )
-    if (solution := solve_convex(rest).point) is None:
-        return None
-    whole[free] = solution
-    return whole
+    rest = rows.holding(~free, whole).take(np.flatnonzero(open_rows))
+    cost = linear_function(program.objective.linear * free)
+    return solve_convex(Program(variables.holding(~free, whole), cost, rest)).point
 
 
 def _around(variables: Variables, point: Floats) -> list[Variables]:
@@ -91,10 +80,7 @@ def _around(variables: Variables, point: Floats) -> list[Variables]:
     if not len(movable):
         return []
     column = movable[np.abs(point - np.round(point))[movable].argmax()]
-    value, children = round(point[column]), []
-    for low, high in ((-math.inf, value - 1), (value + 1, math.inf), (value, value)):
-        lower, upper = variables.lower.copy(), variables.upper.copy()
-        lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
-        if lower[column] <= upper[column]:
-            children.append(replace(variables, lower=lower, upper=upper))
-    return children
+    value = round(point[column])
+    ranges = (-math.inf, value - 1), (value + 1, math.inf), (value, value)
+    children = (variables.narrowed(column, *ends) for ends in ranges)
+    return [child for child in children if child.lower[column] <= child.upper[column]]

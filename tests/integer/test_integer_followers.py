@@ -203,3 +203,22 @@ def test_a_stopped_search_has_a_verified_point_and_a_bound(method, stop):
     assert attack @ cost <= cost.sum() // 4
     assert (result.status, result.objective) == ("feasible", approx(-left.fun))
     assert 0 <= result.bound < result.objective
+
+
+@pytest.mark.parametrize("required", [False, True])
+@pytest.mark.parametrize(("start", "width"), [(1e6, 1), (1e4, 0.01), (1, 1e-6), (1e6, 0), (1, 0)])
+def test_a_set_thinner_than_the_margins_is_not_lost(start, width, required):
+    """The follower takes one prize up to `start`, and one from `start + width`. Each costs 1."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 2 * start))
+    m.f = f = bilevel.Follower()
+    f.low, f.high = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Binary)
+    f.below = pyo.Constraint(expr=m.x <= start * (2 - f.low))
+    f.above = pyo.Constraint(expr=m.x >= (start + width) * f.high)
+    f.prizes = pyo.Objective(expr=f.low + f.high, sense=pyo.maximize)
+    m.cost = pyo.Objective(expr=f.low + f.high)
+    if required:
+        m.none = pyo.Constraint(expr=f.low + f.high <= 0)
+    result = bilevel.solve(m)
+    expected = ("optimal", 0) if width else ("infeasible", None) if required else ("optimal", 1)
+    assert (result.status, result.objective) == expected

@@ -79,4 +79,5 @@ METHOD = Method(
     suits=lambda problem: any(level.pessimistic for level in problem.followers),
     takes_big_m=True,
     scaled=False,
+    delegates=True,
 )

@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.certificates import Verified
-from bilevel.core.algebra import Floats, dense, linear_function, times
+from bilevel.core.algebra import Floats, dense, linear_function, single_row, stacked_rows, times
 from bilevel.core.answer import Answer
 from bilevel.core.convexity import is_convex
 from bilevel.core.errors import Rejected
@@ -25,7 +25,6 @@ from bilevel.core.program import Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.methods import auto
 from bilevel.recourse import propose
-from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.widening import with_columns
 from bilevel.reductions.worst_case import has_adversaries
 from bilevel.verification import verify
@@ -47,9 +46,9 @@ def can_tighten(problem: Problem) -> bool:
 def tighten(problem: Problem, start: Answer, settings: Settings) -> Answer:
     """A better point and bound than those of `start`, as far as the tangents allowed go."""
     master, (level,) = with_columns(replace(problem, stages=()), ["objective"], start.bound)
-    width, rows = len(master.variables), RowBuilder()
+    width = len(master.variables)
     master = replace(master, objective=linear_function(1.0 * (np.arange(width) == level)))
-    rows.extend(master.rows)
+
     point, bound, best = start.point, start.bound, None
     for left in range(_tangents_allowed(problem), -1, -1):
         try:
@@ -63,10 +62,12 @@ def tighten(problem: Problem, start: Answer, settings: Settings) -> Answer:
             slope = _slope(problem, worst)
         except Rejected:
             break
-        row = rows.add(["tangent"], -np.inf, slope @ worst.point - worst.objective)
-        rows.put(row, np.arange(width), np.append(slope, -1.0))
+        tangent = single_row(
+            "tangent", np.append(slope, -1.0), upper=slope @ worst.point - worst.objective
+        )
+        master = replace(master, rows=stacked_rows(master.rows, tangent))
         inner = replace(settings.silent, gap=settings.gap / 2)
-        verdict = auto.run("auto", replace(master, rows=rows.build(width)), inner)
+        verdict = auto.run("auto", master, inner)
         point = None if verdict.solution is None else verdict.solution.point
         bound = max(bound, verdict.answer.bound) if verdict.answer.bound < math.inf else bound
     if best is None:

@@ -49,5 +49,4 @@ METHOD = Method(
     suits=lambda problem: problem.has_integer_follower,
     solvers=("scip",),
     scaled=False,
-    handles_vast_bounds=False,
 )

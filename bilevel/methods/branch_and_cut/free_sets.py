@@ -19,11 +19,21 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Rows, Variables, matrix_of, times
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    Rows,
+    Variables,
+    matrix_of,
+    scaled_matrix,
+    times,
+)
 from bilevel.core.names import Names
 from bilevel.core.problem import Level
 from bilevel.methods.lattice import last_below, steps_of
-from bilevel.methods.responses import sides_of
+from bilevel.methods.responses import own_sides
 from bilevel.scales import scale_of
 
 INSIDE = 1e-4
@@ -46,14 +56,12 @@ class FreeSets:
         width, own = len(variables), level.columns
         self._own, self._whole = own, variables.integer[own]
         self._cost = level.objective.linear[own] * scale_of(level.objective.linear[own])
-        rows = sides_of(level, variables)
+        rows = own_sides(level, variables)
         equal = np.flatnonzero(rows.lower == rows.upper)
         sides = sparse.vstack([rows.matrix, -rows.matrix[equal]], "csr")
         self._levels = np.append(rows.lower, -rows.lower[equal])
         self._moves = sides[:, own]
-        outside = np.ones(width)
-        outside[own] = 0.0
-        links = (sides @ sparse.diags_array(outside)).tocsr()
+        links = scaled_matrix(sides, np.ones(len(self._levels)), 1.0 - level.owned)
         links.eliminate_zeros()
         self._linked = np.flatnonzero(np.diff(links.indptr))
         cost = matrix_of(np.zeros_like(own), own, self._cost, (1, width))

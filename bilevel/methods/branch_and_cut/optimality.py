@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Variables
+from bilevel.core.algebra import Floats, Variables
 from bilevel.methods.branch_and_cut.interdiction import Interdiction
 from bilevel.methods.branch_and_cut.intersection import Cone
 from bilevel.methods.branch_and_cut.reactions import Reaction, Reactions
@@ -77,13 +77,13 @@ class Optimality:
         reaction = self.reactions.at(point)
         cuts = [] if reaction is None else self._violated(reaction, point)
         seen = [c for c in cuts if c.excess(node.point) > _SEEN * max(abs(c.level), 1.0)]
-        if len(links := self._movable(node, self._links)):
+        if len(links := node.movable(self._links, self._integer)):
             if not (seen and reaction and self._cut_off(node, point, reaction)):
                 node.branch(links)
         elif seen:
             for cut in seen:
                 node.add_cut(cut, local=True)
-        elif reaction is not None and len(own := self._movable(node, self._own)):
+        elif reaction is not None and len(own := node.movable(self._own, self._integer)):
             # Only the solver's tolerances let this point pass, and they vanish once all is fixed.
             node.branch(own)
         elif reaction is None or self._integer[self._own].all():
@@ -91,9 +91,6 @@ class Optimality:
 
     def _whole(self, point: Floats) -> Floats:
         return np.where(self._integer, np.round(point), point)
-
-    def _movable(self, node: Node, columns: Indices) -> Indices:
-        return columns[(self._integer & (node.lower < node.upper))[columns]]
 
     def _violated(self, reaction: Reaction, point: Floats) -> list[Cut]:
         """Integers are exact, and continuous columns may be off by the solver's tolerance."""

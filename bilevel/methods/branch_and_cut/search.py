@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices, single_row, stacked_rows
 from bilevel.core.answer import Answer
 from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Problem
@@ -20,9 +20,8 @@ from bilevel.methods.branch_and_cut.optimality import Optimality
 from bilevel.methods.branch_and_cut.wholeness import Wholeness
 from bilevel.methods.branching.pieces import solve_piece
 from bilevel.methods.responses import Responder
-from bilevel.reductions.builder import Builder, widened
+from bilevel.reductions.builder import widened
 from bilevel.reductions.scenarios import write_scenarios
-from bilevel.reductions.widening import renumbered
 from bilevel.reductions.worst_case import Harms, with_epigraphs
 from bilevel.scales import objective_scale, row_scales, scaled_function, scaled_rows
 from bilevel.solvers.scip_tree import solve_lazily
@@ -78,18 +77,17 @@ def _relaxation(problem: Problem, settings: Settings) -> tuple[Program, list[Opt
     program = Program(relaxed.variables, relaxed.objective, relaxed.rows)
     program = write_scenarios(program, relaxed.stages)
     variables, width = program.variables, len(program.variables)
-    builder, followers, same = Builder(variables, program.rows), [], np.arange(width)
+    parts, followers = [program.rows], []
     for level, own in zip(relaxed.followers, harms, strict=True):
-        rows = renumbered(level.rows, same, width)
+        rows = level.rows.widened(width)
         wide = replace(level, objective=widened(level.objective, width), rows=rows)
-        harm = Harms(renumbered(own.rows, same, width), own.epigraphs)
+        harm = Harms(own.rows.widened(width), own.epigraphs)
         followers.append(Optimality(Responder(wide, variables, settings), variables, harm))
-        builder.rows.extend(rows)
-        builder.rows.extend(followers[-1].reactions.sets.implied_rows(variables))
+        parts += [rows, followers[-1].reactions.sets.implied_rows(variables)]
     if settings.incumbent is not None:
         start = settings.incumbent.point
         followers[0].propose(np.append(start, np.zeros(width - len(start))))
-    rows = builder.rows.build(width)
+    rows = stacked_rows(*parts)
     # Rows are scaled only upwards, so that a big-M leaves the other terms visible.
     rows = scaled_rows(rows, np.maximum(row_scales(rows), 1.0))
     return Program(variables, program.objective, rows), followers
@@ -105,11 +103,7 @@ def _polished(program: Program, followers: list[Optimality], point: Floats) -> F
     """The best point with the same integers, at which no tolerance hides a follower's loss."""
     if program.variables.integer.all():
         return point
-    builder = Builder(program.variables, program.rows)
-    for follower in followers:
-        reaction = follower.reactions.at(point)
-        for cut in [] if reaction is None else reaction.cuts:
-            row = builder.rows.add(["optimality"], cut.level, np.inf)
-            builder.rows.put(row, np.arange(len(point)), cut.coefficients)
-    piece = solve_piece(replace(program, rows=builder.rows.build(len(point))), point, Settings())
+    reactions = filter(None, (follower.reactions.at(point) for follower in followers))
+    cuts = [single_row("cut", cut.coefficients, cut.level) for r in reactions for cut in r.cuts]
+    piece = solve_piece(replace(program, rows=stacked_rows(program.rows, *cuts)), point, Settings())
     return point if piece.point is None else piece.point

@@ -31,7 +31,7 @@ class Wholeness:
         if not (failing := np.flatnonzero(self._failing(node.point))).size:
             return
         columns = self._sizes[failing[:1]].indices.astype(np.intp)
-        if len(movable := columns[(self._integer & (node.lower < node.upper))[columns]]):
+        if len(movable := node.movable(columns, self._integer)):
             node.branch(movable)
         elif self._integer[columns].all():
             node.prune()
@@ -43,5 +43,4 @@ class Wholeness:
         rows, point = self._rows, np.where(self._integer, np.round(point), point)
         share = np.where(self._integer, tolerances.ROUNDING, tolerances.FEASIBILITY)
         allowed = times(self._sizes, share * np.maximum(np.abs(point), 1.0)) + tolerances.SOLVER
-        activity = times(rows.matrix, point)
-        return np.maximum(rows.lower - activity, activity - rows.upper) > allowed
+        return np.asarray(rows.excess(point) > allowed)

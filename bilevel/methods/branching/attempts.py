@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from bilevel.bounds.reach import out_of_reach
 from bilevel.core import tolerances
 from bilevel.core.answer import Answer
 from bilevel.core.problem import Problem
-from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.reductions.distant import farthest, near_problem
 from bilevel.reductions.scenarios import is_large, mean_scenario
@@ -29,16 +27,6 @@ def attempts(
         mean = replace(problem, stages=tuple(map(mean_scenario, problem.stages)))
         quick = replace(settings.within(_MEAN_SHARE).silent, gap=max(settings.gap, _MEAN_GAP))
         yield replace(solve(mean, quick).unproved(), notes=())
-    distance = farthest(problem)
-    if distance > tolerances.DISTANT and out_of_reach(problem, settings):
-        near = solve(near_problem(problem), settings)
-        yield near.unproved() if near.status == Status.UNBOUNDED else near
-    elif distance > tolerances.LARGEST_BIG_M:
+    if farthest(problem) > tolerances.LARGEST_BIG_M:
         yield solve(near_problem(problem), settings.silent).unproved()
-    whole = solve(problem, settings)
-    if distance > tolerances.FARTHEST and whole.status != Status.UNBOUNDED:
-        whole = whole.unproved().noting(
-            "A bound that is vast beside the model's other numbers may bind, and no solver's proof "
-            "holds among numbers so large. Remove such bounds, or tighten them."
-        )
-    yield whole
+    yield solve(problem, settings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel.certificates.programs import is_recession, is_unbounded
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Mask, Quadratic, Rows, entry_rows, matrix_of, products_of
+from bilevel.core.algebra import Floats, Mask, Quadratic, entry_rows, matrix_of, products_of
 from bilevel.core.convexity import nonconvex_columns
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
@@ -81,18 +81,16 @@ def _is_convex(program: Program) -> bool:
 
 
 def _piece(program: Program, point: Floats) -> Program:
-    pairs, upper = program.pairs, program.variables.upper.copy()
-    upper[pairs[np.arange(len(pairs)), point[pairs].argmin(axis=1)]] = 0.0
-    return Program(replace(program.variables, upper=upper), program.objective, program.rows)
+    pairs = program.pairs
+    zeros = pairs[np.arange(len(pairs)), point[pairs].argmin(axis=1)]
+    return Program(program.variables.narrowed(zeros, upper=0.0), program.objective, program.rows)
 
 
 def _fixed(program: Program, columns: Mask, point: Floats) -> Program:
     """A value outside a column's bounds is moved to the nearer one."""
     variables = program.variables
-    value = np.clip(point, variables.lower, variables.upper)
-    lower = np.where(columns, np.maximum(value, variables.lower), variables.lower)
-    upper = np.where(columns, value, variables.upper)
-    return replace(program, variables=replace(variables, lower=lower, upper=upper))
+    value = np.clip(point, variables.lower, variables.upper)[columns]
+    return replace(program, variables=variables.narrowed(np.flatnonzero(columns), value, value))
 
 
 def _convex_slice(program: Program, point: Floats, choose: np.ufunc) -> Program:
@@ -116,8 +114,7 @@ def _convex_slice(program: Program, point: Floats, choose: np.ufunc) -> Program:
     # With one factor fixed, a product equals its tangent.
     row, column = entry_rows(hessian), hessian.indices.astype(np.intp)
     free = ~held[row] & ~held[column]
-    gradient, jacobian = objective.gradient(point), rows.jacobian(point)
-    offset = rows.activity(point) - jacobian @ point
+    gradient = objective.gradient(point)
     return Program(
         program.variables,
         Quadratic(
@@ -125,17 +122,14 @@ def _convex_slice(program: Program, point: Floats, choose: np.ufunc) -> Program:
             gradient,
             matrix_of(row[free], column[free], hessian.data[free], hessian.shape),
         ),
-        Rows(jacobian, rows.lower - offset, rows.upper - offset, rows.names),
+        rows.tangent(point),
     )
 
 
 def _stationary(piece: Program, point: Floats) -> Floats | None:
     """The exact stationary point beside a global solver's, which may be far off if it is flat."""
-    variables, rows = piece.variables, piece.rows
-    level = np.concatenate([rows.activity(point), point])
-    below = level - np.concatenate([rows.lower, variables.lower])
-    above = np.concatenate([rows.upper, variables.upper]) - level
-    exact = polish(piece, point, np.where(below < above, _NEAR, -_NEAR))
+    level, (lower, upper) = piece.levels(point), piece.limits
+    exact = polish(piece, point, np.where(level - lower < upper - level, _NEAR, -_NEAR))
     if exact is None:
         return None
     value = piece.objective.value(point)

@@ -19,7 +19,7 @@ import numpy as np
 from bilevel.certificates import Rejected
 from bilevel.certificates.programs import solve_certified
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Quadratic, Rows, Variables, linear_function
+from bilevel.core.algebra import Floats, Rows, Variables, linear_function
 from bilevel.core.answer import Answer
 from bilevel.core.convexity import is_convex
 from bilevel.core.program import Program, Solution, Status
@@ -174,7 +174,7 @@ class _Search:
             if relaxed.point is not None:
                 self._offer(relaxed.point)
         elif relaxed.status == Status.UNBOUNDED:
-            anywhere = replace(relaxation, objective=_nothing(program))
+            anywhere = Program.feasibility(program.variables, relaxation.rows)
             self._respond(solve_convex(anywhere, self._settings).point)
         else:
             self._respond(relaxed.point)
@@ -289,15 +289,11 @@ class _Search:
         self._settings.report(best / factor, min(self._claimed(bound), best) / factor)
 
 
-def _nothing(program: Program) -> Quadratic:
-    return linear_function(np.zeros(len(program.variables)))
-
-
 def _relaxation(program: Program) -> Program:
     """Without the rows that have products, and without the objective if it is not convex."""
     objective, rows = program.objective, program.rows
     if not is_convex(objective.hessian):
-        objective = _nothing(program)
+        objective = linear_function(np.zeros(len(program.variables)))
     lower, upper = rows.lower.copy(), rows.upper.copy()
     lower[rows.products.row], upper[rows.products.row] = -np.inf, np.inf
     return Program(program.variables, objective, Rows(rows.matrix, lower, upper, rows.names))

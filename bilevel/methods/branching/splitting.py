@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Variables, entry_rows, largest_by, scaled_matrix
+from bilevel.core.algebra import Floats, Variables, entry_rows, largest_by
 from bilevel.core.program import Program
 
 _FEW = 32
@@ -23,9 +23,7 @@ def split_violation(program: Program, variables: Variables, point: Floats) -> li
     # A fraction counts by what it lets through.
     fraction *= np.maximum(_largest_coefficients(program), 1.0)
     if overlap.max(initial=0.0) > fraction.max(initial=tolerances.ROUNDING):
-        each = np.arange(len(variables))
-        uppers = (np.where(each == j, 0.0, variables.upper) for j in pairs[overlap.argmax()])
-        return [replace(variables, upper=upper) for upper in uppers]
+        return [variables.narrowed(column, upper=0.0) for column in pairs[overlap.argmax()]]
     if fraction.max(initial=0.0) > tolerances.ROUNDING:
         column = int(fraction.argmax())
         return _split_integer(variables, column, point[column])
@@ -62,8 +60,7 @@ def split_vast(program: Program, variables: Variables, point: Floats | None) -> 
         return []
     if point is None:
         point = np.clip(0.0, variables.lower, variables.upper)
-    activity = rows.activity(np.where(variables.integer, np.round(point), point))
-    excess = np.maximum(rows.lower - activity, activity - rows.upper)
+    excess = rows.excess(np.where(variables.integer, np.round(point), point))
     column = int(matrix.indices[entries[excess[entry_rows(matrix)[entries]].argmax()]])
     value = np.clip(np.round(point[column]), variables.lower[column], variables.upper[column] - 1)
     return _split_integer(variables, column, value)
@@ -71,12 +68,8 @@ def split_vast(program: Program, variables: Variables, point: Floats | None) -> 
 
 def within(program: Program, variables: Variables) -> Program:
     """The program within these bounds, with the terms of fixed integers moved to its sides."""
-    rows, fixed = program.rows, variables.integer & (variables.lower == variables.upper)
-    if fixed.any():
-        shift = rows.matrix @ np.where(fixed, variables.lower, 0.0)
-        matrix = scaled_matrix(rows.matrix, np.ones(len(rows)), 1.0 - fixed)
-        matrix.eliminate_zeros()
-        rows = replace(rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift)
+    fixed = variables.integer & (variables.lower == variables.upper)
+    rows = program.rows.holding(fixed, variables.lower) if fixed.any() else program.rows
     return replace(program, variables=variables, rows=rows)
 
 
@@ -86,6 +79,5 @@ def _largest_coefficients(program: Program) -> Floats:
 
 
 def _split_integer(variables: Variables, column: int, value: float) -> list[Variables]:
-    lower, upper = variables.lower.copy(), variables.upper.copy()
-    upper[column], lower[column] = math.floor(value), math.floor(value) + 1
-    return [replace(variables, upper=upper), replace(variables, lower=lower)]
+    below = math.floor(value)
+    return [variables.narrowed(column, upper=below), variables.narrowed(column, below + 1)]

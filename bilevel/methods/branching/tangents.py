@@ -11,9 +11,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from bilevel.core.algebra import Floats, Indices, Matrix, entry_rows, linear_function, times
+from bilevel.core.algebra import (
+    Floats,
+    Indices,
+    Matrix,
+    connected,
+    entry_rows,
+    linear_function,
+    times,
+)
 from bilevel.core.convexity import is_convex
 from bilevel.core.names import Names
 from bilevel.core.program import Program, Solution, Status
@@ -74,8 +81,7 @@ def solve_by_tangents(
 def _blocks(hessian: Matrix) -> tuple[Indices, Indices]:
     """The columns with curvature, and the independent block that each is in."""
     curved = np.unique(entry_rows(hessian))
-    labels = csgraph.connected_components(hessian, directed=False)[1][curved]
-    return curved, np.unique(labels, return_inverse=True)[1]
+    return curved, np.unique(connected(hessian)[curved], return_inverse=True)[1]
 
 
 def _with_tangents(program: Program, points: list[Floats]) -> Program:
@@ -90,6 +96,6 @@ def _with_tangents(program: Program, points: list[Floats]) -> Program:
         rows = builder.rows.add(names, -np.inf, np.bincount(block, slope * point[curved]) / 2)
         builder.rows.put(rows[block], curved, slope)
         builder.rows.put(rows, heights, -1.0)
-    variables, all_rows = builder.build()
+
     cost = np.concatenate([objective.linear, np.ones(len(heights))])
-    return Program(variables, linear_function(cost, objective.constant), all_rows, program.pairs)
+    return builder.program(linear_function(cost, objective.constant), program.pairs)

@@ -56,5 +56,4 @@ METHOD = Method(
     suits=_suits,
     solvers=("scip",),
     scaled=False,
-    handles_vast_bounds=False,
 )

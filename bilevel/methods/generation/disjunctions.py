@@ -32,12 +32,16 @@ from bilevel.core.algebra import (
     entry_rows,
     largest_entries,
     matrix_of,
+    stacked_rows,
     times,
 )
 from bilevel.methods.lattice import last_below, steps_of
 from bilevel.methods.responses import sizes
 from bilevel.reductions.builder import RowBuilder
 from bilevel.scales import centred_rows, scaled_rows
+
+THINNEST = tolerances.SOLVER / tolerances.STRICT
+"""A strict inequality that holds by a smaller share of its margin is an equality, and rounding."""
 
 _EQUALITY_FIRST = 1e3
 """In the choice of a basis an equality counts this many times more, so that none is left out."""
@@ -54,11 +58,7 @@ class Disjunction:
     @classmethod
     def of(cls, strict: list[Rows], weak: Rows, variables: Variables, point: Floats) -> Disjunction:
         """From rows `terms < upper` and `terms ≤ upper`. Margins suit the sizes at `point`."""
-        stacked = RowBuilder()
-        for part in (*strict, weak):
-            stacked.extend(part)
-        rows = stacked.build(len(point))
-        rows = centred_rows(rows)
+        rows = centred_rows(stacked_rows(*strict, weak))
         is_strict = np.arange(len(rows)) < len(rows) - len(weak)
         steps = steps_of(rows.matrix, variables.integer) * is_strict
         steps[rows.products.row] = 0.0
@@ -67,10 +67,8 @@ class Disjunction:
         margins = tolerances.STRICT * np.where(terms > 0, terms, 1.0) * is_strict
         margins[steps > 0] = 0.0
         rows = replace(rows, upper=last_below(rows.upper, steps))
-        possible = np.flatnonzero(
-            extremes(rows, variables)[0]
-            <= rows.upper - margins / 2 + tolerances.SOLVER * (margins == 0)
-        )
+        room = np.where(margins > 0, -THINNEST * margins, tolerances.SOLVER)
+        possible = np.flatnonzero(extremes(rows, variables)[0] <= rows.upper + room)
         return cls(rows.take(possible), margins[possible])
 
 

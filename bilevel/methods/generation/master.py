@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Rows, Variables, linear_function
+from bilevel.core import tolerances
+from bilevel.core.algebra import Floats, Indices, linear_function, single_row, stacked_rows
 from bilevel.core.answer import Answer
 from bilevel.core.names import Names, picked
 from bilevel.core.problem import Problem
-from bilevel.core.program import Program
+from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, search
-from bilevel.methods.generation.disjunctions import Disjunction, extremes
-from bilevel.reductions.builder import Builder, widened
+from bilevel.methods.generation.disjunctions import THINNEST, Disjunction, extremes
+from bilevel.reductions.builder import Builder
 from bilevel.reductions.scaling import scale
 from bilevel.reductions.widening import renumbered
-from bilevel.scales import centred_rows, scaled_rows
+from bilevel.scales import row_scales, scaled_rows
 
 
 class Master:
@@ -45,11 +46,8 @@ class Master:
         """The best point in a `box` that clears strict inequalities by so many `margins`."""
         program = self._program(margins)
         if box is not None:
-            variables, own = program.variables, slice(len(self._units))
-            lower, upper = variables.lower.copy(), variables.upper.copy()
-            lower[own] = np.maximum(lower[own], box[0] / self._units)
-            upper[own] = np.minimum(upper[own], box[1] / self._units)
-            program = replace(program, variables=replace(variables, lower=lower, upper=upper))
+            own, ends = np.arange(len(self._units)), (end / self._units for end in box)
+            program = replace(program, variables=program.variables.narrowed(own, *ends))
         return self._search(program, settings)
 
     def limit(self, settings: Settings) -> Answer:
@@ -58,8 +56,20 @@ class Master:
         With the integers and one side of every pair chosen, the points that meet the strict
         inequalities are convex. If there are any, their closure is got by writing ≤ for <. So one
         copy of the continuous columns shows that there are, and another takes the objective.
+
+        That misses a set which is thinner than the margins. If one is better still, the point is
+        in it, and the bound is that with ≤ everywhere.
         """
-        return self._search(_twins(self._program(0.0), self._program(1.0)), settings)
+        closure = self._program(0.0)
+        limit = self._search(_twins(closure, self._program(1.0)), settings)
+        if limit.bound == -np.inf:
+            return limit
+        thin = self._search(self._widest_below(limit.bound), settings)
+        if -thin.bound * self._form.factor <= THINNEST:
+            return limit
+        bound = min(self._search(closure, settings).bound, limit.bound)
+        point = limit.point if thin.point is None else thin.point
+        return Answer(Status.FEASIBLE, limit.solver, point, bound)
 
     def is_infeasible_on_highs(self, settings: Settings) -> bool:
         """A second opinion. HiGHS gets the pairs by branching, and products by their envelopes."""
@@ -71,28 +81,45 @@ class Master:
         answer = search(self._form.extended(program), lambda program: program, "scip", settings)
         return self._scaled.restore(answer)
 
-    def _program(self, margins: float) -> Program:
+    def _widest_below(self, bound: float) -> Program:
+        """Clear as great a share of the margins as can be, with an objective clearly below this."""
+        program = self._program(0.0, variable=True)
+        objective, factor, rows = program.objective, self._form.factor, program.rows
+        if bound < np.inf:
+            most = factor * bound - tolerances.FEASIBILITY * max(factor * max(abs(bound), 1.0), 1.0)
+            rows = stacked_rows(
+                rows, single_row("objective", objective, upper=most - objective.constant)
+            )
+        share = np.eye(1, len(program.variables), len(self._form.program.variables))[0]
+        return replace(program, objective=linear_function(-share), rows=rows)
+
+    def _program(self, margins: float, *, variable: bool = False) -> Program:
+        """With so many `margins`, or with a `variable` share of them as the first new column."""
         base = self._form.bounded(self._form.program)
         builder, pairs = Builder(base.variables, base.rows), [base.pairs]
+        share = builder.add_columns(["share of the margins"] * variable, 0.0, 1.0)
         for disjunction in self._disjunctions:
-            rows = disjunction.rows
-            upper = rows.upper - margins * disjunction.margins
-            rows = replace(rows, lower=np.full(len(rows), -np.inf), upper=upper)
-            rows = scaled_rows(rows, np.ones(len(rows)), self._units)
-            pairs.append(_add_either(builder, centred_rows(rows), base.variables))
-        variables, rows = builder.build()
-        return Program(variables, widened(base.objective, builder.width), rows, np.vstack(pairs))
+            rows = scaled_rows(disjunction.rows, np.ones(len(disjunction.rows)), self._units)
+            rows = scaled_rows(rows, factors := row_scales(rows))
+            unit = factors * disjunction.margins
+            rows = replace(
+                rows, lower=np.full(len(rows), -np.inf), upper=rows.upper - margins * unit
+            )
+            new = builder.rows.extend(rows)
+            builder.rows.put(new[:, None], share, unit[:, None])
+            most = extremes(rows, base.variables)[1] + variable * unit - rows.upper
+            pairs.append(_add_either(builder, new, np.maximum(most, 0.0)))
+        return builder.program(base.objective, *pairs)
 
 
-def _add_either(builder: Builder, rows: Rows, variables: Variables) -> Indices:
-    """Require one of the rows, and return the pairs that it takes."""
-    names, new = Names(len(rows), "disjunct[{}]".format), builder.rows.extend(rows)
+def _add_either(builder: Builder, rows: Indices, most: Floats) -> Indices:
+    """Require only one of the rows, which fail by at `most` so much. Returns the new pairs."""
+    names = Names(len(rows), "disjunct[{}]".format)
     if len(rows) == 1:
         return np.zeros((0, 2), np.intp)
-    most = np.maximum(extremes(rows, variables)[1] - rows.upper, 0.0)
     failure = builder.add_columns(names, 0.0, most)
     chosen = builder.add_columns(names, 0.0, 1.0, integer=True)
-    builder.rows.put(new, failure, -1.0)
+    builder.rows.put(rows, failure, -1.0)
     builder.rows.put(builder.rows.add(["disjunction"], 1.0, 1.0), chosen, 1.0)
     return np.column_stack([failure, chosen])
 
@@ -106,6 +133,4 @@ def _twins(first: Program, second: Program) -> Program:
     builder.rows.extend(renumbered(second.rows, twin, builder.width))
     left, right = first.pairs.T
     pairs = [np.column_stack([a, b]) for a in (left, twin[left]) for b in (right, twin[right])]
-    variables, rows = builder.build()
-    objective = widened(first.objective, builder.width)
-    return Program(variables, objective, rows, np.unique(np.vstack(pairs), axis=0))
+    return builder.program(first.objective, np.unique(np.vstack(pairs), axis=0))

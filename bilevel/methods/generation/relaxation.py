@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.core.algebra import products_of
+from bilevel.core.algebra import single_row
 from bilevel.core.problem import Level, Problem
 from bilevel.core.settings import Settings
 from bilevel.methods.generation.separation import Costs, Separator
 from bilevel.methods.responses import Responder
 from bilevel.reductions.builder import RowBuilder
-from bilevel.reductions.widening import renumbered, with_columns
+from bilevel.reductions.widening import with_columns
 from bilevel.reductions.worst_case import with_epigraphs
 from bilevel.scales import centred_rows
 
@@ -33,7 +33,7 @@ def relax(problem: Problem, settings: Settings) -> tuple[Problem, list[Separator
         level = relaxed.followers[index]
         costs = _costs(level, column, width)
         rows.put(rows.extend(costs.terms), column, -1.0)
-        own = replace(harms[index], rows=renumbered(harms[index].rows, np.arange(width), width))
+        own = replace(harms[index], rows=harms[index].rows.widened(width))
         separators.append(Separator(Responder(level, variables, settings), variables, costs, own))
     parts = [
         replace(f, columns=f.columns[~variables.integer[f.columns]]) for f in relaxed.followers
@@ -47,11 +47,8 @@ def relax(problem: Problem, settings: Settings) -> tuple[Problem, list[Separator
 
 def _costs(level: Level, column: int, width: int) -> Costs:
     """Where the cost has products, `column` stands for it, so that they are in one row only."""
-    own, products, builder = level.columns, products_of(level.objective.hessian), RowBuilder()
-    products = products.take(np.isin(products.left, own) | np.isin(products.right, own))
-    builder.put(builder.add([level.name], 0.0, 0.0), own, level.objective.linear[own])
-    builder.put_products(products.row, products.left, products.right, products.coefficient)
-    terms, alone = builder.build(width), RowBuilder()
-    terms = centred_rows(terms)
-    alone.put(alone.add([level.name], 0.0, 0.0), column, 1.0)
-    return Costs(terms, alone.build(width) if len(products) else terms)
+    owned, cost = level.owned, single_row(level.name, level.objective, 0.0, 0.0)
+    products = cost.products.take(owned[cost.products.left] | owned[cost.products.right])
+    terms = centred_rows(replace(cost.holding(~owned, np.zeros(width)), products=products))
+    alone = single_row(level.name, np.eye(1, width, column)[0], 0.0, 0.0)
+    return Costs(terms, alone if len(products) else terms)

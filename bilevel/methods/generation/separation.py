@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Rows, Variables
+from bilevel.core.algebra import Floats, Indices, Rows, Variables, stacked_rows
 from bilevel.core.errors import Stopped
 from bilevel.methods.generation.disjunctions import Disjunction, Substitution
-from bilevel.methods.responses import Responder, sides_of
+from bilevel.methods.responses import Responder, own_sides
 from bilevel.reductions.builder import RowBuilder
 from bilevel.reductions.worst_case import Harms
 from bilevel.scales import scaled_rows
@@ -32,7 +32,7 @@ class Separator:
     def __init__(self, responder: Responder, variables: Variables, costs: Costs, harms: Harms):
         self._responder, self._variables = responder, variables
         self._costs, self._harms = costs, harms
-        self._own, self._sides = responder.level.columns, sides_of(responder.level, variables)
+        self._own, self._sides = responder.level.columns, own_sides(responder.level, variables)
 
     @property
     def columns(self) -> Indices:
@@ -64,10 +64,7 @@ class Separator:
         general = (variables.integer & (variables.upper - variables.lower > 1))[self._own]
         for j in sorted(np.flatnonzero(general & (cost != 0)), key=lambda j: -abs(cost[j])):
             step = -np.sign(cost[j]) * (np.arange(len(point)) == self._own[j])
-            activity = sides.activity(point + step)
-            if (
-                np.maximum(sides.lower - activity, activity - sides.upper) <= tolerances.SOLVER
-            ).all():
+            if (sides.excess(point + step) <= tolerances.SOLVER).all():
                 return [Substitution(sparse.eye_array(len(point), format="csr"), step)]
         return []
 
@@ -92,11 +89,10 @@ class Separator:
         saving = RowBuilder()
         row = saving.extend(_negated(response.into(self._costs.terms)))
         saving.put(row, self._costs.linear.matrix.indices, self._costs.linear.matrix.data)
-        sides = RowBuilder()
-        sides.extend(replace(slacks, upper=slacks.lower))
+
         equalities = slacks.take(np.flatnonzero(self._sides.lower == self._sides.upper))
-        sides.extend(_negated(equalities))
-        return sides.build(len(self._variables)), saving.build(len(self._variables))
+        sides = stacked_rows(replace(slacks, upper=slacks.lower), _negated(equalities))
+        return sides, saving.build(len(self._variables))
 
     def _along(self, ray: Floats) -> Substitution:
         """The map that gives a cost's or a harm's slope along a ray."""

@@ -67,5 +67,4 @@ METHOD = Method(
     why="the model falls into periods with few links between them",
     suits=_suits,
     solvers=("highs",),
-    handles_vast_bounds=False,
 )

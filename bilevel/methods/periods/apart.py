@@ -18,6 +18,7 @@ from bilevel.methods import regions
 from bilevel.methods.auto import run
 from bilevel.methods.regions.search import solve as search_regions
 from bilevel.periods import LINKING, Periods
+from bilevel.reductions.distant import near_problem
 
 _PARAMETERS, _COLUMNS = 8, 400
 """A period with more parameters, or more first-stage columns, has no quick proof."""
@@ -100,6 +101,7 @@ def _rough_optimum(problem: Problem, settings: Settings) -> Floats | None:
     try:
         if regions.METHOD.refusal(problem):
             return None
-        return search_regions(problem, replace(settings, gap=max(settings.gap, _ROUGH_GAP))).point
+        rough = replace(settings, gap=max(settings.gap, _ROUGH_GAP))
+        return search_regions(near_problem(problem), rough).point
     except Unsuited:
         return None

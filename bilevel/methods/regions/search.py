@@ -9,7 +9,6 @@ from itertools import islice
 
 import numpy as np
 
-from bilevel.bounds.reach import never_tight, out_of_reach
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats
 from bilevel.core.answer import Answer
@@ -24,7 +23,7 @@ from bilevel.methods.regions.polish import polish
 from bilevel.methods.regions.relaxation import Relaxation
 from bilevel.methods.regions.structure import check_resolvable
 from bilevel.methods.regions.walk import Walk
-from bilevel.reductions.distant import farthest, near_problem
+from bilevel.reductions.distant import farthest
 from bilevel.reductions.merging import in_sequence
 
 _FEW = 1000
@@ -41,11 +40,10 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     """Solve a problem that `refusal` lets through. Raises `Unsuited` if it gets nowhere."""
     for level in problem.followers:
         check_resolvable(level)
-    distant = problem.followers and farthest(problem) > tolerances.DISTANT
-    if distant and not (never_tight(problem, settings) or out_of_reach(problem, settings)):
-        raise Unsuited("a follower may reach a bound that is vast beside its other numbers")
+    if farthest(problem) > tolerances.DISTANT:
+        raise Unsuited("a bound that is vast beside the model's other numbers may bind")
     problem = replace(problem, followers=in_sequence(problem.followers) or ())
-    benders = Benders(near_problem(problem), settings)
+    benders = Benders(problem, settings)
     obstacle, late = "the cuts stopped making progress", False
     try:
         _search(benders)

@@ -14,8 +14,6 @@ the path is a solution.
 
 from __future__ import annotations
 
-import numpy as np
-
 from bilevel.core.problem import Problem
 from bilevel.methods.method import Method
 from bilevel.methods.runs.search import solve
@@ -36,9 +34,10 @@ def _refusal(problem: Problem) -> str | None:
 def _suits(problem: Problem) -> bool:
     if _refusal(problem) or len(problem.followers[0].rows.products):
         return False
-    (level,) = problem.followers
-    sets_costs = not np.isin(level.objective.hessian[level.columns].indices, level.columns).all()
-    return sets_costs and follower_periods(problem).max(initial=0) >= _FEW_PERIODS
+    return (
+        problem.followers[0].has_varying_costs
+        and follower_periods(problem).max(initial=0) >= _FEW_PERIODS
+    )
 
 
 METHOD = Method(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -22,23 +21,18 @@ from bilevel.methods.runs.chains import Chains
 from bilevel.methods.runs.frozen import frozen, lasting_links
 from bilevel.methods.runs.incumbent import Incumbent
 from bilevel.methods.runs.windows import Window, Windows
-from bilevel.reductions.distant import farthest
 from bilevel.reductions.epigraph import with_floor
 
 _FLOORS = 4
 """A window that rests on so many floors, each far below the last, is taken to have no bound."""
 
 
-_NODES = 1500
-"""The sizes of the windows' trees have a heavy tail, so a larger one restarts in another order."""
-
 _FROZEN_SHARE, _SLIGHT = 0.7, 1e-3
 """The share of the time for frozen problems, and the gain below which no other is worth it."""
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    if farthest(problem) > tolerances.FARTHEST:
-        raise Unsuited("a bound is vast beside the model's other numbers")
+
     form = Reformulation(problem, settings)
     if settings.incumbent is not None and (links := lasting_links(problem)).any():
         return _without_proof(form, links, settings.incumbent.point, settings)
@@ -71,30 +65,6 @@ def _without_proof(form: Reformulation, links: Mask, point: Floats, settings: Se
         point, before = form.restore(best.point), best.value
     found = None if best.point is None else form.restore(best.point)
     return Answer(Status.FEASIBLE, "scip", found, notes=form.notes).unproved()
-
-
-def _branch(program: Program, cutoff: float, settings: Settings) -> Solution:
-    """A window is so small that SCIP's heuristics and cuts take longer than its whole tree."""
-    # Imported here, so that `auto` can pass this method over without loading SCIP.
-    from pyscipopt import SCIP_PARAMSETTING
-
-    from bilevel.solvers import scip
-
-    for attempt in count():
-        model = scip.new_model()
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
-        model.setParam("limits/nodes", nodes := _NODES * 2 ** (attempt // 2))
-        model.setParam("randomization/permutationseed", attempt)
-        model.setParam("randomization/permutevars", attempt > 0)
-        columns = scip.load(model, program, settings)
-        if cutoff < math.inf:
-            model.setObjlimit(cutoff)
-        found = scip.optimise(model, columns, settings, tolerances.RESOLUTION / 10)
-        ended = found.status in (Status.OPTIMAL, Status.INFEASIBLE) or settings.expired
-        if ended or model.getNTotalNodes() < nodes:
-            break
-    return replace(found, bound=min(found.bound, cutoff))
 
 
 class _Search:
@@ -152,11 +122,15 @@ class _Search:
 
     def _minimise(self, program: Program, cutoff: float) -> Solution:
         """A window may be unbounded through the multipliers on its edges, so it gets a floor."""
+        # Imported here, so that `auto` can pass this method over without loading SCIP.
+        from bilevel.solvers.scip import solve_restarting
+
         # The windows' gaps add up, and must leave room for the whole one.
         settings = replace(self._settings.silent, gap=self._settings.gap / 4)
         floor = Floor.under(-math.inf, self.best.value, 0.0)
         for _ in range(_FLOORS):
-            found = _branch(with_floor(program, floor.level), cutoff, settings)
+            floored = replace(with_floor(program, floor.level), cutoff=cutoff)
+            found = solve_restarting(floored, settings, tolerances.RESOLUTION / 10)
             self._settings.check_time()
             if floor.trusted(found.bound) > -math.inf:
                 return found

@@ -18,7 +18,7 @@ from bilevel.core.algebra import (
     row_lengths,
 )
 from bilevel.core.errors import Unsuited
-from bilevel.core.names import Names, picked
+from bilevel.core.names import Names
 from bilevel.core.problem import Problem
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
@@ -55,8 +55,7 @@ def follower_periods(problem: Problem) -> Indices:
     """The period of each of the only follower's own columns."""
     (level,), variables = problem.followers, problem.variables
     own, rows = level.columns, level.rows
-    free = np.isinf(variables.lower[own]) & np.isinf(variables.upper[own])
-    hessian = level.objective.hessian[own][:, own]
+    free, hessian = variables.free[own], level.objective.hessian[own][:, own]
     # A limit on one angle alone would hide that it is an angle, which holds its period together.
     several = row_lengths(matrix := rows.matrix[:, own]) > 1
     return column_periods(matrix[several], (rows.lower == rows.upper)[several], free, hessian)
@@ -137,20 +136,13 @@ class Windows:
         place[columns] = np.arange(len(columns))
         upper = self._upper.copy()
         upper[self.multipliers[self._costly & np.isin(self.boundaries, window.unpriced)]] = 0.0
-        variables = Variables(
-            self._lower[columns],
-            upper[columns],
-            np.zeros(len(columns), bool),
-            picked(whole.variables.names, columns),
-        )
+        variables = Variables.continuous(self._lower[columns], upper[columns])
         builder = Builder(variables, replace(rows, matrix=rows.matrix[:, columns]))
         undecided = (place[whole.pairs] >= 0).all(axis=1) & (upper[whole.pairs] > 0).all(axis=1)
         pairs = [place[whole.pairs[undecided]]]
         for boundary in window.priced:
             pairs.append(_one_tight(builder, place[self.slacks[self._priceable(boundary)]]))
-        variables, rows = builder.build()
-        costs = np.pad(self._costs(window)[columns], (0, len(variables) - len(columns)))
-        return Program(variables, linear_function(costs), rows, np.vstack(pairs)), columns
+        return builder.program(linear_function(self._costs(window)[columns]), *pairs), columns
 
     def _priceable(self, boundary: int) -> Mask:
         live = self._costly & (self._upper[self.multipliers] > 0)
@@ -176,13 +168,9 @@ class Windows:
         for period in range(self.count):
             rows = whole.rows.take(np.flatnonzero(primal & (first == period) & (last == period)))
             columns = np.unique(rows.matrix.indices)
-            lower, upper = whole.variables.lower[columns], whole.variables.upper[columns]
-            variables = Variables(
-                lower, upper, np.zeros(len(columns), bool), Names(len(lower), str)
-            )
             own = replace(rows, matrix=rows.matrix[:, columns])
             feasible = LinearProgram(
-                Program(variables, linear_function(np.zeros(len(columns))), own), settings
+                Program.feasibility(whole.variables.take(columns), own), settings
             )
             pairs = whole.pairs[np.isin(whole.pairs[:, 0], columns)]
             slacks = np.searchsorted(columns, pairs[:, 0])
