@@ -249,6 +249,12 @@ class Rules:
         float | None,
         share("--transfer-share", "For zonal: the share of the lines that zones trade on.", DESIGN),
     ] = None
+    owner: Annotated[
+        str | None, option("--owner", "NAME", "For offers: who chooses its prices.", DESIGN)
+    ] = None
+    price_cap: Annotated[
+        float | None, option("--price-cap", "P", "For offers: the most per MWh.", DESIGN)
+    ] = None
     risk_aversion: RiskAversion = None
     risk_level: RiskLevel = None
     forecast_bias: Annotated[

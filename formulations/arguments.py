@@ -7,6 +7,7 @@ import time
 from numbers import Integral, Real
 from typing import TypedDict
 
+from bilevel import ModelError
 from formulations.errors import DesignError, require_case, unknown
 from networks import Case
 
@@ -38,9 +39,13 @@ def deadline(time_limit: object) -> float:
     return time.perf_counter() + _not_negative("time_limit", time_limit)
 
 
+class _BadSetting(DesignError, ModelError):
+    """The engine refuses the same settings, and callers may expect either error."""
+
+
 def _not_negative(name: str, value: object) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= 0:
-        raise DesignError(f"{name} must be a number that is 0 or more, not {value!r}.")
+        raise _BadSetting(f"{name} must be a number that is 0 or more, not {value!r}.")
     return float(value)
 
 

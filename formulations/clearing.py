@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import bilevel
+from formulations.arguments import deadline
 from formulations.clock import GRACE
 from formulations.designs import Design, conventional, improved
 from formulations.errors import DesignError, require_case, unknown
@@ -23,7 +24,7 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.solved import solve_design
 from formulations.pessimism import OPTIMISTIC_SHARE, dearest, is_pessimistic
 from formulations.registry import DESIGNS
-from formulations.solving import Solver, deadline
+from formulations.solving import Solver
 from networks import Case
 from networks.errors import listed, suggestion
 
@@ -64,7 +65,7 @@ def clear(
     name, function = find(design)
     reported = reports.reported(case, forecast_bias)
     settings = {"method": method, "solver": solver, "gap": gap}
-    solve = Solver(reported, settings, deadline(started, time_limit), progress)
+    solve = Solver(reported, settings, deadline(time_limit), progress)
     asked = {key: value for key, value in {"caps": caps, **options}.items() if value is not None}
     _check_options(name, function, asked)
     offered = {"forecast_bias": forecast_bias, "solve": solve, "time_limit": time_limit}

@@ -74,6 +74,14 @@ def balancing_market(
     return write_balancing(system, case.scenarios, plan)
 
 
+def change_wind(m: pyo.ConcreteModel, case: Case) -> None:
+    """Make a model one of `case`, which differs from its own only in the scenarios' wind."""
+    wind = case.scenarios.paths("wind")
+    m.balancing.available.set_scenarios(wind.reshape(len(wind), -1))
+    if (day_ahead := m.component("day_ahead")) is not None:
+        _WRITTEN[day_ahead] = case, _WRITTEN[day_ahead][1]
+
+
 def setpoints(block: pyo.Block, case: Case, reserves: pyo.Block | None = None) -> None:
     """A schedule within everyone's own limits, with no balance and no network."""
     system = _holding(system_of(block, case), case, reserves)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,7 +12,7 @@ from pyomo.common.collections import ComponentMap
 
 import bilevel
 from bilevel import Status
-from formulations.clock import Clock
+from formulations.clock import GRACE, Clock
 from formulations.forecasts.reports import wind_caps
 from formulations.outcomes.position import within
 from networks import Case
@@ -24,19 +23,9 @@ _PRICING = 0.5
 """Pricing a schedule takes up to about this share of the time of a conventional clearing."""
 
 
-def deadline(started: float, time_limit: object) -> float:
-    """The reading of `time.perf_counter` at which the solves of a clearing must have ended."""
-    if time_limit is None:
-        return math.inf
-    if (
-        not isinstance(time_limit, Real)
-        or isinstance(time_limit, bool)
-        or not float(time_limit) >= 0
-    ):
-        raise bilevel.ModelError(
-            f"time_limit must be a number that is 0 or more, not {time_limit!r}."
-        )
-    return started + float(time_limit)
+_FEW_ROWS, _FEW_CELLS = 500, 1_000_000
+"""With no more buses and lines, and no more of them over all scenarios, an hour's conventional
+clearing takes less than `GRACE`."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +40,11 @@ class Solver:
     def __call__(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
         """Where the operator chooses caps, the result is never dearer than conventional dispatch.
 
-        That is solved first if the search is likely to be cut short, and else only once it is.
+        That is solved first, unless it is so quick that it can wait until the search is cut short.
         """
         if not chooses_caps(m) or "start" in options:
             return self._solve(m, **options)
-        if self.deadline < math.inf or len(self.case.periods):
+        if not self._is_quick or Clock(self.deadline - GRACE).expired:
             return self._from_conventional(m, options)
         result = self._solve(m, **options)
         if result.status not in (Status.FEASIBLE, Status.UNKNOWN):
@@ -65,6 +54,14 @@ class Solver:
     def within(self, share: float) -> Solver:
         """The same, for solves that may take only this share of the time that is left."""
         return replace(self, deadline=Clock(self.deadline).share(share).deadline)
+
+    @property
+    def _is_quick(self) -> bool:
+        case, settings = self.case, self.settings
+        rows = len(case.grid.buses) + len(case.lines)
+        few = rows <= _FEW_ROWS and rows * len(case.scenarios) <= _FEW_CELLS
+        as_we_like = settings["method"] == "auto" and settings["solver"] is None
+        return few and as_we_like and not len(case.periods)
 
     def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
         left = Clock(self.deadline).left
@@ -113,7 +110,7 @@ class Solver:
         self, m: pyo.ConcreteModel, stopped: bilevel.Result, options: Mapping[str, Any]
     ) -> bilevel.Result:
         found = decisions(m)
-        first, _ = self._conventional(m, options)
+        first, _ = replace(self, deadline=math.inf)._conventional(m, options)
         if cost_of(first) < cost_of(stopped):
             return replace(
                 with_proof_of(stopped, first), notes=(STILL_CONVENTIONAL, *stopped.notes)

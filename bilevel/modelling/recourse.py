@@ -120,6 +120,10 @@ class Uncertain(pyo.Var):  # type: ignore[misc]
 
     def __init__(self, *indexes: Any, values: ArrayLike, doc: str | None = None) -> None:
         super().__init__(*indexes, doc=doc)
+        self.set_scenarios(values)
+
+    def set_scenarios(self, values: ArrayLike) -> None:
+        """Put other `values` in place of these, for the next solve. Earlier results keep theirs."""
         self._table = _numbers(values, "The values of an Uncertain")
 
 

@@ -33,8 +33,8 @@ class Farms(Sellers):
 
     def cap(self, market: Market, caps: Table, where: Mask) -> None:
         """Limit the schedules to `caps`, which may be a leader's variables."""
-        market.expressions("cap", self.names, np.where(where, caps, self.maximum))
-        market.rows("wind_cap", self.names, market.tables["wind"] - caps, upper=0.0, where=where)
+        cap = market.expressions("cap", self.names, np.where(where, caps, self.maximum))
+        market.rows("wind_cap", self.names, market.tables["wind"] - cap, upper=0.0, where=where)
 
     def balancing(self, market: Market, plan: Quantities, scenarios: Scenarios) -> None:
         available = market.uncertain("available", self.names, scenarios.paths("wind"))

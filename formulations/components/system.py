@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -136,7 +137,13 @@ class System:
 
 
 def names(parts: Iterable[Component]) -> pd.Index[str]:
-    return pd.Index([name for part in parts for name in part.names], name="name")
+    return _index(tuple(part.names for part in parts)).view()
+
+
+@lru_cache(maxsize=16)
+def _index(groups: tuple[tuple[str, ...], ...]) -> pd.Index[str]:
+    """Pandas takes longer to make an index of text than a small market takes to settle."""
+    return pd.Index([name for group in groups for name in group], name="name")
 
 
 def side_by_side(parts: Iterable[Part], table: Callable[[Part], Table]) -> Table:

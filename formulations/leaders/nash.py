@@ -16,12 +16,13 @@ import numpy as np
 
 from bilevel import Progress, Status
 from formulations import tolerances
+from formulations.arguments import deadline
 from formulations.errors import DesignError, NoSolution, require_case
 from formulations.horizon import ByPeriod
 from formulations.leaders.auction import Auction, Clearing
 from formulations.leaders.offering import Offering
 from formulations.leaders.price_offers import for_one_response, open_auction
-from formulations.solving import Solver, deadline
+from formulations.solving import Solver
 from networks import Case
 
 _ROUNDS = 12
@@ -52,7 +53,7 @@ def equilibrium(
     started = time.perf_counter()
     require_case(case)
     settings = {"method": method, "solver": solver, "gap": gap}
-    solve = Solver(case, settings, deadline(started, time_limit), progress)
+    solve = Solver(case, settings, deadline(time_limit), progress)
     auction, honest = open_auction(case, price_cap, reserves, solve)
     if not auction.owners:
         raise DesignError("This case has no owners. Give units, farms or stores an owner.")

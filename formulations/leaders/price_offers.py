@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel import Progress, Status
-from formulations.arguments import check_positive
+from formulations.arguments import check_positive, deadline
 from formulations.components.system import side_by_side
 from formulations.errors import DesignError, NoSolution, require_case
 from formulations.horizon import ByPeriod
 from formulations.leaders.auction import Auction, Clearing
 from formulations.leaders.offering import Offering
 from formulations.outcomes.outcome import Outcome
-from formulations.solving import Solver, deadline
+from formulations.solving import Solver
 from networks import Case
 
 _USUAL_SECONDS = 60.0
@@ -50,7 +50,7 @@ def best_offers(
     started = time.perf_counter()
     require_case(case)
     settings = {"method": method, "solver": solver, "gap": gap}
-    solve = Solver(case, settings, deadline(started, time_limit), progress)
+    solve = Solver(case, settings, deadline(time_limit), progress)
     found = _best_offers(case, owner, price_cap, reserves, solve)
     return replace(found, seconds=time.perf_counter() - started)
 

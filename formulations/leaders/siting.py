@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bilevel import Progress
+from formulations.arguments import deadline
 from formulations.components.reserve import WAYS, has_reserve_prices
 from formulations.errors import DesignError, require_case, unknown
 from formulations.horizon import ByPeriod, Horizon
@@ -22,7 +23,7 @@ from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
 from formulations.registry import MAIN_DESIGNS
 from formulations.risk import Risk
-from formulations.solving import Solver, deadline
+from formulations.solving import Solver
 from networks import Case, Scenarios
 
 _INVESTORS = {"planner": plan, "merchant": invest_for_profit}
@@ -57,7 +58,7 @@ def invest(
     started = time.perf_counter()
     require_case(case)
     settings = {"method": method, "solver": solver, "gap": gap}
-    solve = Solver(case, settings, deadline(started, time_limit), progress)
+    solve = Solver(case, settings, deadline(time_limit), progress)
     found = _invest(case, market, investor, reserves, Risk.of(risk_aversion, risk_level), solve)
     return replace(found, seconds=time.perf_counter() - started)
 

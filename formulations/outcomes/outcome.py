@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyomo.environ as pyo
 
 import bilevel
 from bilevel import Status
@@ -98,14 +99,21 @@ class Outcome(Tables):
     @cached_property
     def audit(self) -> Audit:
         """Whether the merit order, cost recovery and revenue adequacy hold."""
-        # Verification has already cleared an ordinary auction afresh, and found the same cost.
-        by_merit = isinstance(self._rules, Position) and self._rules.auctioned
         return Audit(
             cost_recovery=self.settlement.cost_recovery,
             revenue_adequacy=self.settlement.revenue_adequacy,
-            merit_order=by_merit or merit_order_holds(self._position),
-            against_offer=against_offer(self._position, self._figures.prices, by_merit),
+            merit_order=self._merit_order,
+            against_offer=against_offer(self._position, self._figures.prices, self._by_merit),
         )
+
+    @property
+    def _by_merit(self) -> bool:
+        """Verification has already cleared an ordinary auction afresh, and found the same cost."""
+        return isinstance(self._rules, Position) and self._rules.auctioned
+
+    @cached_property
+    def _merit_order(self) -> bool | None:
+        return self._by_merit or merit_order_holds(self._position)
 
     @cached_property
     def ties(self) -> Ties | None:
@@ -266,9 +274,10 @@ def balance(
     rules: Position | Replay,
     day_ahead: Solved | Recorded | Given,
     balancing_prices: Floats | None = None,
+    m: pyo.ConcreteModel | None = None,
 ) -> Outcome:
-    """Balance a schedule in every scenario of a case."""
-    m = rules.balancing(case)
+    """Balance a schedule in every scenario of a case, on the model `m` if one is at hand."""
+    m = rules.balancing(case) if m is None else m
     result = bilevel.solve(m)
     if result.interrupted:
         raise KeyboardInterrupt

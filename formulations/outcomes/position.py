@@ -49,13 +49,12 @@ class Position:
         horizon, farms = system.horizon, system.farms
         caps = values(horizon.members(day_ahead.cap, farms.names)) if traded else farms.maximum
         raised = {key: pyo.value(p) for key, p in day_ahead.penalty.items()} if traded else {}
+        sellers = [name for part in system.sellers for name in part.names]
         return cls(
             system,
             solved_plan(day_ahead, system),
             caps=np.clip(caps, 0.0, farms.maximum),
-            penalties=horizon.numbers(raised, names(system.sellers).tolist(), "seller", "penalty")[
-                0
-            ],
+            penalties=horizon.numbers(raised, sellers, "seller", "penalty")[0],
             traded=traded,
             auctioned=isinstance(day_ahead, bilevel.Follower),
         )

@@ -14,6 +14,7 @@ from formulations import tolerances
 from formulations.components import Participants, System
 from formulations.components.system import names, side_by_side, split
 from formulations.errors import DesignError, unknown
+from formulations.horizon import Mask
 from formulations.offers import Floats
 from formulations.outcomes.figures import Recorded, Solved
 from formulations.outcomes.position import Position
@@ -84,8 +85,8 @@ class Settlement:
         """Each participant's `probability` of a loss, and its `mean` size when there is one."""
         if measure not in ("profit", "margin"):
             raise unknown("measure", measure, ("profit", "margin"))
-        table = (self.profit if measure == "profit" else self.margin).to_numpy()
-        lost = table < -self._rounding
+        gains = self.profit if measure == "profit" else self.margin
+        table, lost = gains.to_numpy(), self._lost(gains)
         probability = self._probability @ lost
         total = self._probability @ np.where(lost, -table, 0.0)
         mean = np.divide(total, probability, out=np.zeros_like(total), where=probability > 0)
@@ -112,6 +113,9 @@ class Settlement:
 
     def _repr_html_(self) -> str:
         return self.expected.to_html(max_rows=60, float_format="{:,.2f}".format, escape=True)
+
+    def _lost(self, gains: pd.DataFrame) -> Mask:
+        return np.asarray(gains.to_numpy() < -self._rounding)
 
     @cached_property
     def _rounding(self) -> Floats:

@@ -29,16 +29,18 @@ def plain(value: Any) -> Any:
 
     A DataFrame maps each column to a map from row to value.
     """
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, pd.Series):
+        value = dict(zip(value.index.tolist(), value.tolist(), strict=True))
     if isinstance(value, pd.DataFrame):
         rows = list(map(str, value.index))
         columns = zip(value.columns, value.to_numpy().T.tolist(), strict=True)
         return {
             str(name): dict(zip(rows, map(plain, cells), strict=True)) for name, cells in columns
         }
-    if isinstance(value, pd.Series | dict):
+    if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
     return value

@@ -21,4 +21,4 @@ def caps_or_schedule(outcome: Outcome) -> Floats:
 
 
 def _schedule(outcome: Outcome) -> Floats:
-    return np.atleast_2d(outcome.schedule[outcome.case.wind.index].to_numpy())
+    return outcome._position.plan["wind"] + 0.0

@@ -62,7 +62,10 @@ def causes(outcome: Outcome) -> Record:
 
 
 def load_payments(outcome: Outcome) -> float:
-    return -float(outcome.settlement.expected["payment"][outcome.case.loads.index].sum())
+    payments, loads = outcome.settlement.payments, set(outcome.case.loads.index.tolist())
+    paying = [name in loads for name in payments.columns.tolist()]
+    probability = outcome.case.scenarios.probability.to_numpy()
+    return -float((probability @ payments.to_numpy())[paying].sum())
 
 
 def failed(error: NoSolution) -> Record:

@@ -59,3 +59,13 @@ def test_senseless_requests(bilevel, line, message):
     run = bilevel(line)
     assert run.code == 2
     assert message in " ".join(run.err.split())
+
+
+def test_an_owners_offers_are_a_design_too(bilevel):
+    networks.save_case(market(0), "hour")
+    found = bilevel("strategic hour --owner a --price-cap 45 --json").json
+    cleared = bilevel("clear hour --design offers --owner a --price-cap 45 --json").json
+    assert cleared["objective"] == approx(found["profit"])
+    compared = bilevel("compare hour --designs conventional,offers --owner a --price-cap 45")
+    assert compared.code == 0
+    assert "It is for 'offers'" in bilevel("clear hour --design improved --owner a").err

@@ -86,3 +86,12 @@ def test_a_model_and_its_result_can_be_sent_to_another_process():
     m, result = pickle.loads(pickle.dumps((m, result)))
     assert result.by_scenario(m.day.sold) == approx(before)
     assert result.values == approx({"stock": 30})
+
+
+def test_other_scenarios_are_for_the_next_solve():
+    """Against a demand of 20, 40 or 60, stock 60: 4 × (4 + 20 + 18) − 60."""
+    m = newsvendor()
+    before = bilevel.solve(m)
+    m.day.demand.set_scenarios([20, 40, 60])
+    assert bilevel.solve(m).objective == approx(108)
+    assert before.by_scenario(m.day.demand) == approx([10, 20, 30])

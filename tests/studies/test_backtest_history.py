@@ -9,7 +9,7 @@ import pytest
 import networks
 from formulations import DesignError
 from formulations.studies.backtests.history import History
-from formulations.studies.series.placing import place_series
+from formulations.studies.series.placing import place_series, read_farms
 from formulations.studies.series.reading import read_series
 from formulations.studies.series.timeline import market_zone
 
@@ -24,6 +24,8 @@ def frame(hours=96, start="2021-03-01", tz=None, **columns):
 def history(case, table, closure=12, zone=None, **options):
     series = read_series(table, market_zone(zone), None)
     defaults = {"farms": None, "place": {}, "wind_capacity": None, "demand_scale": 1.0}
+    if "farms" in options:
+        options["farms"] = read_farms(options["farms"])
     return History(place_series(case, series, **defaults | options), series.clock, dt.time(closure))
 
 

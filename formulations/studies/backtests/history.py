@@ -51,10 +51,14 @@ class History:
 
     def market(self, hour: int, samples: int) -> Case:
         """The case of an hour by itself, as it looked a day ahead."""
-        paths = self.paths(np.array([hour]), self.complete[: self.known[hour], None], samples)
         with doubts.suppressed():
-            case = self.placed.case.replace(scenarios=self.scenarios(paths[:, 0]))
+            case = self.placed.case.replace(scenarios=self.expected(hour, samples))
         return self.bidding(case, self.forecast[hour])
+
+    def expected(self, hour: int, samples: int) -> Scenarios:
+        """What an hour might bring, as it looked a day ahead."""
+        paths = self.paths(np.array([hour]), self.complete[: self.known[hour], None], samples)
+        return self.scenarios(paths[:, 0])
 
     def happened(self, hour: int) -> Scenarios:
         """The one scenario that came true."""

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import pandas as pd
 
 from formulations.errors import DesignError
 from formulations.studies.backtests.history import History
+from formulations.studies.backtests.kept import KeptModels
 from formulations.studies.backtests.period import Moment, Period, within
-from formulations.studies.backtests.step import Step
+from formulations.studies.backtests.step import Step, Windy
 from formulations.studies.contest import Contest
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.series.reading import HOUR
+from networks import Case
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,5 +59,13 @@ class Hours:
             "forecast_wind": float(history.wind(history.forecast[hour])),
             "actual_wind": float(history.wind(history.actual[hour])),
         }
-        market = history.market(hour, samples)
+        market: Case | Windy
+        if history.placed.shares.empty:
+            market = Windy(self._kept, history.expected(hour, samples))
+        else:
+            market = history.market(hour, samples)
         return Step(market, history.happened(hour), penalties, contest, facts)
+
+    @cached_property
+    def _kept(self) -> KeptModels:
+        return KeptModels(self.history.placed.case)

@@ -1,12 +1,15 @@
 """One hour or day of a backtest: cleared under each design, then settled on what happened."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 from formulations import designs
 from formulations.errors import NoSolution
 from formulations.outcomes.outcome import Outcome
 from formulations.outcomes.summary import plain
+from formulations.studies.backtests.kept import KeptModels
 from formulations.studies.contest import Contest, causes, cleared, failed, load_payments
 from formulations.studies.running.checkpoint import Record
 from formulations.studies.warned import keeping_warnings
@@ -16,6 +19,13 @@ State = Mapping[str, float]
 """Units' MW and stores' MWh, at the end of one day and so at the start of the next."""
 
 
+class Windy(NamedTuple):
+    """A market that differs from the other hours' only in these `scenarios` of wind."""
+
+    models: KeptModels
+    scenarios: Scenarios
+
+
 @dataclass(frozen=True)
 class Step:
     """The task of one hour or day. `facts` go into its record as they are.
@@ -23,7 +33,7 @@ class Step:
     `states` are where each design's previous day left off.
     """
 
-    market: Case
+    market: Case | Windy
     happened: Scenarios
     penalties: Mapping[str, float] | None
     contest: Contest
@@ -37,20 +47,29 @@ class Step:
                 row |= self._study(self.contest.designs[name], self.states.get(name, {}))
         return {**self.facts, "designs": plain(rows)}
 
+    @cached_property
+    def _case(self) -> Case:
+        if isinstance(self.market, Case):
+            return self.market
+        return self.market.models.case.replace(scenarios=self.market.scenarios)
+
     def _study(self, design: designs.Design, state: State) -> Record:
         """A schedule that cannot be balanced is still recorded, beside the reason."""
-        row: Record = {"state": at_rest(self.market, state)} if state else {}
+        row: Record = {"state": at_rest(self._case, state)} if state else {}
         try:
-            market = self.market.replace(initial=state) if state else self.market
+            market = self._case.replace(initial=state) if state else self._case
         except CaseError as error:
             return row | {"status": "infeasible", "verified": False, "message": str(error)}
+        evaluate: Callable[[Outcome, Scenarios], Outcome] = Outcome.evaluate
         try:
-            if design is designs.crps:
+            if isinstance(self.market, Windy) and (kept := self.market.models).serves(design):
+                outcome, evaluate = kept.clear(self.contest, market, design), kept.evaluate
+            elif design is designs.crps:
                 outcome = self.contest.clear(market, "improved", penalties=self.penalties)
             else:
                 outcome = self.contest.clear(market, design)
             row |= cleared(outcome) | _schedule(outcome)
-            return row | _settled(outcome.evaluate(self.happened))
+            return row | _settled(evaluate(outcome, self.happened))
         except NoSolution as error:
             return row | failed(error)
 
@@ -68,14 +87,14 @@ def _schedule(outcome: Outcome) -> Record:
 
 def _settled(realised: Outcome) -> Record:
     settlement, case = realised.settlement, realised.case
-    lost = settlement.losses()["probability"][case.units.index] > 0
+    profit, lost = settlement.profit, settlement._lost(settlement.profit)[:, : len(case.units)]
     return {
         "realised_cost": realised.expected_cost,
         **causes(realised),
         "load_payments": load_payments(realised),
-        "operator_surplus": float(settlement.operator_surplus.iloc[0]),
+        "operator_surplus": float(settlement.operator_surplus.to_numpy()[0]),
         "revenue_adequacy": settlement.revenue_adequacy.in_every_scenario,
         "units_at_loss": int(lost.sum()),
-        "merit_order": realised.audit.merit_order,
-        "profit": settlement.profit.iloc[0],
+        "merit_order": realised._merit_order,
+        "profit": dict(zip(profit.columns.tolist(), profit.to_numpy()[0].tolist(), strict=True)),
     } | ({"state": realised.final_state.iloc[0]} if len(case.periods) else {})

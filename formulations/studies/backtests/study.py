@@ -97,13 +97,14 @@ def backtest(
     contest = Contest.of(designs, method=method, solver=solver, gap=gap, time_limit=time_limit)
     pool = Workers(workers, cluster)
 
-    names = (case.wind if farms is None else read_farms(farms)).index.tolist()
+    listing = None if farms is None else read_farms(farms)
+    names = (case.wind if listing is None else listing).index.tolist()
     layout = Layout(columns or {}, where or {}, names, [*case.loads.index, *(place or ())])
     read = read_series(series, market_zone(timezone), date_order, layout)
     placed = place_series(
         case,
         read,
-        farms=farms,
+        farms=listing,
         place=place or {},
         wind_capacity=wind_capacity,
         demand_scale=demand_scale,

@@ -58,19 +58,22 @@ def place_series(
     case: Case,
     series: Series,
     *,
-    farms: Source | None,
+    farms: pd.DataFrame | None,
     place: Mapping[str, str],
     wind_capacity: float | None,
     demand_scale: float,
 ) -> Placed:
-    """Nothing here depends on the values in the series, so later data cannot reach back."""
+    """`farms` come from `read_farms`.
+
+    Nothing here depends on the values in the series, so later data cannot reach back.
+    """
     shares = _demand_shares(case, series)
     columns = [name for name in series.forecast.columns if name not in shares.index]
     targets = {_column(name, columns): str(target) for name, target in place.items()}
     if farms is None:
         sites = _own_sites(case, series, columns, targets)
     else:
-        sites = _listed_sites(case, columns, targets, read_farms(farms))
+        sites = _listed_sites(case, columns, targets, farms)
     if unused := [name for name in columns if name not in {site.column for site in sites}]:
         warn(Fault(f"has series that were not used: {listed(unused)}.", series.source))
     if shares.empty and demand_scale != 1:
