@@ -1,5 +1,6 @@
 """The `bilevel` command: its options, terminal tables and HTML reports."""
 
+import gc
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,9 @@ __all__ = ["main", "write_report"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or with the process's own, and give its exit code."""
+    if arguments is None:
+        # Importing makes a million objects that live to the end, and no garbage worth looking for.
+        gc.disable()
     try:
         # Imported here so that Ctrl-C is quiet from the first moment.
         from bilevel_cli.app import run
@@ -16,6 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return run(arguments)
     except KeyboardInterrupt:
         return 130
+    finally:
+        if arguments is None:
+            # Nor is any worth looking for as the process ends.
+            gc.freeze()
+            gc.enable()
 
 
 def write_report(

@@ -20,15 +20,20 @@ _COMMANDS: dict[str, Sequence[Callable[..., Reply]]] = {
     "Bilevel problems": (problems.solve,),
 }
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    epilog="Start with: `bilevel compare rts24`",
-)
-for _panel, _commands in _COMMANDS.items():
-    for _command in _commands:
-        app.command(rich_help_panel=_panel)(replying(_command))
+
+def application(first_word: str = "") -> typer.Typer:
+    """With only the command of that name, if there is one: declaring each takes a while."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        epilog="Start with: `bilevel compare rts24`",
+    )
+    app.callback()(bilevel)
+    every = [(panel, command) for panel, commands in _COMMANDS.items() for command in commands]
+    for panel, command in [pair for pair in every if pair[1].__name__ == first_word] or every:
+        app.command(rich_help_panel=panel)(replying(command))
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -39,7 +44,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def bilevel(
     version: Annotated[
         bool,
@@ -55,6 +59,7 @@ def run(arguments: Sequence[str] | None) -> int:
     given = list(sys.argv[1:] if arguments is None else arguments)
     invocation.CURRENT.set(invocation.Invocation(shlex.join(["bilevel", *given])))
     try:
-        return int(app(given or ["--help"], prog_name="bilevel", standalone_mode=False))
+        words = given or ["--help"]
+        return int(application(words[0])(words, prog_name="bilevel", standalone_mode=False))
     except typer.TyperException as error:
-        return refuse(usage.explain(error), Exit.BAD_INPUT, "--json" in given)
+        return refuse(usage.explain(error, application()), Exit.BAD_INPUT, "--json" in given)

@@ -88,13 +88,12 @@ def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
 
 
 def _reply(command: Callable[[], Reply]) -> Reply:
-    # Importing makes millions of objects that live to the end, and no garbage worth looking for.
-    gc.disable()
-    try:
-        from formulations import NoSolution, clear  # noqa: F401
-    finally:
-        gc.enable()
+    from formulations import NoSolution, clear  # noqa: F401
 
+    if not gc.isenabled():
+        # `main` has paused the collector for the imports, whose objects it now need never visit.
+        gc.freeze()
+        gc.enable()
     try:
         return command()
     except NoSolution as error:

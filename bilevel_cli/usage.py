@@ -33,7 +33,7 @@ _REASONS = {
 }
 
 
-def explain(error: typer.TyperException) -> str:
+def explain(error: typer.TyperException, app: typer.Typer) -> str:
     message = error.format_message()
     for theirs, ours in _PLAINER.items():
         message = message.replace(theirs, ours)
@@ -41,7 +41,7 @@ def explain(error: typer.TyperException) -> str:
     if context is None:
         return f"{message}\nSee 'bilevel --help'."
     flag = getattr(error, "option_name", "")
-    owners = _owners(flag, context.find_root().command.commands)
+    owners = _owners(flag, typer.main.get_group(app).commands)
     if owners and context.parent is None:
         message = f"{flag} goes after the command's name."
     elif owners and context.info_name not in owners:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
 
 import bilevel

@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations import tolerances

@@ -10,7 +10,7 @@ Each unit offers up to its `up_limit` and `down_limit`, and the two together wit
 from __future__ import annotations
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations import tolerances

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from bilevel.compiler.columns import variable_name
 from bilevel.compiler.copies import Copied

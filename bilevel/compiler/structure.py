@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
 from pyomo.core.expr import identify_variables

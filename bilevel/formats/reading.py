@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.var import ScalarVar
 
 from bilevel.core.errors import FormatError

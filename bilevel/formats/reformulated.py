@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from bilevel.compiler import compile_model
 from bilevel.core.algebra import Floats, Products, Rows, Variables, products_of

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 
 from bilevel.compiler import compile_model

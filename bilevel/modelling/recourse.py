@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import ArrayLike
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import ScalarBlock

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations import tolerances

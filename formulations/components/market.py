@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import ArrayLike
 
 import bilevel

@@ -6,7 +6,7 @@ A built-in design is one file here, and one line in `formulations/registry.py`.
 from collections.abc import Callable
 from typing import TypeAlias
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.designs.conventional import conventional
 from formulations.designs.crps import crps

@@ -7,7 +7,7 @@ Qₖ is the cost of scenario k. Bjørndal et al. (2016) call this the myopic mar
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations.designs.objective import total_cost

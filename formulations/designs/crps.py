@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.designs.improved import improved
 from formulations.forecasts.penalties import wind_penalties

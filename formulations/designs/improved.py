@@ -7,7 +7,7 @@ M(w) holds the schedules of the ordinary day-ahead market, so this is a bilevel 
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations.designs.objective import total_cost

@@ -8,7 +8,7 @@ that keeps them free. So the leader has a chain of two followers.
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations.components.reserve import WAYS

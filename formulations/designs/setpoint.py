@@ -5,7 +5,7 @@ minimise Σₖ pₖ·Qₖ(x)  over any x within the units' and stores' own limit
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.designs.objective import total_cost
 from formulations.forecasts.reports import wind_caps

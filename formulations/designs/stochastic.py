@@ -5,7 +5,7 @@ minimise Σₖ pₖ·Qₖ(x)  over any x that balances the day-ahead network
 
 from __future__ import annotations
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.designs.objective import total_cost
 from formulations.markets import balancing_market, day_ahead_market

@@ -10,7 +10,7 @@ from __future__ import annotations
 from numbers import Real
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations.components.zone import Zones

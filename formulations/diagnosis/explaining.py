@@ -8,7 +8,7 @@ from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from bilevel import Status

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 import bilevel
 from formulations import tolerances

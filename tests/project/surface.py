@@ -17,7 +17,7 @@ import typer.main
 import formulations
 import networks
 from bilevel_cli import main
-from bilevel_cli.app import app
+from bilevel_cli.app import application
 from tests.project.promises import merged
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
@@ -112,7 +112,7 @@ def python_lines():
 
 
 def option_lines():
-    root = typer.main.get_command(app)
+    root = typer.main.get_command(application())
     for name, command in {"": root, **root.commands}.items():
         yield f"bilevel {name}".rstrip()
         for parameter in command.params:

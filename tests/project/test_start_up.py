@@ -18,3 +18,4 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert UNUSED.intersection(loaded) == set()
+    assert ("pyomo.environ" in loaded) == (first == "pyomo.environ")

@@ -7,8 +7,6 @@ from bilevel.core.convexity import is_convex
 from bilevel.core.problem import Problem
 from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
-from bilevel.methods.periods import convex, huge, search
-from bilevel.methods.periods.apart import are_small, solve_apart
 from bilevel.methods.regions.structure import follower_refusal
 from bilevel.periods import LINKING, Periods
 from bilevel.reductions.merging import in_sequence
@@ -25,6 +23,9 @@ _SHORT_CHAIN = 4
 
 
 def _solve(problem: Problem, settings: Settings) -> Answer:
+    from bilevel.methods.periods import convex, huge, search
+    from bilevel.methods.periods.apart import are_small, solve_apart
+
     periods = Periods.of(problem)
     is_convex_day = not any(len(level.parameters) for level in problem.followers)
     many = any(len(stage.scenarios) > _MANY for stage in problem.stages)
@@ -53,9 +54,11 @@ def _suits(problem: Problem) -> bool:
     worthwhile = problem.followers or problem.stages or len(problem.rows) > LARGE_PROGRAM
     if not worthwhile or size <= _TINY or len(periods := Periods.of(problem)) == 1:
         return False
+    from bilevel.methods.periods.search import FEW_PARAMETERS
+
     # A few sizes to be built link the periods, but hardly multiply the critical regions.
     sized = any(stage.scaled_by is not None for stage in problem.stages)
-    few = 0 < sum(len(level.parameters) for level in problem.followers) <= search.FEW_PARAMETERS
+    few = 0 < sum(len(level.parameters) for level in problem.followers) <= FEW_PARAMETERS
     linked = any((periods.of_rows(level.rows) == LINKING).any() for level in problem.followers)
     few |= bool(problem.followers) and len(periods) <= _SHORT_CHAIN
     return linked or not (sized and few)

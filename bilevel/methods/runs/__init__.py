@@ -14,13 +14,19 @@ the path is a solution.
 
 from __future__ import annotations
 
+from bilevel.core.answer import Answer
 from bilevel.core.problem import Problem
+from bilevel.core.settings import Settings
 from bilevel.methods.method import Method
-from bilevel.methods.runs.search import solve
-from bilevel.methods.runs.windows import follower_periods
 
 _FEW_PERIODS = 3
 """So many are solved as fast in one piece."""
+
+
+def _solve(problem: Problem, settings: Settings) -> Answer:
+    from bilevel.methods.runs.search import solve
+
+    return solve(problem, settings)
 
 
 def _refusal(problem: Problem) -> str | None:
@@ -34,14 +40,15 @@ def _refusal(problem: Problem) -> str | None:
 def _suits(problem: Problem) -> bool:
     if _refusal(problem) or len(problem.followers[0].rows.products):
         return False
-    return (
-        problem.followers[0].has_varying_costs
-        and follower_periods(problem).max(initial=0) >= _FEW_PERIODS
-    )
+    if not problem.followers[0].has_varying_costs:
+        return False
+    from bilevel.methods.runs.windows import follower_periods
+
+    return bool(follower_periods(problem).max(initial=0) >= _FEW_PERIODS)
 
 
 METHOD = Method(
-    solve,
+    _solve,
     _refusal,
     why="the leader sets the costs of a follower with several periods",
     suits=_suits,
