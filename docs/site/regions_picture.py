@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 import networks
 from bilevel.compiler import compile_model
-from bilevel.core.algebra import Floats
+from bilevel.core.algebra import Floats, Indices
 from bilevel.core.settings import Settings
 from bilevel.methods.regions.benders import Benders
 from bilevel.methods.regions.chain import parameter_box
 from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.search import first_trial
-from bilevel.methods.regions.walk import Facets, Walk
+from bilevel.methods.regions.walk import Visited, Walk
 from formulations.designs import improved
 
 
@@ -32,14 +32,14 @@ class RecordedWalk(Walk):
         self.solved.add(region)
         return super()._solve_region(region)
 
-    def _queue(self, facets: Facets, bounds: dict[int, float]) -> None:
-        self.bounds |= bounds
-        super()._queue(facets, bounds)
+    def _queue(self, regions: Indices, found: Visited) -> None:
+        self.bounds |= zip(regions.tolist(), found.bounds.tolist(), strict=True)
+        super()._queue(regions, found)
 
     def room(self, region: int, points: Floats) -> Floats:
         """At each point over [1 | t], the least slack of a region's walls."""
-        self._regions.enter(self._table, region)
-        values, (lower, upper) = np.asarray(self._regions.values)[:-1], self._follower.ends
+        self._own.regions.enter(region)
+        values, (lower, upper) = np.asarray(self._own.regions.values)[:-1], self._follower.ends
         walls = np.hstack([values - lower, upper - values])
         walls = walls[:, np.isfinite(walls[0]) & (np.abs(walls[1:]).max(axis=0) > 1e-6)]
         return np.asarray((points @ (walls / np.hypot(*walls[1:]))).min(axis=-1))
@@ -73,7 +73,9 @@ def main() -> None:
     first, second = case.wind.index
     axes.set(xlabel=f"Cap on {first}, MW", ylabel=f"Cap on {second}, MW", aspect="equal")
     figure.savefig("docs/images/regions.png", dpi=110)
-    print(f"{walk.visited} regions, {len(walk.solved)} solved, {benders.evaluations} evaluations")
+    print(
+        f"{walk.frontier.visited} regions, {len(walk.solved)} solved, {benders.evaluations} evaluations"
+    )
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from bilevel.core.problem import Level, Problem, Stage
 from bilevel.core.settings import Settings
 from bilevel.methods.regions.master import Face
 from bilevel.parametric import Outcome, ParametricProgram
+from bilevel.parametric.kernel.frontier import Frontier
 from bilevel.parametric.kernel.regions import CriticalRegions
 from bilevel.parametric.program import small_cost
 from bilevel.parametric.redundancy import reachable_rows
@@ -81,11 +82,11 @@ class ParametricFollower:
         """The values of the `varying` parameters."""
         return np.asarray(self._least + np.clip(t, 0.0, 1.0) * self.span)
 
-    def regions(self, *, apart: bool = False) -> CriticalRegions:
+    def regions(self, frontier: Frontier, *, apart: bool = False) -> CriticalRegions:
         """Its regions, from the start's. One that is `apart` may work in another thread."""
         simplex = self._program.simplex
         simplex = simplex.copy() if apart else simplex
-        return CriticalRegions(simplex, self._root, self.ends, self._repricing, self._tie)
+        return CriticalRegions(simplex, frontier, self._root, self.ends, self._repricing, self._tie)
 
     def face(self, entered: CriticalRegions) -> Face:
         """The face of the region last entered."""

@@ -38,6 +38,10 @@ class Relaxation:
         self.planes = np.zeros((len(follower.start) + 1, 1))
         self._stride = _STRIDES[0]
 
+    def share(self, value: float) -> float:
+        """A value of the objective, in the planes' terms."""
+        return (value - self.floor) / self.span
+
     def estimate(self, t: Floats) -> float:
         """What the cuts make of G."""
         return self.floor + self.span * float((self.planes[0] + t @ self.planes[1:]).max())

@@ -131,15 +131,16 @@ def _improve(
 
     It pauses once it has seen `most` regions, or visited `patience` in a row with no better point.
     """
-    best, since = benders.value, walk.visited
+    frontier = walk.frontier
+    best, since = benders.value, frontier.visited
     for _ in walk.steps():
         benders.prove(walk.bound, benders.master.carried)
         if benders.closed:
             break
         if benders.value < best:
-            best, since = benders.value, walk.visited
-        if walk.seen > most or walk.visited - since > patience:
-            return walk.ended
+            best, since = benders.value, frontier.visited
+        if frontier.seen > most or frontier.visited - since > patience:
+            return frontier.ended
     return True
 
 

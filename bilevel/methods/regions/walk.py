@@ -11,7 +11,6 @@ bounds all the regions that have not been visited.
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,27 +19,53 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bilevel.core.algebra import Floats, Indices
+from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.errors import Unsuited
 from bilevel.methods.regions.benders import Benders
 from bilevel.methods.regions.follower import ParametricFollower
 from bilevel.methods.regions.master import Face
 from bilevel.methods.regions.relaxation import Relaxation
+from bilevel.parametric import Simplex
+from bilevel.parametric.kernel.faces import FaceBounds
+from bilevel.parametric.kernel.frontier import Frontier
 from bilevel.parametric.kernel.regions import CriticalRegions
 
-_LARGEST_BATCH, _SHARED_BATCH = 1024, 64
+_LARGEST_BATCH, _SHARED_BATCH = 4096, 64
 """The most regions that are visited at a time, and the fewest that two threads share."""
 
-_MOST_REGIONS = 4_000_000
+_MOST_REGIONS = 12_000_000
 """About a gigabyte."""
 
 
 @dataclass(frozen=True)
-class Facets:
-    """For each facet, the region beyond it with its key, and the relaxation's `[least | t]`."""
+class Visited:
+    """Each face's bound, and the master's indices that had a price in dismissing any.
 
+    For each facet: the region `beyond` it with its key, and the relaxation's `[least | t]`.
+    """
+
+    bounds: Floats
+    priced: Mask
     beyond: NDArray[np.int64]
     lowest: Floats
+
+
+@dataclass(frozen=True)
+class Visitor:
+    """What one thread needs to visit regions."""
+
+    regions: CriticalRegions
+    faces: FaceBounds
+
+    def visit(
+        self, regions: Indices, master: Simplex, pins: Indices, cutoff: float, planes: Floats
+    ) -> Visited:
+        self.faces.use(master, pins, cutoff)
+        try:
+            bounds, beyond, lowest = self.regions.visit(regions, self.faces, planes)
+        finally:
+            priced = self.faces.release()
+        return Visited(bounds, priced, beyond, lowest)
 
 
 class Walk:
@@ -58,65 +83,47 @@ class Walk:
         relaxation: Relaxation | None = None,
     ) -> None:
         self._follower, self._benders, self._solve = follower, benders, solve
-        self._relaxation, self._regions = relaxation, follower.regions()
-        self._helpers: CriticalRegions | None = None
-        self._table = np.zeros((64, 5), np.intc)
-        self._numbers = {self._regions.enter(self._table, 0): 0}
-        # A region may be in the heap several times. Its rank is minus infinity once it is visited.
-        self._open, self._ranks = [(0.0, 0)], [0.0]
+        self._relaxation, self.frontier = relaxation, Frontier()
+        self._own = self._visitor(apart=False)
+        self._other: Visitor | None = None
+        root = [0, -1, 0, -1, 0, self._own.regions.enter(0) or 0]
+        self.frontier.offer(np.array([root], np.int64), np.zeros(1))
         self._solved: dict[bytes, float] = {}
         self._least = math.inf
-        self.visited = 0
-
-    @property
-    def seen(self) -> int:
-        return len(self._ranks)
-
-    @property
-    def ended(self) -> bool:
-        return not self._open
 
     @property
     def bound(self) -> float:
         """A lower bound on all faces, visited or not."""
-        if self.ended:
+        frontier, relaxation = self.frontier, self._relaxation
+        if frontier.ended:
             return self._least
-        rank, relaxation = self._open[0][0], self._relaxation
-        if relaxation is None or not self.visited:
+        if relaxation is None or not frontier.visited:
             return -math.inf
+        rank = relaxation.floor + relaxation.span * frontier.least
         beyond = rank if rank > relaxation.estimate(self._follower.start) else -math.inf
         return min(self._least, beyond)
 
     def steps(self) -> Iterator[None]:
         """Visit the regions, a batch at each step."""
+        frontier, benders, relaxation = self.frontier, self._benders, self._relaxation
         with ThreadPoolExecutor(1) as helper:
-            while self._open:
-                self._benders.check_time()
-                regions = self._take(min(self.visited // 8 + 1, _LARGEST_BATCH))
-                bounds, facets = self._visit(regions, helper)
-                for k in np.argsort(bounds)[: np.count_nonzero(bounds < self._benders.cutoff)]:
+            while not frontier.ended:
+                benders.check_time()
+                limit = math.inf if relaxation is None else relaxation.share(benders.cutoff)
+                regions = frontier.take(min(frontier.visited // 8 + 1, _LARGEST_BATCH), limit)
+                found = self._visit(regions, helper)
+                bounds = found.bounds
+                for k in np.argsort(bounds)[: np.count_nonzero(bounds < benders.cutoff)]:
                     bounds[k] = self._solve_region(regions[k])
                 self._least = min(self._least, float(bounds.min()))
-                self._queue(facets, dict(zip(regions.tolist(), bounds.tolist(), strict=True)))
-                self._skip_visited()
+                self._queue(regions, found)
                 yield
 
-    def _take(self, most: int) -> Indices:
-        """The next regions. Only the first may be one that the relaxation rules out."""
-        regions: list[int] = []
-        limit = math.inf if self._relaxation is None else self._benders.cutoff
-        while self._open and len(regions) < most and not (regions and self._open[0][0] > limit):
-            regions.append(heapq.heappop(self._open)[1])
-            self._ranks[regions[-1]] = -math.inf
-            self._skip_visited()
-        self.visited += len(regions)
-        return np.array(regions, np.intp)
+    def _visitor(self, *, apart: bool) -> Visitor:
+        regions = self._follower.regions(self.frontier, apart=apart)
+        return Visitor(regions, FaceBounds(len(regions.face)))
 
-    def _skip_visited(self) -> None:
-        while self._open and self._ranks[self._open[0][1]] == -math.inf:
-            heapq.heappop(self._open)
-
-    def _visit(self, regions: Indices, helper: ThreadPoolExecutor) -> tuple[Floats, Facets]:
+    def _visit(self, regions: Indices, helper: ThreadPoolExecutor) -> Visited:
         follower, master = self._follower, self._benders.master
         spans = master.spans(follower.pinned.ravel()).reshape(2, *follower.pinned.shape)
         pins = np.stack([*spans, follower.sides], axis=2)
@@ -124,49 +131,38 @@ class Walk:
         planes = np.zeros((1, 0)) if self._relaxation is None else self._relaxation.planes
         given, own, shared = (pins, cutoff, planes), regions, []
         if len(regions) >= _SHARED_BATCH:
-            self._helpers = self._helpers or follower.regions(apart=True)
+            self._other = self._other or self._visitor(apart=True)
             own, others = np.array_split(regions, 2)
-            twin = master.simplex.copy()
-            shared.append(helper.submit(self._helpers.visit, self._table, others, twin, *given))
-        found = [self._regions.visit(self._table, own, master.simplex, *given)]
-        bounds, priced, beyond, lowest = zip(*found, *(s.result() for s in shared), strict=True)
-        master.rely_on(np.any(priced, axis=0))
-        if np.isnan(values := np.concatenate(bounds)).any():
+            shared.append(helper.submit(self._other.visit, others, master.simplex.copy(), *given))
+        parts = [self._own.visit(own, master.simplex, *given), *(s.result() for s in shared)]
+        master.rely_on(priced := np.any([part.priced for part in parts], axis=0))
+        if np.isnan(bounds := np.concatenate([part.bounds for part in parts])).any():
             raise Unsuited(f"{follower.level.name} has a singular active set")
-        facets = Facets(np.concatenate(beyond), np.concatenate(lowest))
-        return np.asarray(master.objective(values)), facets
+        return Visited(
+            np.asarray(master.objective(bounds)),
+            priced,
+            np.concatenate([part.beyond for part in parts]),
+            np.concatenate([part.lowest for part in parts]),
+        )
 
     def _solve_region(self, region: int) -> float:
         self._benders.check_time()
-        self._regions.enter(self._table, region)
-        face = self._follower.face(self._regions)
+        self._own.regions.enter(region)
+        face = self._follower.face(self._own.regions)
         key = b"|".join(part.tobytes() for part in (face.pinned, face.sides, face.ends))
         if key not in self._solved:
             self._solved[key] = self._solve(face)
         return self._solved[key]
 
-    def _queue(self, facets: Facets, bounds: dict[int, float]) -> None:
-        """Rank the regions beyond these facets of regions with these `bounds`."""
-        relaxation, numbers, ranks = self._relaxation, self._numbers, self._ranks
-        if relaxation is None:
-            offered = [bounds[region] for region in facets.beyond[:, 0].tolist()]
+    def _queue(self, regions: Indices, found: Visited) -> None:
+        """Rank the regions beyond the facets: by the relaxation there, or by the face before."""
+        if self._relaxation is None:
+            order = np.argsort(regions)
+            before = order[np.searchsorted(regions, found.beyond[:, 0], sorter=order)]
+            self.frontier.offer(found.beyond, found.bounds[before])
         else:
-            offered = (relaxation.floor + relaxation.span * facets.lowest[:, 0]).tolist()
-        first, new = len(ranks), []
-        for k, (key, rank) in enumerate(zip(facets.beyond[:, -1].tolist(), offered, strict=True)):
-            if (region := numbers.setdefault(key, len(ranks))) == len(ranks):
-                ranks.append(rank)
-                new.append(k)
-            elif not rank < ranks[region]:
-                continue
-            ranks[region] = rank
-            heapq.heappush(self._open, (rank, region))
-        if len(ranks) > _MOST_REGIONS:
+            new = found.lowest[self.frontier.offer(found.beyond, found.lowest[:, 0].copy())]
+            soonest = new[np.argsort(new[:, 0], kind="stable")[: len(regions)]]
+            self._relaxation.refine(soonest[:, 1:])
+        if self.frontier.seen > _MOST_REGIONS:
             raise Unsuited("its critical regions would fill the memory")
-        if len(ranks) > len(self._table):
-            self._table = np.resize(self._table, (2 * len(ranks), 5))
-        self._table[first : len(ranks)] = facets.beyond[new, :-1]
-        if relaxation is not None:
-            lowest = facets.lowest[new]
-            soonest = lowest[np.argsort(lowest[:, 0], kind="stable")[: len(bounds)]]
-            relaxation.refine(soonest[:, 1:])

@@ -11,7 +11,7 @@ cdef class Polytope:
     ) noexcept nogil
     cdef Py_ssize_t find_facets(self) noexcept nogil
     cdef void minimise(
-        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights
+        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights, double enough
     ) noexcept nogil
     cdef bint _is_likely(self, Py_ssize_t wall) noexcept nogil
     cdef void _admit(self, Py_ssize_t wall) noexcept nogil

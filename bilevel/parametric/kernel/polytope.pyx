@@ -110,11 +110,12 @@ cdef class Polytope:
         return count
 
     cdef void minimise(
-        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights
+        self, Py_ssize_t facet, const double[:, ::1] planes, double* heights, double enough
     ) noexcept nogil:
         """Put the minimum of the `planes` on a facet into `lowest`, and then where it is.
 
-        Each plane is a column over [1 | t]. `heights` is room for a number for each.
+        Each plane is a column over [1 | t]. `heights` is room for a number for each. A lower bound
+        that is `enough` will do.
         """
         cdef Py_ssize_t j, k, worst, d = self._dimension, row = self._facet_rows[facet]
         cdef bint settled
@@ -130,6 +131,8 @@ cdef class Polytope:
             if self._table[k + 1, row] == 1 and self._table[0, row] == 0:
                 self._held = k
         while settled := self._push(self._level, -1, False):
+            if self._table[0, self._level] >= enough:
+                break
             memcpy(heights, &planes[0, 0], planes.shape[1] * sizeof(double))
             for k in range(d):
                 add_multiple(planes.shape[1], self._table[0, k], &planes[k + 1, 0], heights)

@@ -1,7 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.algebra import Floats, Indices
+from bilevel.parametric.kernel.faces import FaceBounds
+from bilevel.parametric.kernel.frontier import Frontier
 from bilevel.parametric.kernel.simplex import Simplex
 
 class CriticalRegions:
@@ -9,15 +11,15 @@ class CriticalRegions:
     duals: memoryview
     face: memoryview
     def __init__(
-        self, program: Simplex, root: NDArray[np.int8], ends: Floats, repricing: Floats, tie: float
-    ) -> None: ...
-    def enter(self, table: NDArray[np.intc], region: int) -> int | None: ...
-    def visit(
         self,
-        table: NDArray[np.intc],
-        regions: Indices,
-        master: Simplex,
-        pins: Indices,
-        cutoff: float,
-        planes: Floats,
-    ) -> tuple[Floats, Mask, NDArray[np.int64], Floats]: ...
+        program: Simplex,
+        frontier: Frontier,
+        root: NDArray[np.int8],
+        ends: Floats,
+        repricing: Floats,
+        tie: float,
+    ) -> None: ...
+    def enter(self, region: int) -> int | None: ...
+    def visit(
+        self, regions: Indices, faces: FaceBounds, planes: Floats
+    ) -> tuple[Floats, NDArray[np.int64], Floats]: ...

@@ -7,19 +7,16 @@ touches lies the active set that one pivot gives (Gal and Nedoma, "Multiparametr
 programming", 1972; Tøndel, Johansen and Bemporad, "An algorithm for multi-parametric quadratic
 programming and explicit MPC solutions", 2003). The caller perturbs the costs and bounds, so that
 regions do not overlap.
-
-Regions are rows of a table: the region that it was reached from, and up to two indices with their
-new sides. Region 0 is the root. A region's key is a hash of its whole active set.
 """
 
 from libc.math cimport INFINITY, fabs, isinf
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from bilevel.parametric.kernel.faces cimport FaceBounds
+from bilevel.parametric.kernel.frontier cimport Frontier
 from bilevel.parametric.kernel.polytope cimport Polytope
-from bilevel.parametric.kernel.simplex cimport (
-    CUT_OFF, FLOATING, INACTIVE, INFEASIBLE, LOWER, OPTIMAL, UPPER, Simplex,
-)
+from bilevel.parametric.kernel.simplex cimport FLOATING, INACTIVE, LOWER, UPPER, Simplex
 
 import numpy as np
 
@@ -27,15 +24,6 @@ from bilevel.core import tolerances
 
 cdef double FEASIBLE = tolerances.MASTER, FORGIVABLE = tolerances.BASIC
 cdef double PIVOT = tolerances.PIVOT, ROUNDING = tolerances.ROUNDING
-
-# A face whose bound is within this share of the cutoff gets its exact bound, to rank it by.
-cdef double NEAR = 1e-3
-
-# Stands for an infinite bound, so that a dual of zero still cancels it.
-cdef double HUGE = 1e200
-
-cdef enum:
-    REMEMBERED = 8  # So many of the master's last duals are tried before it is solved.
 
 
 cdef inline uint64_t code(Py_ssize_t i, int side) noexcept nogil:
@@ -49,30 +37,31 @@ cdef inline uint64_t code(Py_ssize_t i, int side) noexcept nogil:
 cdef class CriticalRegions:
     """The regions of a `program` whose bounds are the planes `ends[0]` and `ends[1]` over [1 | t].
 
-    `root` is the active set of region 0. The true costs are the program's plus `repricing`, and
-    a true dual within `tie` of zero is a tie. After `enter`, `values` and `duals` are the region's
-    planes, each with a last row for what `repricing` adds, and `face` has the side of each index
-    whose true dual is no tie.
+    `root` is the active set of the `frontier`'s region 0. The true costs are the program's plus
+    `repricing`, and a true dual within `tie` of zero is a tie. After `enter`, `values` and `duals`
+    are the region's planes, each with a last row for what `repricing` adds, and `face` has the
+    side of each index whose true dual is no tie.
     """
 
     cdef Simplex _program
+    cdef Frontier _frontier
     cdef Polytope _polytope
     cdef double[:, :, ::1] _ends
     cdef const double[:, ::1] _planes
-    cdef double[:, ::1] _lowest, _levels, _old_duals
+    cdef double[:, ::1] _lowest, _levels
     cdef double[::1] _repricing, _widths, _wall, _heights
     cdef signed char[::1] _root, _fixed, _stamped
     cdef int64_t[:, ::1] _found
-    cdef Py_ssize_t _count, _remembered, _total, _terms
+    cdef Py_ssize_t _count, _total, _terms
     cdef uint64_t _key
-    cdef double _tie
+    cdef double _tie, _rank
     cdef readonly double[:, ::1] values, duals
     cdef readonly signed char[::1] face
 
-    def __init__(self, Simplex program, root, ends, repricing, double tie):
+    def __init__(self, Simplex program, Frontier frontier, root, ends, repricing, double tie):
         self._program, self._ends, self._repricing, self._tie = program, ends, repricing, tie
         self._terms, self._total = ends.shape[1:]
-        self._root = root
+        self._frontier, self._root = frontier, root
         self._fixed = (ends[0] == ends[1]).all(axis=0).astype(np.int8)
         apart = ends[1] - ends[0]
         self._widths = apart[0] + np.maximum(apart[1:], 0).sum(axis=0)
@@ -82,61 +71,41 @@ cdef class CriticalRegions:
         self._polytope = Polytope(self._terms - 1, 2 * self._total)
         self._found, self._levels = np.zeros((64, 6), np.int64), np.zeros((64, self._terms))
 
-    def enter(self, const int[:, ::1] table, Py_ssize_t region):
+    def enter(self, Py_ssize_t region):
         """Work out a region's planes and face, and give its key. None if it is singular."""
-        return <int64_t>self._key if self._enter(table, region) else None
+        return <int64_t>self._key if self._enter(region) else None
 
-    def visit(
-        self,
-        const int[:, ::1] table,
-        const Py_ssize_t[::1] regions,
-        Simplex master,
-        const Py_ssize_t[:, :, ::1] pins,
-        double cutoff,
-        const double[:, ::1] planes,
-    ):
-        """Bound each region's face by the `master`, and list the regions beyond its facets.
+    def visit(self, const Py_ssize_t[::1] regions, FaceBounds faces, const double[:, ::1] planes):
+        """Bound each region's face, and list the regions beyond its facets that are not visited.
 
-        With index i on the face at its lower (0) or upper (1) side, `pins[side, i]` has the first
-        and the end of the master's indices that are held, and the side that they are held at.
-
-        Gives the bounds, NaN for a singular region; which of the master's indices had a price in
-        a bound of `cutoff` or more; the neighbours, as rows of the table with their key last; and
-        for each the least that the `planes` over [1 | t], if any, are on its facet, and where.
+        Gives the bounds, NaN for a singular region, and the neighbours as the frontier takes them.
+        With `planes` over [1 | t], it also gives their least on each neighbour's facet, and where,
+        and leaves out a neighbour whose rank is no higher than that.
         """
         cdef Py_ssize_t k
-        cdef double[::1] bounds = np.empty(len(regions))
-        cdef double[::1] lower = master.lower.copy(), upper = master.upper.copy()
-        cdef signed char[::1] priced = np.zeros(len(lower), np.int8)
+        cdef double[::1] bounds = np.full(len(regions), np.nan)
         self._planes, self._heights, self._count = planes, np.empty(planes.shape[1] + 1), 0
-        self._old_duals, self._remembered = np.empty((REMEMBERED, len(lower))), 0
-        master.cutoff = cutoff if planes.shape[1] else cutoff + NEAR * fabs(cutoff)
-        try:
-            with nogil:
-                for k in range(regions.shape[0]):
-                    if not self._enter(table, regions[k]):
-                        bounds[k] = INFINITY - INFINITY
-                        continue
+        with nogil:
+            for k in range(regions.shape[0]):
+                if self._enter(regions[k]):
                     self._cross_facets(regions[k])
-                    memcpy(master._lower, &lower[0], lower.shape[0] * sizeof(double))
-                    memcpy(master._upper, &upper[0], upper.shape[0] * sizeof(double))
-                    bounds[k] = self._bound_face(master, pins, cutoff, &priced[0])
-        finally:
-            master.lower[:], master.upper[:], master.cutoff = lower, upper, INFINITY
+                    bounds[k] = faces.bound(&self.face[0])
         found, lowest = np.array(self._found[: self._count]), np.array(self._levels[: self._count])
-        return np.asarray(bounds), np.asarray(priced) > 0, found, lowest
+        return np.asarray(bounds), found, lowest
 
-    cdef int _enter(self, const int[:, ::1] table, Py_ssize_t region) except -1 nogil:
+    cdef int _enter(self, Py_ssize_t region) except -1 nogil:
         cdef Py_ssize_t i, k, total = self._total, terms = self._terms
         cdef signed char* sides = self._program._sides
         cdef double low, high
+        cdef int* row
         memcpy(sides, &self._root[0], total)
         memset(&self._stamped[0], 0, total)
         while region:
+            row = &self._frontier._table[region, 0]
             for k in range(1, 5, 2):
-                if (i := table[region, k]) >= 0 and not self._stamped[i]:
-                    sides[i], self._stamped[i] = table[region, k + 1], True
-            region = table[region, 0]
+                if (i := row[k]) >= 0 and not self._stamped[i]:
+                    sides[i], self._stamped[i] = row[k + 1], True
+            region = row[0]
         if not self._program._factorise():
             return False
 
@@ -164,57 +133,12 @@ cdef class CriticalRegions:
         self._program._spend(total * (terms + 1) * (self._program._size + 1))
         return True
 
-    cdef double _bound_face(
-        self, Simplex master, const Py_ssize_t[:, :, ::1] pins, double cutoff, signed char* priced
-    ) except? -1 nogil:
-        cdef Py_ssize_t i, j, side
-        cdef double bound
-        cdef double* prices = master._ray
-        for i in range(self._total):
-            if self.face[i]:
-                side = self.face[i] == UPPER
-                for j in range(pins[side, i, 0], pins[side, i, 1]):
-                    if pins[side, i, 2] == UPPER:
-                        master._lower[j] = master._upper[j]
-                    else:
-                        master._upper[j] = master._lower[j]
-        if (bound := self._bound_by_old_duals(master)) >= master.cutoff:
-            return bound
-        cdef int outcome = master._solve()
-        bound = INFINITY
-        if outcome in (OPTIMAL, CUT_OFF):
-            bound, prices = master._objective(), master._duals
-            if master.linear and bound >= master.cutoff:
-                j = self._remembered % REMEMBERED
-                memcpy(&self._old_duals[j, 0], prices, self._old_duals.shape[1] * sizeof(double))
-                self._remembered += 1
-        elif outcome != INFEASIBLE:
-            return -INFINITY
-        if bound >= cutoff:
-            for j in range(master.width, master.width + master.height):
-                priced[j] |= prices[j] != 0
-        return bound
-
-    cdef double _bound_by_old_duals(self, Simplex master) noexcept nogil:
-        """By weak duality, the duals that dismissed a recent face often dismiss this one too."""
-        cdef Py_ssize_t i, k, newest = self._remembered - 1
-        cdef double bound, below, above
-        cdef double* duals
-        for k in range(min(self._remembered, REMEMBERED)):
-            duals, below, above = &self._old_duals[(newest - k) % REMEMBERED, 0], 0, 0
-            for i in range(self._old_duals.shape[1]):
-                below += max(duals[i], 0.0) * max(master._lower[i], -HUGE)
-                above += min(duals[i], 0.0) * min(master._upper[i], HUGE)
-            if (bound := below + above) >= master.cutoff:
-                return bound
-        return -INFINITY
-
     cdef int _cross_facets(self, Py_ssize_t region) except -1 nogil:
         """Note the neighbours beyond the walls that the region touches.
 
         Wall i is the lower bound of index i, or its dual's sign, and wall `total` + i the upper.
         """
-        cdef Py_ssize_t i, k, wall, total = self._total
+        cdef Py_ssize_t i, k, wall, noted, total = self._total
         cdef signed char* sides = self._program._sides
         cdef double* below = &self._lowest[0, 0]
         cdef double* above = &self._lowest[1, 0]
@@ -242,10 +166,15 @@ cdef class CriticalRegions:
                 if sides[i] != LOWER:
                     self._add_wall(i, 1, blur)
         for k in range(self._polytope.find_facets()):
-            wall = self._polytope.facets[k]
-            if self._planes.shape[1]:
-                self._polytope.minimise(k, self._planes, &self._heights[0])
+            wall, noted, self._rank = self._polytope.facets[k], self._count, -INFINITY
             self._cross(region, wall % total, LOWER if wall < total else UPPER)
+            if self._count == noted or not self._planes.shape[1]:
+                continue
+            self._polytope.minimise(k, self._planes, &self._heights[0], self._rank)
+            if self._polytope.lowest[0] >= self._rank:
+                self._count = noted
+            for i in range(noted, self._count):
+                memcpy(&self._levels[i, 0], &self._polytope.lowest[0], self._terms * sizeof(double))
         return 0
 
     cdef double _largest_inverse(self) noexcept nogil:
@@ -338,12 +267,14 @@ cdef class CriticalRegions:
         cdef uint64_t key = self._key ^ self._change(p, p_side)
         if q >= 0:
             key ^= self._change(q, q_side)
+        cdef double rank = self._frontier._slot(key).rank
+        if rank == -INFINITY:
+            return 0
+        self._rank = max(self._rank, rank)
         if self._count == self._found.shape[0]:
             with gil:
                 self._found = np.concatenate([self._found, self._found])
                 self._levels = np.concatenate([self._levels, self._levels])
-        cdef double* lowest = &self._polytope.lowest[0]
-        memcpy(&self._levels[self._count, 0], lowest, self._terms * sizeof(double))
         cdef int64_t* row = &self._found[self._count, 0]
         row[0], row[1], row[2], row[3], row[4], row[5] = region, p, p_side, q, q_side, <int64_t>key
         self._count += 1
