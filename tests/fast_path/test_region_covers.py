@@ -66,6 +66,32 @@ def test_the_relaxation_raises_the_bound_before_the_walk_ends(by_relaxation):
     assert any(8180 < bound < 8690 for bound in by_relaxation)  # Stochastic costs 8171.46.
 
 
+def test_a_wide_gap_that_cannot_be_proved_at_once_still_seeks_the_best_point(monkeypatch):
+    """Caps within 0.1% of the optimum are many, and the relaxation's bound is 0.13% below it."""
+    monkeypatch.setattr(search, "_FEW", 1)
+    outcome = formulations.clear(networks.load_case("rts24_six_farms"), "improved", gap=1e-3)
+    assert outcome.expected_cost == pytest.approx(20115.49, abs=0.03)
+
+
+def test_remembered_duals_bound_no_face_above_its_minimum(monkeypatch):
+    visit, recalled = walk.Walk._visit, []
+
+    def checked(self, regions, helper):
+        found, held = visit(self, regions, helper), self._benders.master
+        for region, bound in zip(regions, found.bounds, strict=True):
+            self._own.regions.enter(region)
+            with held.restricted(self._follower.face(self._own.regions)):
+                least = held.solve().bound
+            assert bound <= least + 1e-9 * abs(least)
+            recalled.append(bound < least - 1e-6 * abs(least))
+        return found
+
+    monkeypatch.setattr(walk.Walk, "_visit", checked)
+    improved_cost(random_market(201, farms=4, buses=8))
+    improved_cost(networks.load_case("rts24_six_farms"))
+    assert any(recalled)
+
+
 def test_two_threads_and_cuts_that_come_and_go_change_no_optimum(monkeypatch):
     monkeypatch.setattr(master, "_SPARE_CUTS", 2)
     monkeypatch.setattr(walk, "_SHARED_BATCH", 2)

@@ -11,6 +11,7 @@ import bisect
 import math
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ from bilevel.recourse import Evaluation, Expectation
 
 _STEADY = 0.3
 """In many dimensions, a trial goes this share of the way to the master's minimiser."""
+
+_SAFELY = 0.99
+"""The share of the gap that is used: verification finds a value that differs in its last digits."""
 
 _SHARPENING = 60
 """At most so many more steps are spent on the final point, once the gap is closed."""
@@ -51,7 +55,7 @@ class Benders:
     """The `incumbent` holds on every row of every scenario, and `bound` for the whole problem."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.settings = settings
+        self.settings, self.gap = settings, settings.gap
         self.expectations = [Expectation(s, problem.variables, settings) for s in problem.stages]
         self.master = Master(problem, self.expectations, settings)
         self.incumbent: Trial | None = None
@@ -65,14 +69,22 @@ class Benders:
 
     @property
     def cutoff(self) -> float:
-        """A bound this high proves that nothing is better by more than the gap."""
-        # Verification will find a value that differs in its last digits.
-        return self.within(self.value, 0.99 * self.settings.gap)
+        """A bound this high proves that nothing is better by more than the `gap`."""
+        return self.within(self.value, _SAFELY * self.gap)
 
     @property
     def closed(self) -> bool:
         """Whether the incumbent is proved optimal or, with none, the problem infeasible."""
-        return self.bound >= self.cutoff
+        return self.bound >= self.within(self.value, _SAFELY * self.settings.gap)
+
+    @contextmanager
+    def narrowed(self, gap: float) -> Iterator[bool]:
+        """Solve faces to within this gap for a while. Says whether the settings' is wider."""
+        self.gap = min(gap, self.settings.gap)
+        try:
+            yield gap < self.settings.gap
+        finally:
+            self.gap = self.settings.gap
 
     def within(self, value: float, gap: float) -> float:
         """`value` less a share of its size, or of one unit of the objective if that is more."""
@@ -170,7 +182,7 @@ class Benders:
         before = self.incumbent
         try:
             with self.master.restricted(face):
-                *_, bound = self.descend(self.settings.gap / 2)
+                *_, bound = self.descend(self.gap / 2)
                 self.master.rely_on()
         finally:
             if self.incumbent is not before:

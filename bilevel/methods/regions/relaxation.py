@@ -18,11 +18,11 @@ from bilevel.methods.regions.follower import ParametricFollower
 _STEEP = 1e3
 """A feasibility cut is a plane that rises by so many spans across the box."""
 
-_STRIDES = 16, 256
-"""A cut is sought at one point in at least and at most so many: it costs a dozen regions."""
+_STRIDES = 32, 1024
+"""A cut is sought at one point in at least and at most so many: it costs fifty regions."""
 
-_USEFUL = 0.01
-"""A cut is kept if it lifts the estimate at its point by this share of the span."""
+_USEFUL = 0.03
+"""A cut is kept if it lifts the estimate at its point by this share of the open gap."""
 
 
 class Relaxation:
@@ -63,7 +63,8 @@ class Relaxation:
             plane *= _STEEP / np.abs(plane).sum()
         else:
             plane = np.append(value - self.floor, slopes) / self.span
-        if useful := self.floor + self.span * (float(plane[0]) - _USEFUL) > self.estimate(t):
+        least = _USEFUL * min(self.share(self._benders.value), 1.0)
+        if useful := float(plane[0]) > self.share(self.estimate(t)) + least:
             master.rely_on()
             plane[0] -= plane[1:] @ t
             self.planes = np.column_stack([self.planes, plane])

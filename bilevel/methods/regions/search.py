@@ -112,16 +112,29 @@ def _cover(benders: Benders, start: Trial) -> None:
     # In a chain, one region may take all the time that there is.
     if len(master.problem.followers) == 1 and _improve(benders, walk, most=_FEW):
         return
-    gap = max(benders.settings.gap / 2, _ROUGH)
-    for _ in islice(benders.relax(start, gap, relaxation=True), _RELAXATION_STEPS):
-        pass
-    if benders.closed or _improve(benders, walk, patience=_PATIENCE * len(parameters)):
+    _relax(benders, start)
+    if benders.closed:
         return
+    with benders.narrowed(Settings.gap) as was_wide:
+        # A wide gap has stopped short of the best points and bound, and both are needed now.
+        if was_wide:
+            _relax(benders, start)
+            walk = Walk(follower_at((benders.incumbent or start).point), benders, solve_face)
+        if benders.closed or _improve(benders, walk, patience=_PATIENCE * len(parameters)):
+            return
     # The relaxation has no one slope in a parameter at which the cuts have kinks.
     if (np.diff(master.first.spans(parameters), axis=0) == 1).all():
         follower = follower_at(master.first.point(master.solve().kept), presolve=True)
         walk = Walk(follower, benders, solve_face, Relaxation(benders, follower))
     _improve(benders, walk)
+
+
+def _relax(benders: Benders, start: Trial) -> None:
+    """Bound the problem without the follower's optimality."""
+    steps = benders.relax(start, max(benders.gap / 2, _ROUGH), relaxation=True)
+    for _ in islice(steps, _RELAXATION_STEPS):
+        if benders.closed:
+            return
 
 
 def _improve(
