@@ -24,7 +24,8 @@ DIRECTIVES = {
 }
 
 # Without fused multiply-adds every processor rounds alike, and so takes the same pivots.
-FLAGS = ["/O2"] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off"]
+# Nothing traps on a division by zero, and saying so lets ratio tests be vectorised.
+FLAGS = ["/O2"] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
 
 
 class KernelHook(BuildHookInterface):

@@ -1,7 +1,7 @@
 cdef class Polytope:
     cdef Py_ssize_t _dimension, _given, _count, _clock, _edges, _held, _level
     cdef double[:, ::1] _walls, _table, _frame
-    cdef double[::1] _margin, _width, _lowest, _extent, lowest
+    cdef double[::1] _margin, _width, _lowest, _extent, _ratios, lowest
     cdef Py_ssize_t[::1] _name, _source, _last_touched, _facet_rows, facets
     cdef signed char[::1] _state, _likely
 

@@ -15,7 +15,9 @@ one more coordinate s for its value, and only those planes that the vertices on 
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from bilevel.parametric.kernel.simplex cimport add_multiple
+from bilevel.parametric.kernel.simplex cimport (
+    Sum, add_multiple, add_to_sum, begin_sum, eliminate, finish_sum, least_ratio,
+)
 
 import numpy as np
 
@@ -41,10 +43,10 @@ cdef class Polytope:
     """
 
     def __init__(self, Py_ssize_t dimension, Py_ssize_t names):
-        room = names + 2 * dimension + 1 + MOST_PLANES
+        room = (names + 2 * dimension + MOST_PLANES + 8) & ~3
         self._dimension, self._clock = dimension, MEMORY
         self._walls, self._table, self._frame = np.zeros((3, dimension + 2, room))
-        self._margin, self._width, self._lowest, self._extent = np.zeros((4, room))
+        self._margin, self._width, self._lowest, self._extent, self._ratios = np.zeros((5, room))
         self._name, self._source, self._last_touched = np.zeros((3, room), np.intp)
         self.facets, self._facet_rows = np.zeros((2, room), np.intp)
         self.lowest = np.zeros(dimension + 1)
@@ -85,7 +87,7 @@ cdef class Polytope:
 
     cdef Py_ssize_t find_facets(self) noexcept nogil:
         """Put the names of the touched walls into `facets`, and count them. None if it is empty."""
-        cdef Py_ssize_t i, wall, count = 0
+        cdef Py_ssize_t i, wall, late, count = 0
         for wall in range(self._given):
             self._lowest[wall] = -INFINITY
             if self._is_likely(wall):
@@ -94,16 +96,21 @@ cdef class Polytope:
             if not self._find_vertex():
                 return 0
             self._enclose()
+        late = self._count
         for wall in range(self._given):
             if not (self._lowest[wall] > 2 * self._margin[wall] or self._is_likely(wall)):
                 self._admit(wall)
         if not self._find_vertex():
             return 0
-        for i in range(2 * self._dimension, self._count):
+        for i in range(self._count - 1, 2 * self._dimension - 1, -1):
             wall = self._source[i]
             if self._state[i] == UNDECIDED and self._push(i, -1, True):
                 if self._table[0, i] > 2 * self._margin[wall]:
                     continue
+            if i >= late:
+                # It may cut off the vertices at which the likely walls were touched.
+                memset(&self._state[2 * self._dimension], UNDECIDED, late - 2 * self._dimension)
+                late = self._count
             self.facets[count], self._last_touched[self._name[wall]] = self._name[wall], self._clock
             self._facet_rows[count] = i
             count += 1
@@ -119,6 +126,8 @@ cdef class Polytope:
         """
         cdef Py_ssize_t j, k, worst, d = self._dimension, row = self._facet_rows[facet]
         cdef bint settled
+        cdef double highest
+        cdef Sum total
         if self._edges == d:
             self._edges, self._level = d + 1, self._count
             self._count += 1
@@ -134,15 +143,15 @@ cdef class Polytope:
             if self._table[0, self._level] >= enough:
                 break
             memcpy(heights, &planes[0, 0], planes.shape[1] * sizeof(double))
+            begin_sum(&total, planes.shape[1], heights)
             for k in range(d):
-                add_multiple(planes.shape[1], self._table[0, k], &planes[k + 1, 0], heights)
-            worst = 0
+                add_to_sum(&total, self._table[0, k], &planes[k + 1, 0])
+            finish_sum(&total)
+            worst, highest = -1, (self._table[0, self._level] + ROUGHLY) * (1 + ROUGHLY)
             for j in range(planes.shape[1]):
-                if heights[j] > heights[worst]:
-                    worst = j
-            if heights[worst] <= (self._table[0, self._level] + ROUGHLY) * (1 + ROUGHLY):
-                break
-            if self._count > self._level + MOST_PLANES:
+                if heights[j] > highest:
+                    worst, highest = j, heights[j]
+            if worst < 0 or self._count > self._level + MOST_PLANES:
                 break
             for j in range(self._edges + 1):
                 heights[0] = self._table[j, self._level] - (0 if j else planes[0, worst])
@@ -196,8 +205,8 @@ cdef class Polytope:
         for k in range(d + 1):
             memcpy(&self._frame[k, 0], &self._walls[k, 0], count * sizeof(double))
         for k in range(d):
-            least = self._table[0, k] if self._push(k, -1, False) else 0
-            size = 1 - self._table[0, k + d] if self._push(k + d, -1, False) else 1
+            least = self._table[0, k] if self._push(k, -1, True) else 0
+            size = 1 - self._table[0, k + d] if self._push(k + d, -1, True) else 1
             self._extent[k] = max(size - least, 0)
             add_multiple(count, least, &self._frame[k + 1, 0], &self._frame[0, 0])
         for i in range(2 * d, self._count):
@@ -220,10 +229,10 @@ cdef class Polytope:
         Says whether it got as far as it can, and did not merely tire. With `marking`, the walls
         that are met on the way count as touched.
         """
-        cdef Py_ssize_t i, k, edge, blocker, count = self._count
+        cdef Py_ssize_t k, edge, blocker, count = self._count
         cdef double steepest, step
         cdef double* slack = &self._table[0, 0]
-        cdef double* rates
+        cdef double* ratios = &self._ratios[0]
         for _ in range(20 + 4 * count):
             edge, steepest = -1, PIVOT
             for k in range(self._edges):
@@ -231,11 +240,12 @@ cdef class Polytope:
                     edge, steepest = k, way * self._table[k + 1, row]
             if edge < 0:
                 return True
-            rates = &self._table[edge + 1, 0]
-            blocker, step = row, fabs(slack[row]) / steepest
-            for i in range(count):
-                if slack[i] + step * rates[i] < 0 and slack[i] > -PIVOT and rates[i] < -PIVOT:
-                    blocker, step = i, max(slack[i], 0) / -rates[i]
+            step = least_ratio(count, slack, &self._table[edge + 1, 0], -1, PIVOT, -PIVOT, ratios)
+            blocker = row
+            if step < fabs(slack[row]) / steepest:
+                blocker = 0
+                while ratios[blocker] != step:
+                    blocker += 1
             exchange(self._table, count, self._edges, blocker, edge)
             if marking and self._state[blocker] == UNDECIDED:
                 self._state[blocker] = TOUCHED
@@ -247,13 +257,5 @@ cdef class Polytope:
 cdef inline void exchange(
     double[:, ::1] table, Py_ssize_t count, Py_ssize_t dimension, Py_ssize_t wall, Py_ssize_t k
 ) noexcept nogil:
-    """Make a wall's slack the coordinate k of a table."""
-    cdef Py_ssize_t j
-    cdef double* rates = &table[k + 1, 0]
-    cdef double scale = 1 / rates[wall]
-    for j in range(count):
-        rates[j] *= scale
-    rates[wall] = 1
-    for j in range(dimension + 1):
-        if j != k + 1:
-            add_multiple(count, -table[j, wall], rates, &table[j, 0])
+    """Make a wall's slack the coordinate k of a table. Whole vectors of four are quickest."""
+    eliminate(&table[0, 0], dimension + 1, (count + 3) & ~3, table.shape[1], k + 1, wall)

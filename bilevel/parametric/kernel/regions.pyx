@@ -16,7 +16,7 @@ from libc.string cimport memcpy, memset
 from bilevel.parametric.kernel.faces cimport FaceBounds
 from bilevel.parametric.kernel.frontier cimport Frontier
 from bilevel.parametric.kernel.polytope cimport Polytope
-from bilevel.parametric.kernel.simplex cimport FLOATING, INACTIVE, LOWER, UPPER, Simplex
+from bilevel.parametric.kernel.simplex cimport FLOATING, INACTIVE, LOWER, UPPER, Simplex, least_ratio
 
 import numpy as np
 
@@ -49,7 +49,7 @@ cdef class CriticalRegions:
     cdef double[:, :, ::1] _ends
     cdef const double[:, ::1] _planes
     cdef double[:, ::1] _lowest, _levels
-    cdef double[::1] _repricing, _widths, _wall, _heights
+    cdef double[::1] _repricing, _widths, _wall, _heights, _margins, _signs, _speeds
     cdef signed char[::1] _root, _fixed, _stamped
     cdef int64_t[:, ::1] _found
     cdef Py_ssize_t _count, _total, _terms
@@ -68,6 +68,7 @@ cdef class CriticalRegions:
         self.face, self._stamped = np.zeros((2, self._total), np.int8)
         self.values, self.duals = np.zeros((2, self._terms + 1, self._total))
         self._lowest, self._wall = np.zeros((2, self._total)), np.zeros(self._terms)
+        self._margins, self._signs, self._speeds = np.zeros((3, self._total))
         self._polytope = Polytope(self._terms - 1, 2 * self._total)
         self._found, self._levels = np.zeros((64, 6), np.int64), np.zeros((64, self._terms))
 
@@ -155,6 +156,8 @@ cdef class CriticalRegions:
                 above[i] += min(upper[i] - values[i], 0.0)
         self._polytope.reset()
         for i in range(total):
+            self._signs[i] = sides[i] if sides[i] & 1 and not self._fixed[i] else 0
+            self._margins[i] = -self._signs[i] * self.duals[0, i]
             if sides[i] == INACTIVE:
                 if below[i] < -FEASIBLE:
                     self._add_wall(i, 0, blur)
@@ -220,15 +223,26 @@ cdef class CriticalRegions:
         cdef double noise = PIVOT * (
             self._program._first.dual_size if primal else self._program._first.value_size
         )
+        cdef double* ratios = self._program._second.duals
+        cdef double sure = INFINITY
+        # In an LP, one quick pass shows which columns are too far off to block.
+        if self._program.linear:
+            for i in range(self._program.width):
+                self._speeds[i] = self._signs[i] * rates[i]
+            sure = 2 * least_ratio(
+                self._program.width, &self._margins[0], &self._speeds[0], way, noise, -INFINITY,
+                ratios,
+            )
         for s in range(self._program.width + rows):
             i = s
+            if sure < INFINITY and s < self._program.width and ratios[s] > sure:
+                if sides[s] != FLOATING:
+                    continue
             if primal and s >= self._program.width:
                 i = self._program._members[s - self._program.width]
                 if i < self._program.width:
                     continue
             speed = fabs(rates[i])
-            if self._program.linear and fabs(self.duals[0, i]) > 2 * first * speed:
-                continue
             side = UPPER if way * rates[i] > 0 else LOWER
             if speed <= noise:
                 continue

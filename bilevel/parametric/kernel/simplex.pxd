@@ -1,5 +1,18 @@
 cdef extern from "vectors.h" nogil:
     void add_multiple(Py_ssize_t count, double factor, const double* source, double* target)
+    ctypedef struct Sum:
+        pass
+    void begin_sum(Sum* total, Py_ssize_t count, double* target)
+    void add_to_sum(Sum* total, double factor, const double* source)
+    void finish_sum(Sum* total)
+    void eliminate(
+        double* table, Py_ssize_t rows, Py_ssize_t count, Py_ssize_t stride,
+        Py_ssize_t row, Py_ssize_t column,
+    )
+    double least_ratio(
+        Py_ssize_t count, const double* room, const double* rates, double way,
+        double noise, double broken, double* ratios,
+    )
 
 cpdef enum Outcome:
     OPTIMAL
@@ -68,6 +81,10 @@ cdef class Simplex:
     cdef void _couple(self, Py_ssize_t i, double* entries) noexcept nogil
     cdef void _spread(
         self, Py_ssize_t i, double amount, double* values, double* duals
+    ) noexcept nogil
+    cdef void _spread_each(
+        self, Py_ssize_t count, const Py_ssize_t* indices, const double* amounts,
+        double* values, double* duals,
     ) noexcept nogil
     cdef void _divide(self, double* residual, double* step) noexcept nogil
     cdef int _factorise(self) except -1 nogil

@@ -348,25 +348,42 @@ cdef class Simplex:
         self, Py_ssize_t i, double amount, double* values, double* duals
     ) noexcept nogil:
         """Add to a column's y or a row's −λ, and to the activities and reduced costs it enters."""
-        cdef Py_ssize_t j, n = self.width
-        if amount == 0:
-            return
-        if i >= n:
-            duals[i] -= amount
-            add_multiple(n, amount, self._rows + (i - n) * n, duals)
-            return
-        values[i] += amount
-        add_multiple(self.height, amount, self._columns + i * self._row_room, values + n)
-        for j in range(self._starts[i], self._starts[i + 1]):
-            duals[self._entries[j]] += amount * self._hessian[j]
+        self._spread_each(1, &i, &amount, values, duals)
+
+    cdef void _spread_each(
+        self, Py_ssize_t count, const Py_ssize_t* indices, const double* amounts,
+        double* values, double* duals,
+    ) noexcept nogil:
+        """The same for each of the `indices`, or without any for the first `count`."""
+        cdef Py_ssize_t i, j, s, n = self.width
+        cdef double amount
+        cdef Sum activities, reduced_costs
+        begin_sum(&activities, self.height, values + n)
+        begin_sum(&reduced_costs, n, duals)
+        for s in range(count):
+            i, amount = indices[s] if indices else s, amounts[s]
+            if amount == 0:
+                continue
+            if i >= n:
+                duals[i] -= amount
+                add_to_sum(&reduced_costs, amount, self._rows + (i - n) * n)
+                continue
+            values[i] += amount
+            add_to_sum(&activities, amount, self._columns + i * self._row_room)
+            for j in range(self._starts[i], self._starts[i + 1]):
+                duals[self._entries[j]] += amount * self._hessian[j]
+        finish_sum(&activities)
+        finish_sum(&reduced_costs)
 
     cdef void _divide(self, double* residual, double* step) noexcept nogil:
         """Solve the KKT system."""
         cdef Py_ssize_t s
+        cdef Sum total
         memset(step, 0, self._size * sizeof(double))
+        begin_sum(&total, self._size, step)
         for s in range(self._size):
-            if residual[s] != 0:
-                add_multiple(self._size, residual[s], self._inverse + s * self._member_room, step)
+            add_to_sum(&total, residual[s], self._inverse + s * self._member_room)
+        finish_sum(&total)
 
     cdef int _factorise(self) except -1 nogil:
         """Invert the KKT matrix of `_sides` by Gauss–Jordan elimination. Restarts if singular."""
@@ -424,22 +441,24 @@ cdef class Simplex:
 
     cdef void _complete(self, double* values, double* duals) noexcept nogil:
         """All values and duals, given the active values (else zeros) and the costs in `duals`."""
-        cdef Py_ssize_t i, s, n = self.width
-        cdef double amount
+        cdef Py_ssize_t i, j, s, n = self.width
+        cdef Sum activities
         for s in range(self._size):
             i = self._members[s]
             self._step[s] = values[i]
             values[i] = 0
+        begin_sum(&activities, self.height, values + n)
         for i in range(n):
             if values[i] != 0:
-                amount, values[i] = values[i], 0
-                self._spread(i, amount, values, duals)
+                add_to_sum(&activities, values[i], self._columns + i * self._row_room)
+                for j in range(self._starts[i], self._starts[i + 1]):
+                    duals[self._entries[j]] += values[i] * self._hessian[j]
+        finish_sum(&activities)
         for s in range(self._size):
             i = self._members[s]
             self._residual[s] = -duals[i] if i < n else self._step[s] - values[i]
         self._divide(self._residual, self._step)
-        for s in range(self._size):
-            self._spread(self._members[s], self._step[s], values, duals)
+        self._spread_each(self._size, self._members, self._step, values, duals)
 
     cdef double _balance(self) noexcept nogil:
         """Put active rows at their bounds and inactive reduced costs at zero. Gives the error."""
@@ -450,8 +469,7 @@ cdef class Simplex:
             miss = -self._duals[i] if i < self.width else self._bound(i) - self._values[i]
             self._residual[s] = miss
         self._divide(self._residual, self._step)
-        for s in range(self._size):
-            self._spread(self._members[s], self._step[s], self._values, self._duals)
+        self._spread_each(self._size, self._members, self._step, self._values, self._duals)
         for s in range(self._size):
             i = self._members[s]
             if i < self.width:
@@ -482,9 +500,7 @@ cdef class Simplex:
             memset(self._values, 0, total * sizeof(double))
             memset(self._forgiven, 0, total * sizeof(double))
             memcpy(self._duals, self._cost, total * sizeof(double))
-            for i in range(total):
-                if fresh[i] != 0:
-                    self._spread(i, fresh[i], self._values, self._duals)
+            self._spread_each(total, NULL, fresh, self._values, self._duals)
             if self._balance() <= 1:
                 return True
             if attempt and self._updated:
@@ -510,9 +526,9 @@ cdef class Simplex:
                 self._residual[s] *= -amount
             self._divide(self._residual, along.unknowns)
             self._spread(p, amount, values, duals)
+        self._spread_each(self._size, self._members, along.unknowns, values, duals)
         for s in range(self._size):
             i, amount = self._members[s], along.unknowns[s]
-            self._spread(i, amount, values, duals)
             if i < n:
                 value_size = larger(value_size, fabs(amount))
             else:
