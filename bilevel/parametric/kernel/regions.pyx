@@ -50,7 +50,7 @@ cdef class CriticalRegions:
     cdef const double[:, ::1] _planes
     cdef double[:, ::1] _lowest, _levels
     cdef double[::1] _repricing, _widths, _wall, _heights, _margins, _signs, _speeds
-    cdef signed char[::1] _root, _fixed, _stamped
+    cdef signed char[::1] _root, _fixed, _moves, _stamped
     cdef int64_t[:, ::1] _found
     cdef Py_ssize_t _count, _total, _terms
     cdef uint64_t _key
@@ -63,6 +63,7 @@ cdef class CriticalRegions:
         self._terms, self._total = ends.shape[1:]
         self._frontier, self._root = frontier, root
         self._fixed = (ends[0] == ends[1]).all(axis=0).astype(np.int8)
+        self._moves = ends[:, 1:].any(axis=(0, 1)).astype(np.int8)
         apart = ends[1] - ends[0]
         self._widths = apart[0] + np.maximum(apart[1:], 0).sum(axis=0)
         self.face, self._stamped = np.zeros((2, self._total), np.int8)
@@ -119,7 +120,7 @@ cdef class CriticalRegions:
         for i in range(total):
             if sides[i] != INACTIVE:
                 self._key ^= code(i, LOWER if self._fixed[i] else sides[i])
-                for k in range(terms if sides[i] != FLOATING else 0):
+                for k in range((terms if self._moves[i] else 1) if sides[i] != FLOATING else 0):
                     self.values[k, i] = self._ends[<int>(sides[i] == UPPER), k, i]
         for k in range(terms + 1):
             self._program._complete(&self.values[k, 0], &self.duals[k, 0])
