@@ -2,7 +2,7 @@
 
 Most of a network's line limits are implied by the others and the units' capacities (Ardakani and
 Bouffard, "Identification of umbrella constraints in DC-based security-constrained optimal power
-flow", 2013). One hot-started LP for each side of a row shows which.
+flow", 2013). One LP for each side of a row shows which.
 """
 
 from __future__ import annotations
@@ -42,6 +42,8 @@ def reachable_rows(program: ParametricProgram, box: Floats) -> Indices:
             if reachable[row] or np.isinf(ends[side, row]):
                 continue
             lp.cost[:], lp.cutoff = way * matrix[row], way * ends[side, row] + room[side, row]
+            # From the slack basis every step is a dual one, so most LPs are cut off after a few.
+            lp.adopt(np.repeat(np.array([-1, 0], np.int8), [lp.width, lp.height]))
             if lp.solve() not in (Outcome.OPTIMAL, Outcome.CUT_OFF) or lp.objective < lp.cutoff:
                 reachable[row] = True
                 lp.add_rows(matrix[row : row + 1], *ends[:, row : row + 1])

@@ -73,9 +73,8 @@ def main() -> None:
     first, second = case.wind.index
     axes.set(xlabel=f"Cap on {first}, MW", ylabel=f"Cap on {second}, MW", aspect="equal")
     figure.savefig("docs/images/regions.png", dpi=110)
-    print(
-        f"{walk.frontier.visited} regions, {len(walk.solved)} solved, {benders.evaluations} evaluations"
-    )
+    counts = walk.frontier.visited, len(walk.solved), benders.evaluations
+    print("{} regions, {} solved, {} evaluations".format(*counts))
 
 
 if __name__ == "__main__":

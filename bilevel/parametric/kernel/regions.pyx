@@ -16,7 +16,9 @@ from libc.string cimport memcpy, memset
 from bilevel.parametric.kernel.faces cimport FaceBounds
 from bilevel.parametric.kernel.frontier cimport Frontier
 from bilevel.parametric.kernel.polytope cimport Polytope
-from bilevel.parametric.kernel.simplex cimport FLOATING, INACTIVE, LOWER, UPPER, Simplex, least_ratio
+from bilevel.parametric.kernel.simplex cimport (
+    FLOATING, INACTIVE, LOWER, UPPER, Simplex, least_ratio,
+)
 
 import numpy as np
 
