@@ -11,8 +11,8 @@ complementary pivoting (Lemke, "Bimatrix equilibrium points and mathematical pro
 Each edge has one active set, and ends where a slack or a dual reaches zero. Time t is an unknown
 like any other, so a jump in the duals is an edge on which no time passes.
 
-Inside a critical region a scenario only follows x, along directions that `Simplex` gives once for
-all scenarios there. The few *on a facet* hold x back: each index at which their active set differs
+Inside a critical region a scenario only follows x, at rates that are worked out once for all the
+scenarios there. The few *on a facet* hold x back: each index at which their active set differs
 from the region's adds an unknown and an equation to the first stage's KKT system. That is the
 Schur complement of the scenarios' blocks, and its null vector is the edge.
 """
@@ -30,13 +30,20 @@ import numpy as np
 
 from bilevel.core import tolerances
 
+cdef extern from "vectors.h" nogil:
+    double urgency(
+        Py_ssize_t count, const double* rates, const double* values, const double* lower,
+        const double* upper, double allowance,
+    )
+    void clear_noise(Py_ssize_t count, double* rates, double noise)
+
 cdef double ALLOWANCE = tolerances.PATH, STRAYED = tolerances.STRAYED
 cdef double ROUNDING = tolerances.ROUNDING, FLAT = tolerances.FLAT, ABSORB = tolerances.ABSORB
 
 cdef enum:
     FIRST_STAGE = -1
     NOTHING = -2
-    KEPT_BYTES = 1 << 27  # Beyond this, the critical regions that no scenario is in are forgotten.
+    KEPT_BYTES = 1 << 26  # Beyond this, the critical regions that no scenario is in are forgotten.
     STALL = 200  # Pivots for each index and scenario, without t reaching a new height.
 
 
@@ -60,12 +67,6 @@ cdef struct Guard:
     signed char side
     double step, reach
 
-cdef struct Wall:
-    # An entry of a state that moves towards a `limit`, which it nears by 1 in `slowness` steps.
-    Py_ssize_t entry
-    double limit, slowness
-
-
 cdef inline double* numbers(bytearray memory) noexcept:
     return <double*>PyByteArray_AS_STRING(memory)
 
@@ -81,8 +82,8 @@ cdef class Region:
     cdef bytes active
     cdef dict directions
     cdef bytearray rates  # Along the heading of the links that has the number `heading`.
-    cdef bytearray walls
-    cdef Py_ssize_t heading, wall_count
+    cdef bytearray inverse, members  # Those of its KKT system, once that has been factorised.
+    cdef Py_ssize_t heading, order
 
 
 cdef class Facet:
@@ -92,6 +93,7 @@ cdef class Facet:
     cdef list loose
     cdef bytearray rates
     cdef double dual_size
+    cdef bint reprices  # Whether any of its duals move along the edge.
 
 
 @cython.final
@@ -113,7 +115,7 @@ cdef class Homotopy:
     cdef Py_ssize_t size, count, heading, kept, room
     cdef Py_ssize_t[::1] links, link, read, group, starts, charged, places, movers
     cdef double[::1] factors, totals, total_rates, scratch, rates, drift, still
-    cdef double[::1] towards, system, edge, position, exits
+    cdef double[::1] towards, pushed, forced, floor, ceiling, system, edge, position, exits
     cdef double[:, ::1] weights, states
     cdef signed char[:, ::1] sides
     cdef Py_ssize_t[::1] unknowns
@@ -141,7 +143,10 @@ cdef class Homotopy:
         self.totals = self.readings
         self.total_rates, self.scratch = np.zeros((2, len(read)))
         self.rates, self.drift = np.zeros((2, 2 * total))
-        self.still, self.towards = np.zeros(2 * self.size), np.zeros(len(links))
+        self.still, self.pushed, self.forced = np.zeros((3, 2 * self.size))
+        moved = np.isin(np.arange(self.size), read[: len(links)])
+        self.floor = np.where(moved, -np.inf, recourse.lower)
+        self.ceiling, self.towards = np.where(moved, np.inf, recourse.upper), np.zeros(len(links))
         self.position, self.exits = np.zeros(self.count), np.full(self.count, np.inf)
         self.states = np.empty((self.count, 2 * self.size))
         self.sides = np.empty((self.count, self.size), np.int8)
@@ -226,9 +231,62 @@ cdef class Homotopy:
             region = self.regions[active] = Region.__new__(Region)
             region.active, region.directions, region.heading = active, {}, -1
             region.rates = bytearray(2 * self.size * sizeof(double))
-            region.walls = bytearray(self.size * sizeof(Wall))
-            self.kept += len(region.rates) + len(region.walls)
+            self.kept += len(region.rates)
         return region
+
+    cdef int _load(self, Region region) except -1:
+        """Give the recourse this active set."""
+        cdef Simplex recourse = self.recourse
+        cdef Py_ssize_t s, order
+        self.loaded = None
+        memcpy(recourse._sides, <char*>region.active, self.size)
+        if not recourse._factorise():
+            raise PathError("An active set is singular.")
+        self.loaded, order = region, recourse._size
+        if region.inverse is None:
+            region.order, region.inverse = order, bytearray(order * order * sizeof(double))
+            region.members = bytearray((<char*>recourse._members)[: order * sizeof(Py_ssize_t)])
+            self.kept += len(region.inverse)
+            for s in range(order):
+                memcpy(
+                    numbers(region.inverse) + s * order,
+                    recourse._inverse + s * recourse._member_room,
+                    order * sizeof(double),
+                )
+        return 0
+
+    cdef void _push(self, double* rates, double divisor, double* pushed) noexcept:
+        """What moving the links does to the recourse, while its other columns stand still."""
+        cdef Py_ssize_t r
+        memset(pushed, 0, self._moved() * sizeof(double))
+        for r in range(self.links.shape[0]):
+            self.recourse._spread(
+                self.read[r], rates[self.links[r]] / divisor, pushed, pushed + self.size
+            )
+
+    cdef int _respond(self, Region region, double* pushed, double speed, double* rates) except -1:
+        """The rates at which a region's active set answers the push of links at this speed."""
+        cdef Simplex recourse = self.recourse
+        if region.inverse is None:
+            self._load(region)
+        cdef Py_ssize_t s, i, n = recourse.width, order = region.order
+        cdef Py_ssize_t* members = <Py_ssize_t*>numbers(region.members)
+        cdef double* step = recourse._step
+        cdef double residual, size = speed
+        memcpy(rates, pushed, self._moved() * sizeof(double))
+        memset(step, 0, order * sizeof(double))
+        for s in range(order):
+            i = members[s]
+            if residual := pushed[i] if i >= n else 0 if recourse.linear else pushed[self.size + i]:
+                add_multiple(order, -residual, numbers(region.inverse) + s * order, step)
+        for s in range(order):
+            if fabs(step[s]) > FLAT * speed and (members[s] < n or not recourse.linear):
+                recourse._spread(members[s], step[s], rates, rates + self.size)
+                size = larger(size, fabs(step[s]))
+        for s in range(order):
+            rates[members[s] + self.size * (members[s] < n)] = 0
+        clear_noise(self._moved(), rates, ROUNDING * size)
+        return recourse._spend(order * self.size)
 
     cdef double* _direction(self, Region region, Py_ssize_t index) except NULL:
         """Raise an active index's value by 1, or an inactive one's dual. Noise is set to zero."""
@@ -239,11 +297,7 @@ cdef class Homotopy:
         if (known := region.directions.get(index)) is not None:
             return numbers(known)
         if self.loaded is not region:
-            self.loaded = None
-            memcpy(recourse._sides, <char*>region.active, size)
-            if not recourse._factorise():
-                raise PathError("An active set is singular.")
-            self.loaded = region
+            self._load(region)
         recourse._direction(index, &recourse._first)
         recourse._spend(size * recourse._size)
         known = region.directions[index] = bytearray(2 * size * sizeof(double))
@@ -261,7 +315,7 @@ cdef class Homotopy:
         self.regions = {region.active: region for region in self.region}
         self.kept = 0
         for region in self.regions.values():
-            self.kept += len(region.rates) * (1 + len(region.directions))
+            self.kept += len(region.rates) * (1 + len(region.directions)) + len(region.inverse or "")
         self.room = max(KEPT_BYTES, 2 * self.kept)
         return 0
 
@@ -320,6 +374,8 @@ cdef class Homotopy:
             for s in range(order + 1):
                 self.edge[s] *= -1
             self._expand()
+        for facet in self.facets[: len(self.facets) - 1]:
+            self._expand_facet(facet)
         return 0
 
     cdef inline double _rest_rate(self, Py_ssize_t i) noexcept:
@@ -345,11 +401,9 @@ cdef class Homotopy:
     cdef int _enter_first_stage(self, Py_ssize_t i) except -1:
         """The system's entries for an unknown of the first stage, or for a column that t moves."""
         cdef Simplex first = self.first
-        cdef Facet facet
         cdef Py_ssize_t s, j, n = first.width, time = self.unknown_count - 1
         cdef Py_ssize_t unknown = self.places[i] if self.places[i] >= 0 else time
         cdef double amount = 1 if self.places[i] >= 0 else self._rest_rate(i)
-        cdef double* rates
         for s in range(self.mover_count):
             j = self.movers[s]
             if self.places[j] >= 0 and (j < n) != (i < n):
@@ -362,34 +416,35 @@ cdef class Homotopy:
         for j in range(first._starts[i], first._starts[i + 1]):
             if self.places[first._entries[j]] >= 0:
                 self._row(self.places[first._entries[j]])[unknown] += amount * first._hessian[j]
-        if self.link[i] < 0:
-            return 0
-        if not self.recourse.linear:
+        if self.link[i] >= 0 and not self.recourse.linear:
             self._enter_readings(unknown, amount, self._curvature(self.link[i]))
-        for facet in self.facets:
-            rates = self._direction(self.region[facet.scenario], self.read[self.link[i]])
-            self._enter_rates(unknown, amount, facet, rates)
         return 0
 
     cdef int _enter_facet(self, Facet facet) except -1:
-        cdef Py_ssize_t index, unknown = facet.first_unknown
+        """The KKT system is symmetric, so a loose index's direction gives its equation as well."""
+        cdef Py_ssize_t s, i, index, other, unknown = facet.first_unknown
         cdef double* rates
+        cdef double unit, rate
         for index in facet.loose:
             rates = self._direction(self.region[facet.scenario], index)
-            self._enter_rates(unknown, self._unit(facet, index), facet, rates)
+            unit, s = self._unit(facet, index), facet.first_unknown
+            for other in facet.loose:
+                self._row(s)[unknown] += unit * rates[self._held(facet, other)]
+                s += 1
+            for s in range(self.mover_count):
+                i = self.movers[s]
+                if i < self.first.width and self.link[i] >= 0:
+                    rate = rates[self.size + self.read[self.link[i]]]
+                    rate *= -1 if self._held(facet, index) == index else 1
+                    if self.places[i] >= 0:
+                        self._row(unknown)[self.places[i]] += rate
+                    else:
+                        self._row(unknown)[self.unknown_count - 1] += rate * self._rest_rate(i)
             self.scratch[:] = 0
             self._read(facet.scenario, 1, rates, &self.scratch[0])
-            self._enter_readings(unknown, self._unit(facet, index), &self.scratch[0])
+            self._enter_readings(unknown, unit, &self.scratch[0])
             unknown += 1
         return 0
-
-    cdef void _enter_rates(
-        self, Py_ssize_t unknown, double amount, Facet facet, double* rates
-    ) noexcept:
-        cdef Py_ssize_t index, equation = facet.first_unknown
-        for index in facet.loose:
-            self._row(equation)[unknown] += amount * rates[self._held(facet, index)]
-            equation += 1
 
     cdef void _enter_readings(self, Py_ssize_t unknown, double amount, double* readings) noexcept:
         cdef Py_ssize_t s, j, entry
@@ -402,7 +457,7 @@ cdef class Homotopy:
                     row[unknown] += amount * self.factors[entry] * readings[self.charged[entry]]
 
     cdef int _expand(self) except -1:
-        """The rates of the first stage, of the readings and of the facets, along the edge."""
+        """The rates of the first stage, of the readings and of the last facet, along the edge."""
         cdef Simplex first = self.first
         cdef Facet facet
         cdef Py_ssize_t s, i, total = first.width + first.height
@@ -425,7 +480,15 @@ cdef class Homotopy:
                         &self.total_rates[0],
                     )
         for facet in self.facets:
-            self._expand_facet(facet)
+            s = facet.first_unknown
+            for i in facet.loose:
+                if amount := self.edge[s] * self._unit(facet, i):
+                    direction = self._direction(self.region[facet.scenario], i)
+                    self._read(facet.scenario, amount, direction, &self.total_rates[0])
+                s += 1
+        if self.facets:
+            self._push(values, 1, &self.forced[0])
+            self._expand_facet(self.facets[len(self.facets) - 1])
         self._charge(&self.total_rates[0], values + total)
         for s in range(self.mover_count):
             i = self.movers[s]
@@ -439,20 +502,16 @@ cdef class Homotopy:
         cdef Py_ssize_t index, unknown = facet.first_unknown
         cdef Region region = self.region[facet.scenario]
         cdef double* rates = numbers(facet.rates)
-        cdef double* direction
         cdef double amount
         memset(rates, 0, 2 * self.size * sizeof(double))
-        for index in range(self.links.shape[0] if self.speed else 0):
-            if amount := self.rates[self.links[index]]:
-                direction = self._direction(region, self.read[index])
-                add_multiple(self._moved(), amount, direction, rates)
-        facet.dual_size = 1
+        if self.speed:
+            self._respond(region, &self.forced[0], self.speed, rates)
+        facet.dual_size, facet.reprices = 1, not self.recourse.linear
         for index in facet.loose:
             if amount := self.edge[unknown] * self._unit(facet, index):
-                direction = self._direction(region, index)
-                add_multiple(2 * self.size, amount, direction, rates)
-                self._read(facet.scenario, amount, direction, &self.total_rates[0])
+                add_multiple(2 * self.size, amount, self._direction(region, index), rates)
                 facet.dual_size = larger(facet.dual_size, fabs(amount))
+                facet.reprices |= self._held(facet, index) == index
             unknown += 1
         for index in facet.loose:
             rates[self._held(facet, index)] = 0
@@ -498,16 +557,20 @@ cdef class Homotopy:
         cdef Guard guard = Guard(NOTHING, 0, 0, INFINITY, INFINITY)
         cdef Facet facet
         cdef Py_ssize_t k, nearest = 0
+        cdef double least = INFINITY
         self._test(self._block(FIRST_STAGE), &self.rates[0], 1, &guard)
         for facet in self.facets:
-            self._test(self._block(facet.scenario), numbers(facet.rates), facet.dual_size, &guard)
+            rates = numbers(facet.rates)
+            may_close = facet.reprices or self.erratic
+            if may_close or self._urgency(facet.scenario, rates) * guard.reach > 1:
+                self._test(self._block(facet.scenario), rates, facet.dual_size, &guard)
         if not self.speed:
             return guard
         self._head()
         for k in range(self.count):
-            if self.exits[k] < self.exits[nearest]:
-                nearest = k
-        if self.exits[nearest] - self.travelled < guard.reach * self.speed + ALLOWANCE:
+            if self.exits[k] < least:
+                nearest, least = k, self.exits[k]
+        if least - self.travelled < guard.reach * self.speed + ALLOWANCE:
             self._catch_up(nearest)
             guard.step, guard.reach = guard.step * self.speed, guard.reach * self.speed
             self._test(self._block(nearest), self._following(nearest), 1, &guard)
@@ -582,68 +645,47 @@ cdef class Homotopy:
             if not self.towards[r] and self.first._sides[self.links[r]] != INACTIVE:
                 self.curvatures.pop(r, None)
         self.heading, self.travelled = self.heading + 1, 0
+        self._push(&self.rates[0], self.speed, &self.pushed[0])
         for k in range(self.count):
             if self.position[k] < INFINITY:
                 self._join(k)
         self.recourse._spend(4 * self.count * self.size)
         return 0
 
-    cdef double* _following(self, Py_ssize_t k) except NULL:
+    cdef inline double* _following(self, Py_ssize_t k) except NULL:
         """The rates of scenario k along the present heading."""
         cdef Region region = self.region[k]
-        cdef double* rates = numbers(region.rates)
-        cdef Py_ssize_t r
         if region.heading != self.heading:
-            memset(rates, 0, self._moved() * sizeof(double))
-            for r in range(self.links.shape[0]):
-                if self.towards[r]:
-                    add_multiple(
-                        self._moved(), self.towards[r], self._direction(region, self.read[r]), rates
-                    )
+            self._respond(region, &self.pushed[0], 1, numbers(region.rates))
             region.heading = self.heading
-            self._find_walls(region)
-        return rates
+        return numbers(region.rates)
 
-    cdef void _find_walls(self, Region region) noexcept:
-        cdef Wall* walls = <Wall*>numbers(region.walls)
-        cdef double* rates = numbers(region.rates)
-        cdef double* lower = self.recourse._lower
-        cdef double* upper = self.recourse._upper
-        cdef char* active = region.active
-        cdef Py_ssize_t i, entry, count = 0
-        cdef double limit
-        for i in range(self.size):
-            entry = i + self.size * active[i]
-            if fabs(rates[entry]) > ROUNDING and (entry == i or lower[i] < upper[i]):
-                limit = 0 if active[i] else upper[i] if rates[i] > 0 else lower[i]
-                walls[count] = Wall(entry, limit, 1 / rates[entry])
-                count += fabs(limit) < INFINITY
-        region.wall_count = count
-
-    cdef int _catch_up(self, Py_ssize_t k) except -1:
+    cdef inline int _catch_up(self, Py_ssize_t k) except -1:
         cdef double behind = self.travelled - self.position[k]
         if behind > 0:
             add_multiple(self._moved(), behind, self._following(k), &self.states[k, 0])
             self.position[k] = self.travelled
         return 0
 
+    cdef inline double _urgency(self, Py_ssize_t k, double* rates) noexcept:
+        """One over the step at which these rates take a value of scenario k past its bound."""
+        cdef double* values = &self.states[k, 0]
+        return urgency(self.size, rates, values, &self.floor[0], &self.ceiling[0], ALLOWANCE)
+
     cdef int _join(self, Py_ssize_t k) except -1:
         """Let scenario k follow the links from here on, and note where `_test` would stop it."""
-        cdef Region region = self.region[k]
-        cdef Wall* walls = <Wall*>numbers(region.walls)
+        cdef double* rates = self._following(k)
         cdef double* state = &self.states[k, 0]
-        cdef Py_ssize_t s, entry
-        cdef double spare, reach, nearest = INFINITY
-        self._following(k)
-        for s in range(region.wall_count):
-            entry, spare = walls[s].entry, ALLOWANCE * fabs(walls[s].slowness)
-            if entry >= self.size and self.sides[k, entry - self.size] == (
-                LOWER if walls[s].slowness > 0 else UPPER
-            ):
-                continue
-            reach = larger((walls[s].limit - state[entry]) * walls[s].slowness + spare, spare / 2)
-            nearest = reach if reach < nearest else nearest
-        self.position[k], self.exits[k] = self.travelled, self.travelled + nearest
+        cdef Py_ssize_t i, size = self.size
+        cdef double rate, slack, most = self._urgency(k, rates)
+        for i in range(0 if self.recourse.linear else size):
+            rate = rates[size + i]
+            if rate and self.sides[k, i] != (LOWER if rate > 0 else UPPER):
+                if self.recourse._lower[i] < self.recourse._upper[i]:
+                    slack = -state[size + i] if rate > 0 else state[size + i]
+                    most = larger(most, fabs(rate) / larger(slack + ALLOWANCE, ALLOWANCE / 2))
+        self.position[k] = self.travelled
+        self.exits[k] = self.travelled + 1 / most if most else INFINITY
         return 0
 
     # Steps and pivots

@@ -86,3 +86,24 @@ VECTORISED double least_ratio(ptrdiff_t count, const double *room, const double 
     memcpy(&ratio, &least, sizeof ratio);
     return ratio;
 }
+
+/* The same test against two bounds: one over the step at which the first value passes either by
+   the allowance. */
+VECTORISED double urgency(ptrdiff_t count, const double *rates, const double *values,
+                          const double *lower, const double *upper, double allowance) {
+    double each;
+    int64_t bits, most = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const double low = lower[i], high = upper[i], way = copysign(1, rates[i]);
+        const double room = ((way > 0 ? high : low) - values[i]) * way + allowance;
+        each = fabs(rates[i] / (room > allowance / 2 ? room : allowance / 2));
+        memcpy(&bits, &each, sizeof bits);
+        most = bits > most ? bits : most;
+    }
+    memcpy(&each, &most, sizeof each);
+    return each;
+}
+
+VECTORISED void clear_noise(ptrdiff_t count, double *rates, double noise) {
+    for (ptrdiff_t i = 0; i < count; i++) rates[i] = fabs(rates[i]) > noise ? rates[i] : 0;
+}
