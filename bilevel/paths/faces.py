@@ -115,6 +115,9 @@ class Tracer:
 
     def _start(self, face: Face, low: float, high: float) -> Floats | None:
         guess, self.guess = self.guess, None
+        if guess is None and len(face.pinned) == len(columns := face.first.columns):
+            guess = np.zeros(len(self.problem.variables))
+            guess[columns] = face.bounds(low)[0][: len(columns)]
         if guess is not None and _admits(self.begin(guess), face, low, high):
             return guess
         try:

@@ -31,14 +31,14 @@ def optimal_faces(
     """
     first, objective, (level,) = whole.first, stages.follower_objective, stages.problem.followers
     leaders = np.arange(len(stages.rows)) >= len(level.rows)
-    own = _without(first, np.append(np.zeros(first.width, bool), leaders[first.rows]))
+    own = without_limits(first, np.append(np.zeros(first.width, bool), leaders[first.rows]))
 
     def begin(point: Floats) -> Homotopy:
         homotopy = alone(own, objective, point, settings)
         homotopy.recorded = np.append(whole.pinned, np.arange(2 * len(first.lower)))
         return homotopy
 
-    rows = _without(stages.rows, leaders)
+    rows = without_limits(stages.rows, leaders)
     problem = replace(stages.problem, objective=objective, rows=rows, followers=(), stages=())
     tracer = Tracer(problem, begin, whole.span, settings, failures=failures)
     tracer.trace(replace(whole, first=own))
@@ -70,7 +70,7 @@ def faces_along(path: Path, model: Traced, whole: Face) -> Iterator[Face]:
                 yield Face(whole.first, whole.sides, pinned, *np.hsplit(ends, [len(pinned)]))
 
 
-def _without(bounded: _Bounded, which: Mask) -> _Bounded:
+def without_limits(bounded: _Bounded, which: Mask) -> _Bounded:
     lower, upper = np.where(which, -np.inf, bounded.lower), np.where(which, np.inf, bounded.upper)
     return replace(bounded, lower=lower, upper=upper)
 

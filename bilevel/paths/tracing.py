@@ -23,7 +23,7 @@ from bilevel.core.errors import ModelError, OutOfTime
 from bilevel.core.settings import Settings
 from bilevel.parametric.kernel.homotopy import Homotopy, PathError
 from bilevel.paths.faces import Face, Tracer
-from bilevel.paths.following import faces_along, optimal_faces
+from bilevel.paths.following import faces_along, optimal_faces, without_limits
 from bilevel.paths.model import Traced
 from bilevel.paths.path import Path, interpolated
 from bilevel.paths.reweighing import Reweighing
@@ -76,6 +76,11 @@ def _moved(
     model: Traced, column: int, along: Path | None, guess: Floats | None, settings: Settings
 ) -> Path:
     stages, first, parameter = model.stages, model.first, model.first.place(np.array([column]))
+    rows = stages.rows
+    if along is not None:
+        # The path met these rows already, and its rounding would only make them block the way.
+        first = without_limits(first, np.arange(len(first.lower)) >= first.width)
+        rows = without_limits(rows, np.ones(len(rows), bool))
     objective = scaled_function(stages.problem.objective, 1 / stages.stage.weight)
     charges, kept, total = stages.gradient_charges(first), len(first.columns), len(first.lower)
     expected = 2 * total + len(stages.linked) + np.arange(len(stages.expected))
@@ -87,7 +92,7 @@ def _moved(
 
     ends = np.array([first.lower[parameter], first.upper[parameter]])
     faces = [whole := Face(first, np.zeros(total, np.intp), parameter, ends)]
-    problem = replace(stages.problem, rows=stages.rows, followers=())
+    problem = replace(stages.problem, rows=rows, followers=())
     tracer = Tracer(problem, begin, whole.span, settings, guess)
     try:
         if along is not None:

@@ -56,7 +56,7 @@ def choose(offering: Offering, honest: Honest) -> Strategy:
         system_quantity=float(system.quantity[0, 0]),
         system_surplus=-float(system.cost[0, 0]),
         **honest,
-        notes=notes,
+        notes=(*notes, *offering.notes),
         outcome=check.outcome,
         curves=curve.table(offering.reach),
     )

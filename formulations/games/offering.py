@@ -31,6 +31,16 @@ _LONG = 5000
 """A curve with more edges takes longer to trace again than its market takes to clear."""
 
 
+_EXACT_SHARE = 0.7
+"""The share of the time for the stochastic market as it is. Far fewer edges are traced again."""
+
+
+_LEFT_OUT = (
+    "The curves leave out quantities at which the system's cost is so high that the farm cannot "
+    "do better."
+)
+
+
 class Lost(Exception):
     """A trace is incomplete, although there was time. The message says why."""
 
@@ -59,6 +69,7 @@ class Offering(ABC):
         """The MW within which two breakpoints are the same one."""
         self.exact = Curve.joined([])
         """Every breakpoint that `trace` has met, and the cost. Where prices tie, it has any."""
+        self.notes: tuple[str, ...] = ()
 
     @abstractmethod
     def clear(self, quantity: float | None, time_limit: float | None) -> Outcome:
@@ -72,8 +83,8 @@ class Offering(ABC):
     def _build(self) -> pyo.ConcreteModel: ...
 
     def trace(self, start: dict[str, float] | None = None) -> None:
-        """Raises `Stopped` or `Lost` unless `exact` is then whole."""
-        self._path = self._traced(1.0, 0.0, self.capacity, start=start)
+        """Raises `Stopped` or `Lost` unless `exact` then has every quantity that may be best."""
+        self._path = self._traced(1.0, 0.0, self.capacity, self.clock, start=start)
         self.exact = self._curve(self._path)
         self._check(self._path)
 
@@ -84,7 +95,9 @@ class Offering(ABC):
         m.balancing.wind_limit[farm] = wind - m.size * available <= 0
         return m
 
-    def _traced(self, size: float, low: float, high: float, **options: Any) -> bilevel.Path:
+    def _traced(
+        self, size: float, low: float, high: float, clock: Clock, **options: Any
+    ) -> bilevel.Path:
         self.clock.check()
         m, available = self._model, self.case.scenarios.wind[self.farm].to_numpy()
         m.size.value, m.quantity[None].bounds = size, (low, high)
@@ -93,7 +106,7 @@ class Offering(ABC):
             "balancing_price": m.balancing.balance[self.bus],
             "rent": (m.balancing.wind_limit[self.farm], -available),
         }
-        return bilevel.trace(m, m.quantity[None], duals, time_limit=self.clock.left, **options)
+        return bilevel.trace(m, m.quantity[None], duals, time_limit=clock.left, **options)
 
     def _check(self, path: bilevel.Path) -> None:
         if not path.complete:
@@ -129,6 +142,29 @@ class Stochastic(Offering):
         chosen = "stochastic" if quantity is None else design
         return clear(self.case, chosen, time_limit=time_limit, **solving)
 
+    def trace(self, start: dict[str, float] | None = None) -> None:
+        """Most breakpoints lie where costs soar, and a proof can do without those."""
+        own = self.clock.share(_EXACT_SHARE)
+        self._path = path = self._traced(1.0, 0.0, self.capacity, own, start=start)
+        self.exact = self._curve(path)
+        if not (path.complete or path.interrupted) and self._holds_the_best():
+            self.notes = (_LEFT_OUT,)
+            return
+        if own.expired and not path.complete:
+            self.clock.deadline = own.deadline
+        self._check(path)
+
+    def _holds_the_best(self) -> bool:
+        """Whether the promising edges are whole. Cost is convex, so beyond them it only rises."""
+        if not len(self.exact):
+            return False
+        (first, last), edges = self._promising, np.arange(len(self.exact))
+        around = self.exact[(first - 1 <= edges) & (edges <= last + 1)]
+        (low, high), *others = around.stretches(self.reach)
+        below = first > 0 or low <= self.reach
+        above = last < edges[-1] or high >= self.capacity - self.reach
+        return bool(below and above and not others)
+
     def resized(self, change: float, low: float, high: float) -> Resized:
         exact, size = self.exact, 1 + change
         first, last = self._promising
@@ -136,7 +172,7 @@ class Stochastic(Offering):
         start = self._path.values(
             size * np.clip(exact.quantity.flat[exact.cost.argmin()], low, high)
         )
-        self._check(path := self._traced(size, low * size, high * size, start=start))
+        self._check(path := self._traced(size, low * size, high * size, self.clock, start=start))
         curve = self._curve(path)
         curve = replace(curve, quantity=curve.quantity / size, schedule=curve.schedule / size)
         unlimited = self._left_out(low, high, curve)
@@ -152,7 +188,7 @@ class Stochastic(Offering):
         Cost is convex in the farm's size, so no profit exceeds what the whole farm saves.
         """
         exact, m = self.exact, self._model
-        if len(exact) > _LONG:
+        if len(exact) > _LONG or not self._path.complete:
             m.size.value, m.quantity[None].bounds = 0.0, (0.0, 0.0)
             without = bilevel.solve(m, gap=1e-2, time_limit=self.clock.left)
             self.clock.check(without.interrupted)
@@ -195,7 +231,7 @@ class Conventional(Offering):
 
     def resized(self, change: float, low: float, high: float) -> Resized:
         low, high = max(low, 0.0), min(high, self.capacity)
-        self._check(path := self._traced(1 + change, low, high, along=self._path))
+        self._check(path := self._traced(1 + change, low, high, self.clock, along=self._path))
         curve, needed = self._curve(path), self._needed() if change < 0 else None
         return Resized(curve, self._left_out(low, high, curve) if needed is None else needed)
 

@@ -23,6 +23,12 @@ _SOLVING = 0.75
 """The share of the time left that a clearing may take: the rest is for its prices."""
 
 
+_PATIENCE = 100.0
+"""Seconds for a period with no time limit. A large grid's curve can have millions of edges."""
+
+_GAVE_UP = f"The search stopped after {_PATIENCE:g} seconds. Give a time limit to let it go on."
+
+
 @dataclass(frozen=True)
 class _Cleared:
     """The market at one quantity, at its usual prices, and the time that those took."""
@@ -56,7 +62,8 @@ class Search:
         """The proved optimum or, if the curve cannot be finished, the best that was met."""
         offering, usual = self._offering, self._usual
         clearing = usual.seconds if isinstance(usual, _Cleared) else 0.0
-        searching = offering.clock = replace(clock, deadline=clock.deadline - 1.5 * clearing)
+        end = time.perf_counter() + _PATIENCE if clock.left is None else clock.deadline
+        searching = offering.clock = replace(clock, deadline=end - 1.5 * clearing)
         try:
             offering.trace(self._start())
             if len(offering.exact):
@@ -66,7 +73,8 @@ class Search:
             searching.interrupted = True
             cause = searching.why_stopped
         except Stopped:
-            cause = searching.why_stopped
+            asked = searching.interrupted or clock.left is not None
+            cause = searching.why_stopped if asked else (_GAVE_UP,)
         except (Lost, NoSolution) as error:
             cause = (f"The curve could not be traced and verified. {error}",)
         finally:

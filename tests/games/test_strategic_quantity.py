@@ -14,7 +14,7 @@ import bilevel
 import formulations
 import networks
 from formulations import DesignError, NoSolution, strategic
-from formulations.games import choosing, offering
+from formulations.games import choosing, offering, quantity_search
 from formulations.games.curve import Curve
 from formulations.games.offering import Conventional, Lost
 from tests.games import marginal
@@ -293,6 +293,28 @@ def test_with_no_time_the_quantity_is_the_honest_one():
     assert (usual.status, usual.quantity, usual.surplus) == ("feasible", 34, pytest.approx(-3720))
     assert usual.gain == 0
     assert "time limit" in usual.notes[0]
+
+
+@pytest.mark.parametrize(("reached", "status"), [(12_000, "feasible"), (15_000, "optimal")])
+def test_a_proof_does_without_the_quantities_that_cost_too_much(monkeypatch, reached, status):
+    """The first trace is lost after so many MW. Bjørndal's optimum is 13,877."""
+
+    def cut_short(model, quantity, *arguments, **options):
+        monkeypatch.undo()
+        quantity.setub(reached)
+        return replace(bilevel.trace(model, quantity, *arguments, **options), complete=False)
+
+    monkeypatch.setattr(bilevel, "trace", cut_short)
+    best = strategic(networks.load_case("three_node"), "wind", "stochastic")
+    assert (best.status, best.verified) == (status, True)
+    assert (round(best.profit) == 479_954) == (status == "optimal")
+
+
+def test_with_no_time_limit_the_search_still_ends(monkeypatch):
+    monkeypatch.setattr(quantity_search, "_PATIENCE", 0.0)
+    best = strategic(networks.load_case("two_bus"), "WP")
+    assert (best.status, best.verified) == ("feasible", True)
+    assert "Give a time limit" in best.notes[0]
 
 
 @pytest.mark.parametrize(
