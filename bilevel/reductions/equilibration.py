@@ -65,6 +65,12 @@ def column_units(pattern: Pattern) -> Floats:
         scale = largest_by(row[leading], (size * units[column])[leading], height)
         led = ~leading & (scale[row] > 0)
         followed = group_scales(column[led], size[led] / scale[row[led]], width)
+        # One that meets no leading column, such as an empty bus's angle, goes with those that do.
+        guided = np.bincount(column[led], minlength=width) > 0
+        usual = _quantiles(component[guided], followed[guided], width, 0.5)[component]
+        followed = np.where(
+            pattern.auxiliary & ~pattern.fixed & ~guided & (usual > 0), usual, followed
+        )
         units *= np.where(np.abs(np.log2(followed)) > _NEARLY_ONE, followed, 1.0)
     scale = largest_by(row, size * units[column], height)
     factors = _common_factors(pattern, units, component, scale, (row, column))

@@ -5,6 +5,9 @@ import pytest
 from pytest import approx
 
 import bilevel
+from bilevel.compiler import compile_model
+from bilevel.reductions.distant import farthest
+from bilevel.reductions.scaling import scale
 from tests.engine.models import every_way, newsvendor, solved
 
 
@@ -175,3 +178,19 @@ def test_a_distant_bound_is_left_out_only_if_the_follower_cannot_reach_it(cap, b
     result = bilevel.solve(m)
     assert (result.status, result.objective) == ("optimal", approx(best))
     assert (result.method != "regions") == reached
+
+
+def test_the_potentials_of_empty_nodes_do_not_set_the_scale():
+    """Ten units go down a chain of stiff lines. Their limits must not make the supply's vast."""
+    m = pyo.ConcreteModel()
+    m.f = f = bilevel.Follower()
+    f.supply, f.angle = pyo.Var(bounds=(0, 9000)), pyo.Var(range(20))
+    f.angle[19].fix(0)
+    flows = [1e5 * (f.angle[n] - f.angle[n + 1]) for n in range(19)]
+    f.balance = pyo.Constraint(range(19), rule=lambda _, n: [f.supply, *flows][n] == flows[n])
+    f.limit = pyo.Constraint(range(19), rule=lambda _, n: (-50 - n, flows[n], 50 + n))
+    f.demand = pyo.Constraint(expr=flows[-1] >= 10)
+    f.cost = pyo.Objective(expr=f.supply)
+    m.cost = pyo.Objective(expr=f.supply)
+    assert farthest(scale(compile_model(m).problem).problem) == 9000
+    assert bilevel.solve(m).objective == approx(10)

@@ -158,6 +158,10 @@ class Master:
         while (outcome := simplex.solve()) != Outcome.INFEASIBLE:
             if outcome == Outcome.UNBOUNDED and self.hold(first.lazy):
                 continue
+            if outcome == Outcome.STALLED and simplex.noise < tolerances.ROUNDING:
+                # Nearly parallel cuts cannot always be met more closely than they are rounded.
+                simplex.noise *= 10
+                continue
             if outcome != Outcome.OPTIMAL:
                 raise Unsuited(f"the master problem is {outcome.name.lower()}")
             bound, columns = float(self.objective(simplex.objective)), simplex.values[:width]
