@@ -43,15 +43,15 @@ _MOST_FACES = 8
 
 
 def nearest(
-    problem: Problem, solution: Verified, columns: Indices, targets: Floats
+    problem: Problem, solution: Verified, columns: Indices, targets: Floats, settings: Settings
 ) -> Verified | None:
     """The solution with the least Σ (z[columns] − targets)², or None if those cannot move."""
-    search, start = _Search(problem, solution.point, columns, targets), solution.point
+    search, start = _Search(problem, solution.point, columns, targets, settings), solution.point
     for _ in range(_MOST_FACES):
-        if not search.advance():
+        if settings.expired or not search.advance():
             break
     if search.point is start:
-        return solution if search.has_room() else None
+        return solution if not settings.expired and search.has_room() else None
     with suppress(Rejected):
         if (problem.pessimistic_columns & problem.seen_by_stages).any():
             # Without the stages, another response would count as the worst.
@@ -63,14 +63,17 @@ def nearest(
 
 
 class _Search:
-    def __init__(self, problem: Problem, point: Floats, columns: Indices, targets: Floats) -> None:
+    def __init__(
+        self, problem: Problem, point: Floats, columns: Indices, targets: Floats, settings: Settings
+    ) -> None:
+        self._settings = settings
         self.point, self._problem, self._columns, self._targets = point, problem, columns, targets
         held = _held(problem)
         cost = problem.objective.gradient(point) * ~held
         as_good = single_row("objective", cost, upper=cost @ point)
         self._rows = _tangent(stacked_rows(as_good, *problem.all_rows), point)
         self._variables = problem.variables.holding(held, point)
-        self._whole = LinearProgram(Program.feasibility(self._variables, self._rows), Settings())
+        self._whole = LinearProgram(Program.feasibility(self._variables, self._rows), settings)
         self._noise = tolerances.FEASIBILITY * max(np.abs(point[columns]).max(initial=0.0), 1.0)
         self._face: LinearProgram | None = None
 
@@ -79,7 +82,7 @@ class _Search:
         if (vertex := self._beyond(self._whole, self._pull)) is None:
             return False
         face = self._face_at(self.point + _STEP * (vertex - self.point))
-        self._face = LinearProgram(face, Settings())
+        self._face = LinearProgram(face, self._settings)
         if self._beyond(self._face, self._pull) is None:
             return False
         cost, width = np.zeros(len(self.point)), len(self.point)
@@ -87,7 +90,9 @@ class _Search:
         squares = matrix_of(
             self._columns, self._columns, np.ones(len(self._columns)), (width, width)
         )
-        found = solve_convex(replace(face, objective=Quadratic(0.0, cost, squares))).point
+        found = solve_convex(
+            replace(face, objective=Quadratic(0.0, cost, squares)), self._settings
+        ).point
         if found is None or np.abs(found - self.point)[self._columns].max() <= self._noise:
             return False
         self.point = found
@@ -95,7 +100,7 @@ class _Search:
 
     def has_room(self) -> bool:
         """Whether the columns can move at all, which a random direction shows."""
-        face = self._face or LinearProgram(self._face_at(self.point), Settings())
+        face = self._face or LinearProgram(self._face_at(self.point), self._settings)
         pull = np.random.default_rng(0).normal(size=len(self._columns))
         return any(self._beyond(face, sign * pull) is not None for sign in (1, -1))
 
@@ -114,7 +119,7 @@ class _Search:
         """The face through the point on which the followers' duals at `near` allow no loss."""
         priced, held = [np.zeros(1 + len(self._problem.rows), bool)], np.zeros(len(near), bool)
         for level in self._problem.followers:
-            own, held[level.columns] = _priced(level, self._problem, near)
+            own, held[level.columns] = _priced(level, self._problem, near, self._settings)
             priced.append(own)
         rows, now, binds = self._rows, self._rows.activity(self.point), np.concatenate(priced)
         lower, upper = np.where(binds, now, rows.lower), np.where(binds, now, rows.upper)
@@ -143,11 +148,11 @@ def _held(problem: Problem) -> Mask:
     return held
 
 
-def _priced(level: Level, problem: Problem, point: Floats) -> tuple[Mask, Mask]:
+def _priced(level: Level, problem: Problem, point: Floats, settings: Settings) -> tuple[Mask, Mask]:
     """The follower's rows, and then its columns, that have a nonzero dual or reduced cost."""
     program = follower_program(level, problem.variables, point)
     cost, matrix = program.objective.gradient(point[level.columns]), program.rows.matrix
-    duals = LinearProgram(program, Settings()).minimise(cost).duals
+    duals = LinearProgram(program, settings).minimise(cost).duals
     if duals is None:
         return np.ones(len(level.rows), bool), np.ones(len(cost), bool)
     zero = tolerances.PIVOT * np.abs(cost).max(initial=0.0)

@@ -20,6 +20,8 @@ from bilevel.core.program import Status
 if TYPE_CHECKING:
     from bilevel.duals import Duals
 
+_CUT_SHORT = "The choice among equally good solutions was cut short."
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
@@ -93,23 +95,33 @@ class Result:
             time_limit=time_limit,
         )
 
-    def nearest(self, targets: Mapping[Any, float]) -> Result | None:
+    def nearest(
+        self, targets: Mapping[Any, float], *, time_limit: float | None = None
+    ) -> Result | None:
         """An equally good solution whose variables are nearest their `targets`, by least squares.
 
         It is loaded into the model. Whatever a recourse sees, is integer or is in a product stays
-        as it is. Gives None if the variables then have no other values to take.
+        as it is. Gives None if the variables then have no other values to take. After `time_limit`
+        seconds, or at Ctrl-C, it gives the nearest that it has, and a note says so.
         """
         from bilevel.nearest import nearest
+        from bilevel.solving import limited
 
         compiled, free = self._compiled, [v for v in targets if not v.fixed]
         columns = np.array([compiled.columns(variable)[0] for variable in free], np.intp)
         for place in np.flatnonzero(columns < 0):
             raise ModelError(f"{free[place]} is not a variable of the leader or of a follower.")
         wanted = np.array([targets[variable] for variable in free], float)
-        if (found := nearest(compiled.problem, self._solved(), columns, wanted)) is None:
-            return None
+        with limited(time_limit) as settings:
+            found = nearest(compiled.problem, self._solved(), columns, wanted, settings)
+        result = self
+        if settings.expired:
+            interrupted = self.interrupted or settings.interrupted.is_set()
+            result = replace(self, notes=(*self.notes, _CUT_SHORT), interrupted=interrupted)
+        if found is None:
+            return result if settings.expired else None
         compiled.load(found.point, found.duals, [stage.costs for stage in found.stages])
-        return replace(self, objective=compiled.problem.sign * found.objective, _solution=found)
+        return replace(result, objective=compiled.problem.sign * found.objective, _solution=found)
 
     def _solved(self) -> Verified:
         if self._solution is None:

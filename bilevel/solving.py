@@ -70,18 +70,18 @@ def solve(
     check_choices(method, solver, big_m)
     gap = max(_number(gap, "gap"), tolerances.LEAST_GAP)
     limit = _seconds(time_limit)
-    compiled = compile_model(model, ties)
-    problem, compiling = compiled.problem, time.perf_counter() - started
-    reporter = _Reporter(progress, problem.sign, started)
-    deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
     with limited(None) as base:
+        compiled = compile_model(model, ties)
+        problem, compiling = compiled.problem, time.perf_counter() - started
+        reporter = _Reporter(progress, problem.sign, started)
+        deadline = started + limit * (1 - _VERIFYING_SHARE) - min(2 * compiling, limit / 4)
         settings = Settings(gap, solver, deadline, base.interrupted, reporter.report, _big_m(big_m))
         first = None if start is None else starting_point(compiled, start, settings)
         answer, solution = _decide(method, problem, settings, first)
+        if solution is not None:
+            compiled.load(solution.point, solution.duals, [s.costs for s in solution.stages])
     if answer.status in (Status.FEASIBLE, Status.UNKNOWN):
         answer = replace(answer, notes=tuple(dict.fromkeys(answer.notes + settings.why_stopped)))
-    if solution is not None:
-        compiled.load(solution.point, solution.duals, [s.costs for s in solution.stages])
     last = reporter.state(math.inf if solution is None else solution.objective, answer.bound)
     answer = replace(answer, notes=(*answer.notes, *serve_suffixes(compiled, solution, last.gap)))
     if progress is not None:

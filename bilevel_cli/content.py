@@ -72,6 +72,8 @@ class Reply:
     save: Sequence[Callable[[], None]] = ()
     reasons: Sequence[str] = ()
     """Why there is no solution, for standard error."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended one of several solves, so that the others must not hold it up."""
 
 
 class UsageError(ValueError):

@@ -1,5 +1,6 @@
 """The command that is running, for a report to record."""
 
+import time
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ class Invocation:
 
     command: str
     warnings: list[str] = field(default_factory=list)
+    started: float = field(default_factory=time.perf_counter)
 
 
 CURRENT: ContextVar[Invocation] = ContextVar("invocation")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +13,7 @@ import typer
 
 import formulations.registry
 from bilevel import METHODS, SOLVERS
-from bilevel_cli import values
+from bilevel_cli import invocation, values
 
 if TYPE_CHECKING:
     import networks
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = list(formulations.registry.MAIN_DESIGNS)
 DESIGN_NAMES = ", ".join(formulations.registry.DESIGNS)
+
+_START_UP_SHARE = 0.3
+"""Starting and reading the case count toward a time limit, but take no more of it than this."""
 
 
 class DcModels(StrEnum):
@@ -227,6 +231,14 @@ class Solving:
     @property
     def keywords(self) -> dict[str, Any]:
         return dict(vars(self))
+
+    def after_start_up(self, solves: int = 1) -> dict[str, Any]:
+        """The `keywords` of so many solves that begin now, and share the time spent so far."""
+        if self.time_limit is None:
+            return self.keywords
+        spent = (time.perf_counter() - invocation.CURRENT.get().started) / max(solves, 1)
+        left = self.time_limit - min(spent, _START_UP_SHARE * self.time_limit)
+        return self.keywords | {"time_limit": left}
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,16 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
 from bilevel_cli import invocation, signatures, streams, terminal
-from bilevel_cli.content import Exit, Reply, Tone, UsageError
+from bilevel_cli.content import Block, Exit, Reply, Tone, UsageError
 from bilevel_cli.options import Help, Json
 from bilevel_cli.progress import ticking
+from formulations.clock import hurried
 
 if TYPE_CHECKING:
     from formulations import NoSolution
@@ -75,9 +77,13 @@ def unsolved(case: Case, error: NoSolution, *empty: str, **asked: str) -> dict[s
 def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
     with streams.stdout_diverted():
         reply = _reply(command)
-        with ticking("pricing and settling"):
-            document = reply.document() if as_json else None
-            blocks = [] if as_json else list(reply.blocks())
+        contents = None
+        if not reply.interrupted:
+            with suppress(KeyboardInterrupt):
+                contents = _contents(reply, as_json)
+        # After Ctrl-C, a verified schedule is still worth showing, with whatever prices there are.
+        with hurried():
+            document, blocks = contents or _contents(reply, as_json)
     if document is not None:
         _print_json(document)
     else:
@@ -85,6 +91,11 @@ def _answer(command: Callable[[], Reply], as_json: bool) -> Reply:
     for reason in reply.reasons:
         terminal.tell(reason, "no solution", Tone.BAD)
     return reply
+
+
+def _contents(reply: Reply, as_json: bool) -> tuple[dict[str, Any] | None, list[Block]]:
+    with ticking("pricing and settling"):
+        return (reply.document(), []) if as_json else (None, list(reply.blocks()))
 
 
 def _reply(command: Callable[[], Reply]) -> Reply:

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import TypedDict
 
 from bilevel import ModelError
+from formulations.clock import is_hurried
 from formulations.errors import DesignError, require_case, unknown
 from networks import Case
 
@@ -34,6 +35,8 @@ def farm(case: Case, name: object) -> str:
 
 def deadline(time_limit: object) -> float:
     """The reading of `time.perf_counter` at which a search that starts now must end."""
+    if is_hurried():
+        raise KeyboardInterrupt
     if time_limit is None:
         return math.inf
     return time.perf_counter() + _not_negative("time_limit", time_limit)

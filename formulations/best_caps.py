@@ -12,6 +12,8 @@ import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
 
 import bilevel
+from bilevel import Status
+from formulations.clock import Clock
 from formulations.forecasts.reports import wind_caps
 from formulations.solving import STILL_CONVENTIONAL, chooses_caps
 from networks import Case
@@ -22,12 +24,21 @@ CAPS_NOT_UNIQUE = (
 )
 
 
-def with_nearest_caps(case: Case, m: pyo.ConcreteModel, result: bilevel.Result) -> bilevel.Result:
-    """The solution of a design's model under that rule, with a note if there was a choice."""
+def with_nearest_caps(
+    case: Case, m: pyo.ConcreteModel, result: bilevel.Result, clock: Clock
+) -> bilevel.Result:
+    """The solution of a design's model under that rule, with a note if there was a choice.
+
+    The caps of a search that was stopped are not the best, and stay as they are.
+    """
     if len(case.wind) < 2 or not (result.verified and chooses_caps(m)):
         return result
-    if STILL_CONVENTIONAL in result.notes:
+    stopped = result.interrupted or (result.status != Status.OPTIMAL and clock.left is not None)
+    if stopped or STILL_CONVENTIONAL in result.notes:
         return result
     expected = wind_caps(case)
-    chosen = result.nearest(ComponentMap((cap, expected[farm]) for farm, cap in m.cap.items()))
-    return result if chosen is None else replace(chosen, notes=(*chosen.notes, CAPS_NOT_UNIQUE))
+    targets = ComponentMap((cap, expected[farm]) for farm, cap in m.cap.items())
+    chosen = result.nearest(targets, time_limit=clock.with_grace)
+    if chosen is None or chosen.notes != result.notes:
+        return chosen or result
+    return replace(chosen, notes=(*chosen.notes, CAPS_NOT_UNIQUE))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -12,27 +11,19 @@ from typing import Any
 
 import bilevel
 from formulations.arguments import deadline
-from formulations.clock import GRACE
 from formulations.designs import Design, conventional, improved
 from formulations.errors import DesignError, require_case, unknown
 from formulations.forecasts import reports
 from formulations.horizon import ByPeriod
 from formulations.offers import ByName
 from formulations.outcomes.certain import clear_certain_day, is_certain_day
-from formulations.outcomes.figures import Solved
 from formulations.outcomes.outcome import Outcome
-from formulations.outcomes.solved import solve_design
+from formulations.outcomes.solved import solve_design, with_time_left
 from formulations.pessimism import OPTIMISTIC_SHARE, dearest, is_pessimistic
 from formulations.registry import DESIGNS
 from formulations.solving import Solver
 from networks import Case
 from networks.errors import listed, suggestion
-
-_OVERTIME = 0.05
-"""The share of a time limit by which the search for the least prices may pass it."""
-
-_UNPRICED = 0.9
-"""The search for ties leaves the rest of a time limit to pricing and settlement."""
 
 
 def clear(
@@ -87,12 +78,8 @@ def clear(
         else:
             built = solve_design(reported, name, built, solve, own)
     truth = None if reported is case else case.scenarios
-    seconds = time.perf_counter() - started
-    spare = math.inf if time_limit is None else max(time_limit * _UNPRICED - seconds, 0.0)
-    if time_limit is not None and isinstance(figures := built._figures, Solved):
-        pricing = max(time_limit - seconds, 0.0) + max(time_limit * _OVERTIME, GRACE)
-        built = replace(built, _figures=replace(figures, time_limit=pricing))
-    return replace(built, true_scenarios=truth, seconds=seconds, _spare_seconds=spare)
+    built = with_time_left(built, solve)
+    return replace(built, true_scenarios=truth, seconds=time.perf_counter() - started)
 
 
 def find(design: str | Design) -> tuple[str, Design]:

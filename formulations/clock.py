@@ -6,10 +6,28 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 GRACE = 0.5
 """Seconds that a step may take however little time is left, so that a small case has an answer."""
+
+
+_HURRIED = ContextVar("hurried", default=False)
+
+
+@contextmanager
+def hurried() -> Iterator[None]:
+    """After Ctrl-C: what is still to be read from outcomes gets no more than `GRACE`."""
+    token = _HURRIED.set(True)
+    try:
+        yield
+    finally:
+        _HURRIED.reset(token)
+
+
+def is_hurried() -> bool:
+    return _HURRIED.get()
 
 
 class Stopped(Exception):
@@ -29,6 +47,11 @@ class Clock:
         if self.interrupted:
             return 0.0
         return None if self.deadline == math.inf else max(self.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def with_grace(self) -> float | None:
+        """The `time_limit` for a last step, without which there would be no answer."""
+        return None if self.left is None else self.left + GRACE
 
     @property
     def expired(self) -> bool:

@@ -73,6 +73,11 @@ def buy_reserves_jointly(m: pyo.ConcreteModel, case: Case) -> pyo.Block | None:
     return m.reserve_market
 
 
+def usual_requirements(case: Case) -> Floats:
+    """[period, way]: what a reserve market buys if it is given none."""
+    return _requirements(case, Reserves.of(case, Units.of(case)), {})
+
+
 def require_reserve_prices(case: Case) -> None:
     if not has_reserve_prices(case):
         raise DesignError(

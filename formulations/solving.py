@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from threading import Event
 from typing import Any
 
 import pyomo.core as pyo
@@ -19,9 +21,8 @@ from networks import Case
 
 STILL_CONVENTIONAL = "Nothing better than the conventional schedule was found."
 
-_PRICING = 0.5
-"""Pricing a schedule takes up to about this share of the time of a conventional clearing."""
-
+_PRICING_SHARE, _PRICING_SECONDS = 0.1, 1.0
+"""A large case's search leaves this share of its time limit for pricing, up to so many seconds."""
 
 _FEW_ROWS, _FEW_CELLS = 500, 1_000_000
 """With no more buses and lines, and no more of them over all scenarios, an hour's conventional
@@ -36,20 +37,35 @@ class Solver:
     settings: Mapping[str, Any]
     deadline: float
     progress: Callable[[bilevel.Progress], None] | None
+    started: float = field(default_factory=lambda: time.perf_counter())
+    _interrupted: Event = field(default_factory=Event)
+    """Ctrl-C in one solve leaves no time for the others, or for those of a copy."""
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.deadline, self._interrupted.is_set())
 
     def __call__(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
         """Where the operator chooses caps, the result is never dearer than conventional dispatch.
 
         That is solved first, unless it is so quick that it can wait until the search is cut short.
+        Another design may name `usual` values of the operator's choices, to start a long search.
         """
-        if not chooses_caps(m) or "start" in options:
+        if "start" in options:
             return self._solve(m, **options)
-        if not self._is_quick or Clock(self.deadline - GRACE).expired:
-            return self._from_conventional(m, options)
-        result = self._solve(m, **options)
-        if result.status not in (Status.FEASIBLE, Status.UNKNOWN):
-            return result
-        return self._at_least_conventional(m, result, options)
+        if self._is_quick and not Clock(self.deadline - GRACE).expired:
+            result = self._solve(m, **options)
+            stopped = chooses_caps(m) and result.status in (Status.FEASIBLE, Status.UNKNOWN)
+            return self._at_least_conventional(m, result, options) if stopped else result
+        pricing = min(_PRICING_SHARE * (self.deadline - self.started), _PRICING_SECONDS)
+        search = replace(self, deadline=self.deadline - pricing)
+        if chooses_caps(m):
+            return self._from_conventional(m, search, options)
+        if not hasattr(m, "usual"):
+            return search._solve(m, **options)
+        result = search._solve(m, **options, start=m.usual)
+        # That start is ours, and its failure is nothing to the user.
+        return replace(result, notes=tuple(n for n in result.notes if "The start " not in n))
 
     def within(self, share: float) -> Solver:
         """The same, for solves that may take only this share of the time that is left."""
@@ -64,23 +80,22 @@ class Solver:
         return few and as_we_like and not len(case.periods)
 
     def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
-        left = Clock(self.deadline).left
-        usual = {**self.settings, "time_limit": left, "progress": self.progress}
-        return bilevel.solve(m, **usual | options)
+        usual = {**self.settings, "time_limit": self.clock.left, "progress": self.progress}
+        result = bilevel.solve(m, **usual | options)
+        if result.interrupted:
+            self._interrupted.set()
+        return replace(result, interrupted=True) if self.clock.interrupted else result
 
     def _from_conventional(
-        self, m: pyo.ConcreteModel, options: Mapping[str, Any]
+        self, m: pyo.ConcreteModel, search: Solver, options: Mapping[str, Any]
     ) -> bilevel.Result:
         first, start = self._conventional(m, options)
-        search = replace(self, deadline=self.deadline - _PRICING * first.seconds)
         # A search begins by verifying its start again, which is most of what the first solve did.
         no_time = Clock(search.deadline - first.seconds, first.interrupted)
         if first.verified and no_time.expired:
             notes = (STILL_CONVENTIONAL, *no_time.why_stopped)
             return replace(first, status=Status.FEASIBLE, bound=None, gap=None, notes=notes)
-        stop = {"time_limit": 0} if first.interrupted else {}
-        result = search._solve(m, **{**options, **stop}, start=start)
-        return replace(result, interrupted=result.interrupted or first.interrupted)
+        return first if first.interrupted else search._solve(m, **options, start=start)
 
     def _conventional(
         self, m: pyo.ConcreteModel, options: Mapping[str, Any]
@@ -110,7 +125,7 @@ class Solver:
         self, m: pyo.ConcreteModel, stopped: bilevel.Result, options: Mapping[str, Any]
     ) -> bilevel.Result:
         found = decisions(m)
-        first, _ = replace(self, deadline=math.inf)._conventional(m, options)
+        first, _ = Solver(self.case, self.settings, math.inf, None)._conventional(m, options)
         if cost_of(first) < cost_of(stopped):
             return replace(
                 with_proof_of(stopped, first), notes=(STILL_CONVENTIONAL, *stopped.notes)

@@ -87,8 +87,9 @@ def invest(
 
     markets = _markets(market, showing)
     requirements = options.requirements(reserves)
-    asked = {"risk_aversion": risk_aversion, "risk_level": risk_level, **solving.keywords}
+    asked: dict[str, Any] = {"risk_aversion": risk_aversion, "risk_level": risk_level}
     case, found, failed = reading.load(source, drawing), {}, {}
+    asked |= solving.after_start_up(len(markets))
     for name in markets:
         own = None if name == "stochastic" and len(markets) > 1 else requirements
         try:
@@ -123,6 +124,7 @@ def invest(
         Exit.NO_SOLUTION if failed else Exit.SOLVED,
         showing.saving(next(iter(found.values())).save, page),
         [error.message for error in failed.values()],
+        any(each.interrupted for each in [*found.values(), *failed.values()]),
     )
 
 
@@ -140,19 +142,20 @@ def equilibrium(
     import formulations
 
     showing.check()
-    asked = {"price_cap": price_cap, "reserves": options.requirements(reserves), **solving.keywords}
-    return offering(
-        reading.load(source, drawing), partial(formulations.equilibrium, **asked), showing
-    )
+    asked: dict[str, Any] = {"price_cap": price_cap, "reserves": options.requirements(reserves)}
+    find = partial(formulations.equilibrium, **asked)
+    return offering(reading.load(source, drawing), find, solving, showing)
 
 
-def offering(case: Case, find: Callable[..., Offering], showing: Showing) -> Reply:
+def offering(
+    case: Case, find: Callable[..., Offering], solving: options.Solving, showing: Showing
+) -> Reply:
     import formulations
     from bilevel_cli.views import offering as view
 
     try:
         with ticking("offers") as ticker:
-            found = find(case, progress=ticker.solving)
+            found = find(case, progress=ticker.solving, **solving.after_start_up())
     except formulations.NoSolution as error:
         return no_solution(error, unsolved(case, error, "profit", "offers"))
     settled = showing.settlement or showing.audit

@@ -86,7 +86,7 @@ def compare(
         raise UsageError("--sensitivity is that of a saving. Give two designs or more.")
     if information and ties.value != "optimistic":
         raise UsageError("--information is measured with optimistic ties. Leave one out.")
-    asked: dict[str, Any] = rules.keywords | solving.keywords | {"ties": ties.value}
+    asked: dict[str, Any] = rules.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
     with ticking("compare") as ticker:
         compared = formulations.compare(
@@ -94,7 +94,7 @@ def compare(
             values.items(designs),
             starting=ticker.start,
             progress=ticker.solving,
-            **asked,
+            **asked | solving.after_start_up(len(values.items(designs))),
         )
     extras = Extras(settlement, audit, everything=everything)
     value = _information(case, compared, solving.time_limit) if information else None
@@ -133,6 +133,7 @@ def compare(
             *destinations.reporting(report, overwrite, page),
         ],
         view.reasons(compared),
+        any(result.interrupted for result in compared.results.values()),
     )
 
 
@@ -160,8 +161,9 @@ def clear(
 
     destinations.check_outcome(out, overwrite)
     _check_payment(payment, design)
-    asked: dict[str, Any] = rules.keywords | solving.keywords | {"ties": ties.value}
+    asked: dict[str, Any] = rules.keywords | {"ties": ties.value}
     case = reading.load(source, drawing)
+    asked |= solving.after_start_up()
     with ticking(design) as ticker:
         outcome = formulations.clear(case, design, progress=ticker.solving, **asked)
     rule: Any = payment and payment.value
@@ -207,9 +209,9 @@ def strategic(
     if market is not Markets.CONVENTIONAL:
         raise UsageError("An owner offers its prices in the conventional market. Drop --market.")
     showing.check()
-    asked = {"price_cap": price_cap, "reserves": options.requirements(reserves), **solving.keywords}
+    asked: dict[str, Any] = {"price_cap": price_cap, "reserves": options.requirements(reserves)}
     find = partial(formulations.best_offers, owner=str(owner), **asked)
-    return leaders.offering(reading.load(source, drawing), find, showing)
+    return leaders.offering(reading.load(source, drawing), find, solving, showing)
 
 
 def _quantity(
@@ -221,7 +223,7 @@ def _quantity(
     try:
         with ticking("strategic") as ticker:
             strategy = formulations.strategic(
-                case, farm, market.value, progress=ticker.solving, **solving.keywords
+                case, farm, market.value, progress=ticker.solving, **solving.after_start_up()
             )
     except formulations.NoSolution as error:
         document = unsolved(case, error, "quantity", "profit", farm=farm, market=error.design)

@@ -29,7 +29,9 @@ def solve(
 
     model = bilevel.read_mps(mps, aux)
     with ticking("solve") as ticker:
-        result = bilevel.solve(model, ties=ties.value, progress=ticker.solving, **solving.keywords)
+        result = bilevel.solve(
+            model, ties=ties.value, progress=ticker.solving, **solving.after_start_up()
+        )
     return Reply(
         lambda: view.document(result),
         lambda: view.blocks(result, everything),

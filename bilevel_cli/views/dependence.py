@@ -12,6 +12,7 @@ from bilevel_cli.views import savings
 from bilevel_cli.views.costs import Costs
 from bilevel_cli.views.numerals import percent
 from formulations import Comparison
+from formulations.clock import is_hurried
 from formulations.outcomes.summary import plain
 from formulations.studies.sensitivity import SHED_COST, Trial, recleared, variations
 
@@ -36,7 +37,7 @@ class Dependence:
         pair = [compared[name] for name in (costs.baseline, costs.main)]
         seconds = sum(o.seconds for o in pair) * len(list(variations(pair[0].case)))
         stopped = not compared._clearings or any(outcome.interrupted for outcome in pair)
-        if stopped or not (whatever_it_takes or seconds <= _SPARE_SECONDS):
+        if stopped or is_hurried() or not (whatever_it_takes or seconds <= _SPARE_SECONDS):
             return cls(costs, costs.causes(costs.main).repriced(), cleared=False)
         return cls(costs, list(recleared(compared, costs.baseline, costs.main)), cleared=True)
 

@@ -9,6 +9,7 @@ that keeps them free. So the leader has a chain of two followers.
 from __future__ import annotations
 
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 
 import bilevel
 from formulations.components.reserve import WAYS
@@ -16,7 +17,7 @@ from formulations.designs.objective import total_cost
 from formulations.forecasts.reports import wind_caps
 from formulations.horizon import ByPeriod, Horizon
 from formulations.markets import balancing_market, day_ahead_market
-from formulations.reserving import reserve_market
+from formulations.reserving import reserve_market, usual_requirements
 from networks import Case
 
 
@@ -39,4 +40,6 @@ def reserves(
     day_ahead_market(m.day_ahead, case, caps=wind_caps(case, caps), reserves=m.reserve_market)
     m.balancing = balancing_market(case, m.day_ahead)
     m.cost = pyo.Objective(expr=total_cost(m, risk_aversion, risk_level))
+    usual = usual_requirements(case).ravel().tolist()
+    m.usual = ComponentMap(zip(m.requirement.values(), usual, strict=True))
     return m

@@ -11,6 +11,7 @@ from numbers import Real
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 
 import bilevel
 from formulations.components.zone import Zones
@@ -72,6 +73,7 @@ def transfers(
     )
     m.balancing = balancing_market(case, m.day_ahead)
     m.cost = pyo.Objective(expr=total_cost(m, risk_aversion, risk_level))
+    m.usual = ComponentMap(zip(m.transfer.values(), most, strict=True))
     return m
 
 

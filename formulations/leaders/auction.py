@@ -15,6 +15,7 @@ import pyomo.core as pyo
 
 import bilevel
 from formulations import diagnosis, tolerances
+from formulations.clock import Clock
 from formulations.components import Market, System
 from formulations.components.reserve import has_reserve_prices
 from formulations.components.system import names, side_by_side
@@ -107,12 +108,17 @@ class Auction:
         """At the prices nearest zero. Raises `NoSolution` if the market cannot clear."""
         m = self._model(markups.astype(object))
         m.nothing = pyo.Objective(expr=0)
-        result = bilevel.solve(m)
+        # Any response of the follower is a clearing, so a search is needed only if it has none.
+        result = bilevel.solve(m, start={}, time_limit=0)
+        if result.interrupted:
+            raise KeyboardInterrupt
+        if not result.verified:
+            result = solve(m, method="auto", solver=None, progress=None)
         if not diagnosis.solved(result):
             whole = conventional(self.case)
             raise diagnosis.explain(self.case, "conventional", whole, result, solve)
-        prices = result.least_duals(m.day_ahead.balance)[m.day_ahead.balance]
-        return self._read(m, markups, np.asarray(prices))
+        rows = m.day_ahead.balance
+        return self._read(m, markups, np.asarray(result.least_duals(rows)[rows]))
 
     def respond(
         self, mine: Mask, others: Clearing, solve: Solver
@@ -137,7 +143,7 @@ class Auction:
             )
         if not result.verified:
             return result, None
-        return result, self._tidied(m, values(markups), mine, result)
+        return result, self._tidied(m, values(markups), mine, result, solve.clock)
 
     def _model(self, markups: Table, m: pyo.ConcreteModel | None = None) -> pyo.ConcreteModel:
         m = pyo.ConcreteModel() if m is None else m
@@ -166,14 +172,20 @@ class Auction:
         return Clearing(Position(system, plan, caps, markups, True, True), figures)
 
     def _tidied(
-        self, m: pyo.ConcreteModel, markups: Floats, mine: Mask, result: bilevel.Result
+        self,
+        m: pyo.ConcreteModel,
+        markups: Floats,
+        mine: Mask,
+        result: bilevel.Result,
+        clock: Clock,
     ) -> Clearing:
         """Of the prices and offers that pay the owner alike, those least due to the solver."""
         rows = m.day_ahead.balance
         chosen = self._read(
             m, markups, np.array([m.day_ahead.dual(r).value for r in rows.values()])
         )
-        least = self._read(m, markups, np.asarray(result.least_duals(rows)[rows]))
+        duals = result.least_duals(rows, time_limit=clock.with_grace)
+        least = chosen if duals.stopped else self._read(m, markups, np.asarray(duals[rows]))
         profit = chosen.profits[mine].sum()
         if least.profits[mine].sum() >= profit - tolerances.SAME_COST * max(abs(profit), 1.0):
             chosen = least

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 
 import bilevel
 from formulations import diagnosis
@@ -49,7 +50,18 @@ def planning_model(
     m.added_cost = pyo.Expression(expr=0.0 if held is None else held.cost)
     weighing = () if risk is None else (risk.aversion, risk.level)
     m.cost = pyo.Objective(expr=m.build_cost + total_cost(m, *weighing))
+    if market != "stochastic":
+        m.usual = _nothing_built(m, sites)
     return m
+
+
+def _nothing_built(m: pyo.ConcreteModel, sites: Sites) -> ComponentMap:
+    """Sizes of zero and, where the planner sets the caps, the other farms' expected wind."""
+    choices = ComponentMap((size, 0.0) for size in m.size.values())
+    if hasattr(m, "offer"):
+        expected = expected_wind(sites.case) * ~sites.case.wind.index.isin(sites.names)
+        choices.update(zip(m.offer.values(), expected.ravel().tolist(), strict=True))
+    return choices
 
 
 def add_sizes(m: pyo.ConcreteModel, sites: Sites) -> Table:

@@ -23,6 +23,9 @@ from networks import Case
 _USUAL_SECONDS = 60.0
 """What an owner's response may take on a case with periods, if no time limit is given."""
 
+_BEFORE_BALANCING = 0.9
+"""The share of a time limit for the offers of a design, whose schedule is then balanced."""
+
 
 def best_offers(
     case: Case,
@@ -66,7 +69,7 @@ def offers(
     """`best_offers` as a design, for sweeps. Its objective is the owner's profit."""
     if owner is None or price_cap is None:
         raise DesignError("The offers design needs an owner and a price_cap.")
-    found = _best_offers(case, owner, price_cap, reserves, solve)
+    found = _best_offers(case, owner, price_cap, reserves, solve.within(_BEFORE_BALANCING))
     proof = {key: getattr(found, key) for key in ("status", "bound", "gap", "notes", "interrupted")}
     return replace(found.outcome, objective=found.profit, **proof)
 

@@ -20,6 +20,7 @@ from formulations.leaders.planner import plan
 from formulations.leaders.sites import Sites
 from formulations.outcomes.figures import Recorded
 from formulations.outcomes.outcome import Outcome
+from formulations.outcomes.solved import with_time_left
 from formulations.outcomes.summary import plain
 from formulations.registry import MAIN_DESIGNS
 from formulations.risk import Risk
@@ -60,7 +61,8 @@ def invest(
     settings = {"method": method, "solver": solver, "gap": gap}
     solve = Solver(case, settings, deadline(time_limit), progress)
     found = _invest(case, market, investor, reserves, Risk.of(risk_aversion, risk_level), solve)
-    return replace(found, seconds=time.perf_counter() - started)
+    outcome = with_time_left(found.outcome, solve)
+    return replace(found, outcome=outcome, seconds=time.perf_counter() - started)
 
 
 def siting(
@@ -75,7 +77,7 @@ def siting(
 ) -> Outcome:
     """`invest` as a design, for sweeps. Its costs include building, and it reports the `sizes`."""
     found = _invest(case, market, investor, reserves, Risk.of(risk_aversion, risk_level), solve)
-    outcome, building = found.outcome, found.build_cost
+    outcome, building = with_time_left(found.outcome, solve), found.build_cost
     position = replace(outcome._position, added_cost=outcome.added_cost + building)
     figures = Recorded.of(outcome._figures)
     whole = replace(

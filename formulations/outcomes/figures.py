@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.core as pyo
 
 import bilevel
+from formulations.clock import GRACE, is_hurried
 from formulations.components import Quantities
 from formulations.components.reserve import reserve_block
 from formulations.errors import DesignError
@@ -153,7 +154,7 @@ class Solved:
         return self._priced(self.model.day_ahead.balance, balance, differenced=True)
 
     def _priced(self, *balances: pyo.Constraint, differenced: bool = False) -> bilevel.Duals:
-        limit = self.time_limit
+        limit = GRACE if is_hurried() else self.time_limit
         duals = self.result.least_duals(*balances, differenced=differenced, time_limit=limit)
         if not duals.certified:
             cause = "time ran out" if duals.stopped else "the schedule is not an exact optimum"

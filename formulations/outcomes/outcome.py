@@ -17,6 +17,7 @@ import pyomo.core as pyo
 import bilevel
 from bilevel import Status
 from formulations import diagnosis
+from formulations.clock import is_hurried
 from formulations.components.reserve import WAYS
 from formulations.errors import DesignError, NoSolution
 from formulations.offers import Floats
@@ -124,7 +125,8 @@ class Outcome(Tables):
         if not self._position.auctioned:
             return None
         rules, prices = self._kept_rules(), self._figures.prices
-        return find_ties(self.case, self._position, rules, prices, self._spare_seconds)
+        seconds = 0.0 if is_hurried() else self._spare_seconds
+        return find_ties(self.case, self._position, rules, prices, seconds)
 
     def evaluate(self, scenarios: Scenarios | pd.DataFrame | Case) -> Outcome:
         """This schedule, at its day-ahead prices, balanced in other scenarios or another case's.
@@ -284,5 +286,6 @@ def balance(
     if not diagnosis.solved(result):
         raise diagnosis.explain_balancing(case, design, m, result, bilevel.solve)
     position = replace(position, auctioned=False)
-    figures = Evaluated(case, position, m, result, day_ahead, balancing_prices)
+    limit = day_ahead.time_limit if isinstance(day_ahead, Solved) else None
+    figures = Evaluated(case, position, m, result, day_ahead, balancing_prices, time_limit=limit)
     return from_solved(design, figures, rules)

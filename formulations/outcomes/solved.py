@@ -12,12 +12,20 @@ from pyomo.core.expr import identify_variables, replace_expressions
 import bilevel
 from formulations import diagnosis
 from formulations.best_caps import with_nearest_caps
+from formulations.clock import GRACE, Clock
 from formulations.errors import DesignError
 from formulations.outcomes.figures import Solved
 from formulations.outcomes.outcome import Outcome, from_solved
 from formulations.outcomes.position import Position, Replay, within
 from formulations.risk import Risk
+from formulations.solving import Solver
 from networks import Case
+
+_OVERTIME = 0.05
+"""The share of a time limit by which the search for the least prices may pass it."""
+
+_UNPRICED = 0.9
+"""The search for ties leaves the rest of a time limit to pricing and settlement."""
 
 
 def solve_design(
@@ -43,7 +51,8 @@ def solve_design(
     result = solve(m)
     if not diagnosis.solved(result):
         raise diagnosis.explain(case, name, m, result, solve)
-    result = then(with_nearest_caps(case, m, result))
+    clock = solve.clock if isinstance(solve, Solver) else Clock()
+    result = then(with_nearest_caps(case, m, result, clock))
     added, notes = _added_cost(m), []
     risk = m.risk if isinstance(getattr(m, "risk", None), Risk) else None
     position = replace(Position.of(m.day_ahead, case), added_cost=added or 0.0, risk=risk)
@@ -57,6 +66,20 @@ def solve_design(
     rules = position if own is None else Replay.of(own, m, position.added_cost)
     outcome = from_solved(name, Solved(case, position, m, result), rules)
     return replace(outcome, notes=(*outcome.notes, *notes))
+
+
+def with_time_left(outcome: Outcome, solve: Solver) -> Outcome:
+    """An outcome whose prices and ties get only what the solves have left of their time."""
+    if outcome.interrupted or solve.clock.interrupted:
+        limit = left = 0.0
+    elif (seconds := solve.clock.left) is None:
+        return outcome
+    else:
+        limit, left = solve.deadline - solve.started, seconds
+    if isinstance(figures := outcome._figures, Solved):
+        pricing = left + max(limit * _OVERTIME, GRACE)
+        outcome = replace(outcome, _figures=replace(figures, time_limit=pricing))
+    return replace(outcome, _spare_seconds=max(left - (1 - _UNPRICED) * limit, 0.0))
 
 
 def _added_cost(m: pyo.ConcreteModel) -> float | None:

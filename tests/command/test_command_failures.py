@@ -177,3 +177,19 @@ def test_costs_beyond_a_solver_do_not_make_a_market_infeasible(bilevel, tmp_path
     assert (
         bilevel("clear . --design conventional --samples 5 --json").json["status"] != "infeasible"
     )
+
+
+def test_ctrl_c_while_pricing_still_shows_the_schedule(bilevel, monkeypatch):
+    from bilevel import Result
+
+    limits, least_duals = [], Result.least_duals
+
+    def interrupted_once(result, *constraints, **options):
+        limits.append(options["time_limit"])
+        if len(limits) == 1:
+            raise KeyboardInterrupt
+        return least_duals(result, *constraints, **options)
+
+    monkeypatch.setattr(Result, "least_duals", interrupted_once)
+    assert bilevel("clear two_bus --design improved --json").json["expected_cost"] == 3520
+    assert limits[:2] == [None, 0.5]
