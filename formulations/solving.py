@@ -24,9 +24,9 @@ STILL_CONVENTIONAL = "Nothing better than the conventional schedule was found."
 _PRICING_SHARE, _PRICING_SECONDS = 0.1, 1.0
 """A large case's search leaves this share of its time limit for pricing, up to so many seconds."""
 
-_FEW_ROWS, _FEW_CELLS = 500, 1_000_000
-"""With no more buses and lines, and no more of them over all scenarios, an hour's conventional
-clearing takes less than `GRACE`."""
+_FEW_ROWS, _CELLS_A_SECOND = 500, 1e7
+"""On a grid with so few buses and lines, a conventional clearing gets through about so many of them
+a second, counted over all scenarios. With quadratic costs it is ten times slower."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,7 @@ class Solver:
             result = self._solve(m, **options)
             stopped = chooses_caps(m) and result.status in (Status.FEASIBLE, Status.UNKNOWN)
             return self._at_least_conventional(m, result, options) if stopped else result
-        pricing = min(_PRICING_SHARE * (self.deadline - self.started), _PRICING_SECONDS)
-        search = replace(self, deadline=self.deadline - pricing)
+        search = replace(self, deadline=self.deadline - self._pricing)
         if chooses_caps(m):
             return self._from_conventional(m, search, options)
         if not hasattr(m, "usual"):
@@ -73,11 +72,22 @@ class Solver:
 
     @property
     def _is_quick(self) -> bool:
+        """Whether a conventional clearing would fit in the time that is kept for pricing."""
         case, settings = self.case, self.settings
-        rows = len(case.grid.buses) + len(case.lines)
-        few = rows <= _FEW_ROWS and rows * len(case.scenarios) <= _FEW_CELLS
-        as_we_like = settings["method"] == "auto" and settings["solver"] is None
-        return few and as_we_like and not len(case.periods)
+        rows, pace = len(case.grid.buses) + len(case.lines), _CELLS_A_SECOND
+        if (
+            rows > _FEW_ROWS
+            or len(case.periods)
+            or settings["method"] != "auto"
+            or settings["solver"]
+        ):
+            return False
+        pace /= 10 if case.by_period("units", "slope").any() else 1
+        return rows * len(case.scenarios) / pace <= self._pricing
+
+    @property
+    def _pricing(self) -> float:
+        return min(_PRICING_SHARE * (self.deadline - self.started), _PRICING_SECONDS)
 
     def _solve(self, m: pyo.ConcreteModel, **options: Any) -> bilevel.Result:
         usual = {**self.settings, "time_limit": self.clock.left, "progress": self.progress}

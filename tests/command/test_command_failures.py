@@ -191,5 +191,6 @@ def test_ctrl_c_while_pricing_still_shows_the_schedule(bilevel, monkeypatch):
         return least_duals(result, *constraints, **options)
 
     monkeypatch.setattr(Result, "least_duals", interrupted_once)
-    assert bilevel("clear two_bus --design improved --json").json["expected_cost"] == 3520
+    shown = bilevel("clear two_bus --design improved --json").json
+    assert shown["expected_cost"] == pytest.approx(3520)
     assert limits[:2] == [None, 0.5]

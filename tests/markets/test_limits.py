@@ -48,6 +48,9 @@ def test_an_interrupted_search_is_no_dearer_than_conventional(
 )
 def test_with_no_time_the_operator_makes_the_usual_choice(case, design, usual):
     case = networks.load_case(case, samples=10)
+    if design == "transfers":
+        # A zonal schedule ignores the lines, so it can be balanced only if they are ample.
+        case = case.replace(lines=case.lines.assign(capacity=4 * case.lines["capacity"]))
     found, expected = (
         formulations.clear(case, design, time_limit=0),
         formulations.clear(case, usual),
