@@ -280,9 +280,9 @@ cdef class Homotopy:
             if residual := pushed[i] if i >= n else 0 if recourse.linear else pushed[self.size + i]:
                 add_multiple(order, -residual, numbers(region.inverse) + s * order, step)
         for s in range(order):
-            if fabs(step[s]) > FLAT * speed and (members[s] < n or not recourse.linear):
-                recourse._spread(members[s], step[s], rates, rates + self.size)
-                size = larger(size, fabs(step[s]))
+            step[s] *= fabs(step[s]) > FLAT * speed and (members[s] < n or not recourse.linear)
+            size = larger(size, fabs(step[s]))
+        recourse._spread_each(order, members, step, rates, rates + self.size)
         for s in range(order):
             rates[members[s] + self.size * (members[s] < n)] = 0
         clear_noise(self._moved(), rates, ROUNDING * size)
@@ -315,7 +315,8 @@ cdef class Homotopy:
         self.regions = {region.active: region for region in self.region}
         self.kept = 0
         for region in self.regions.values():
-            self.kept += len(region.rates) * (1 + len(region.directions)) + len(region.inverse or "")
+            self.kept += len(region.rates) * (1 + len(region.directions))
+            self.kept += region.order * region.order * sizeof(double)
         self.room = max(KEPT_BYTES, 2 * self.kept)
         return 0
 
