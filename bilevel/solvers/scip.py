@@ -100,6 +100,8 @@ def new_model(*, plain: bool = False) -> Any:
             "misc/allowstrongdualreds": False,
             # These cuts have removed optimal points where the columns' units differ widely.
             "separating/disjunctive/freq": -1,
+            # So have these, once presolving had tightened the bounds in a pair.
+            "constraints/SOS1/boundcutsfreq": -1,
             # SCIP's own handler would write to standard output.
             "misc/catchctrlc": False,
         }

@@ -50,6 +50,7 @@ def test_constraint_generation_takes_the_other_methods_games_too(name, seed):
         ("pessimistic_both", 2),
         ("pessimistic_both", 3),
         ("pessimistic_mixed_prices", 21),
+        ("pessimistic_mixed_prices", 133),
     ],
 )
 def test_games_on_which_scips_own_reductions_have_failed(name, seed):

@@ -40,8 +40,8 @@ from bilevel.methods.responses import sizes
 from bilevel.reductions.builder import RowBuilder
 from bilevel.scales import centred_rows, scaled_rows
 
-THINNEST = tolerances.SOLVER / tolerances.STRICT
-"""A strict inequality that holds by a smaller share of its margin is an equality, and rounding."""
+THINNEST = tolerances.MIXED_INTEGER / tolerances.STRICT
+"""A strict inequality that holds by a smaller share of its margin is an equality to a solver."""
 
 _EQUALITY_FIRST = 1e3
 """In the choice of a basis an equality counts this many times more, so that none is left out."""
