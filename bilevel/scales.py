@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +26,20 @@ def group_scales(group: Indices, values: Floats, count: int, spread: float = _SP
     """For each group, the factor that centres its values' sizes on 1; 1 if it has none."""
     size = np.abs(values)
     largest, least = largest_by(group, size, count), least_by(group, size, count, spread=spread)
-    middle = np.log2(np.where(largest > 0, largest, 1.0)) + np.log2(np.where(least > 0, least, 1.0))
-    return np.asarray(np.exp2(-np.round(middle / 2)))
+    return np.asarray(_centring(*(np.where(end > 0, end, 1.0) for end in (largest, least))))
 
 
 def scale_of(*values: Floats, spread: float = _SPREAD) -> float:
     """The factor that centres all of these on 1."""
-    together = np.concatenate(values)
-    return float(group_scales(np.zeros(len(together), np.intp), together, 1, spread)[0])
+    sizes = np.abs(np.concatenate(values))
+    if not len(sizes := sizes[sizes > 0]):
+        return 1.0
+    largest = sizes.max()
+    return float(_centring(largest, max(sizes.min(), largest / spread)))
+
+
+def _centring(largest: Any, least: Any) -> Any:
+    return np.exp2(-np.rint((np.log2(largest) + np.log2(least)) / 2))
 
 
 def row_scales(rows: Rows) -> Floats:

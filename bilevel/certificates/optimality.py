@@ -35,6 +35,7 @@ from bilevel.core.algebra import (
 )
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program
+from bilevel.core.remembering import remembered
 
 
 @dataclass(frozen=True)
@@ -50,23 +51,27 @@ class Planes:
     price: Floats
     """The largest dual, as a marginal cost, if it is no more than the largest of those."""
 
+    def __getitem__(self, part: slice) -> Planes:
+        return Planes(*(table[part] for table in vars(self).values()))
+
 
 class _Sides:
     """Lower and upper limits, laid out for pricing. The value nearest 0 stands for none."""
 
     def __init__(self, lower: Floats, upper: Floats, unit: Floats | float) -> None:
         self.no_lower, self.no_upper = np.isinf(lower), np.isinf(upper)
-        self.home = np.clip(0.0, lower, upper)
+        self.home = np.minimum(np.maximum(0.0, lower), upper)
         self.lower = np.where(self.no_lower, self.home, lower)
         self.upper = np.where(self.no_upper, self.home, upper)
         extent = np.maximum(self.home - self.lower, self.upper - self.home)
         self.distant = np.flatnonzero(extent > tolerances.DISTANT * unit)
         """Where a multiplier that is mere noise would spoil a bound."""
         self.open = np.flatnonzero(self.no_lower | self.no_upper)
+        self._ends = np.array([self.lower, np.abs(self.lower), self.upper, -np.abs(self.upper)])
 
     def priced(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """Each column's multipliers times the limits that they price; and the terms' sizes."""
-        ends = np.stack([self.lower, np.abs(self.lower), self.upper, -np.abs(self.upper)])
+        ends = self._ends
         total = ends[:2] @ np.maximum(multipliers, 0.0) + ends[2:] @ np.minimum(multipliers, 0.0)
         return total[0], total[1]
 
@@ -97,10 +102,10 @@ class Conditions:
         self._row_sides = _Sides(rows.lower, rows.upper, self._least)
         self._bounds = _Sides(variables.lower, variables.upper, 1.0)
 
-    @classmethod
-    def of_stage(cls, stage: Stage) -> Conditions:
+    @staticmethod
+    def of_stage(stage: Stage) -> Conditions:
         """Its parameters are `[z | ξ]`."""
-        return cls(stage.variables, stage.objective, stage.rows)
+        return _of_stages(stage.variables, stage.objective, stage.rows)
 
     @classmethod
     def of_program(cls, program: Program) -> Conditions:
@@ -270,6 +275,12 @@ class Conditions:
         on_rows = self._sizes @ size + np.abs(times(self._rows.matrix, columns * stiff))
         on_rows += small * self._coefficients.least[:, None]
         return np.asarray(tolerances.BASIC * np.vstack([on_rows, size[: self._own] + small]))
+
+
+@remembered
+def _of_stages(variables: Variables, objective: Quadratic, rows: Rows) -> Conditions:
+    """Cuts, optima and prices are all checked on one stage, and so are a study's other hours."""
+    return Conditions(variables, objective, rows)
 
 
 def _outside(level: Floats, lower: Floats, upper: Floats) -> Mask:

@@ -189,6 +189,10 @@ def _standard_form(component: Any, expression: Any) -> Any:
 
 
 def _check_finite(terms: Terms) -> None:
+    if np.isfinite(
+        np.concatenate([terms.constant, terms.coefficient, terms.products.coefficient])
+    ).all():
+        return
     for rows, values in (
         (np.arange(len(terms.constant)), terms.constant),
         (terms.row, terms.coefficient),

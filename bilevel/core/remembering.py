@@ -8,7 +8,8 @@ remembered result is exactly the one that would have been computed.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import lru_cache, wraps
+from dataclasses import fields, is_dataclass
+from functools import cache, lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -28,9 +29,10 @@ class _TooLarge(Exception):
 
 
 def remembered(function: Function) -> Function:
-    """For a pure function of arrays, sparse matrices and plain values, given by position.
+    """For a pure function of arrays, sparse matrices, plain values and dataclasses of those.
 
-    Callers share its results, and must not change them.
+    Arguments go by position. It may not read their `names`. Callers share its results, and must not
+    change them.
     """
 
     @lru_cache(_KEPT)
@@ -42,9 +44,9 @@ def remembered(function: Function) -> Function:
         try:
             place = place_for(tuple(map(_key, arguments)))
         except _TooLarge:
-            place = []
+            return function(*arguments)
         if not place:
-            place.append(function(*arguments))
+            place.append(function(*map(_copy, arguments)))
         return place[0]
 
     return cast(Function, recall)
@@ -57,4 +59,21 @@ def _key(value: Any) -> Any:
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, sparse.csr_array):
         return value.shape, _key(value.data), _key(value.indices), _key(value.indptr)
+    if is_dataclass(value):
+        return type(value), *(_key(getattr(value, name)) for name in _numbers(type(value)))
     return value
+
+
+def _copy(value: Any) -> Any:
+    """A result may hold on to its arguments, which their owner is free to change or to drop."""
+    if isinstance(value, np.ndarray | sparse.csr_array):
+        return value.copy()
+    if is_dataclass(value):
+        numbers = {name: _copy(getattr(value, name)) for name in _numbers(type(value))}
+        return cast(Any, type(value))(**{field.name: () for field in fields(value)} | numbers)
+    return value
+
+
+@cache
+def _numbers(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.name != "names")

@@ -19,14 +19,20 @@ def one_thread() -> Iterator[None]:
     if not _HOLDER.acquire(blocking=False):
         yield
         return
+    several = []
     try:
-        with _libraries().limit(limits=1, user_api="blas"):
-            yield
+        for library in _libraries():
+            if (count := library.get_num_threads()) not in (1, None):
+                several.append((library, count))
+                library.set_num_threads(1)
+        yield
     finally:
+        for library, count in several:
+            library.set_num_threads(count)
         _HOLDER.release()
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> list[Any]:
     """Finding the loaded libraries takes longer than a small solve, so it is done once."""
-    return ThreadpoolController()
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

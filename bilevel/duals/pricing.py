@@ -94,7 +94,7 @@ class Pricing:
         return chosen
 
     def _targeted(self, member: int, rows: Indices) -> bool:
-        return bool(np.isin(rows[rows >= 0], self.members[member].targets).all())
+        return set(rows.tolist()) <= {-1, *self.members[member].targets.tolist()}
 
     def _with_least_targets(self, wanted: Sequence[Mask], settings: Settings) -> OptimalSet:
         chosen = OptimalSet([m.sets for m in self.members], wanted, self._joint, settings)

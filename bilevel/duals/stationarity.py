@@ -22,7 +22,7 @@ from bilevel.core.remembering import remembered
 from bilevel.duals.active_sets import ActiveSets, Signs
 from bilevel.duals.affine import Affine, product, selection
 from bilevel.duals.components import as_rows, dense_blocks
-from bilevel.parametric.elimination import Elimination
+from bilevel.parametric.pivots import Pivots, pivots_of
 
 _UNEVEN = 4.0
 """A costless column keeps its unit unless its entries are so many times the usual size."""
@@ -83,8 +83,7 @@ def _reduce(
 
     For one unit of each carried dual, those give the duals of all rows, and its effect on costs.
     """
-    sides = np.zeros(len(equal)), np.where(equal, 0.0, np.inf)
-    elimination, binds = Elimination(matrix, *sides, costless & free), binds.copy()
+    elimination, binds = pivots_of(matrix, equal, costless & free), binds.copy()
     binds[elimination.pivots] = False
     kept, single = elimination.kept, (row_lengths(matrix) == 1) & ~elimination.dense
     bounds, rows = binds & single & ~wanted, np.flatnonzero(binds & (wanted | ~single))
@@ -120,7 +119,7 @@ def _evened(reduced: Matrix, costless: Mask) -> Matrix:
     return scaled_matrix(reduced, np.ones(reduced.shape[0]), usual / np.where(large, sizes, usual))
 
 
-def _lift(elimination: Elimination, rows: Indices, count: int) -> Matrix:
+def _lift(elimination: Pivots, rows: Indices, count: int) -> Matrix:
     """The duals of all `count` rows for one unit of the dual of each of `rows`."""
     entries = [(np.arange(len(rows)), rows, np.ones(len(rows)))]
     dense = np.flatnonzero(elimination.dense[rows])

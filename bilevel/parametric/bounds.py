@@ -14,7 +14,7 @@ import numpy as np
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask, dense, entry_rows
 from bilevel.core.problem import Stage
-from bilevel.parametric.elimination import compact
+from bilevel.parametric.pivots import compact
 
 
 @dataclass(frozen=True)

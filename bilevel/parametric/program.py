@@ -25,8 +25,9 @@ from bilevel.core.errors import Unsuited
 from bilevel.core.problem import Stage
 from bilevel.core.settings import Settings
 from bilevel.parametric.bounds import Bounds, Limits, substitutable
-from bilevel.parametric.elimination import Elimination, compact
+from bilevel.parametric.elimination import Elimination
 from bilevel.parametric.kernel.simplex import Outcome, Simplex
+from bilevel.parametric.pivots import compact
 
 _SMALL = 5_000
 """With no more entries in its dense rows, a stage monitors all of them from the start."""
@@ -98,7 +99,7 @@ class ParametricProgram:
         self.monitored: Indices = np.zeros(0, np.intp)
         self.scale: Floats = np.zeros(0)
         self._ends, self._on_z = np.zeros((2, 0)), np.zeros((0, first.stop - own))
-        self.ignored: Indices = np.setdiff1d(self.bounds.rows, self.elimination.pivots, True)
+        self.ignored: Indices = _without(self.bounds.rows, self.elimination.pivots)
         equal = rows.lower[self.ignored] == rows.upper[self.ignored]
         self.monitor(self.ignored[equal | (len(equal) * width <= _SMALL)])
 
@@ -117,7 +118,7 @@ class ParametricProgram:
         self._on_z = np.concatenate([self._on_z, matrix[:, width:split]])
         self.monitored = np.concatenate([self.monitored, rows])
         self.scale = np.concatenate([self.scale, scale])
-        self.ignored = np.setdiff1d(self.ignored, rows, True)
+        self.ignored = _without(self.ignored, rows)
         simplex.add_rows(matrix[:, :width], *ends)
 
     def move_to(self, point: Floats) -> Limits:
@@ -219,6 +220,12 @@ class ParametricProgram:
         assert batch.values is not None
         first = np.broadcast_to(batch.point, (len(scenarios), len(batch.point)))
         return np.concatenate([batch.values, first, scenarios], axis=1)
+
+
+def _without(rows: Indices, others: Indices) -> Indices:
+    kept = np.ones(max(rows.max(initial=0), others.max(initial=0)) + 1, bool)
+    kept[others] = False
+    return rows[kept[rows]]
 
 
 def small_cost(costs: Floats) -> float:

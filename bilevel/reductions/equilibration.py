@@ -17,6 +17,7 @@ from scipy.sparse import linalg
 
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Indices, Mask, components, largest_by, matrix_of
+from bilevel.core.remembering import remembered
 from bilevel.scales import group_scales
 
 _ALIKE = 1e3
@@ -53,29 +54,52 @@ class Pattern:
 
 def column_units(pattern: Pattern) -> Floats:
     """A power of two for each column."""
-    width, height = len(pattern.fixed), pattern.sides.shape[1]
+    height = pattern.sides.shape[1]
     free = ~pattern.fixed[pattern.column] & (pattern.size > 0)
     row, column, size = pattern.row[free], pattern.column[free], pattern.size[free]
-    component = components(matrix_of(column, row, size, (width, height)))[0]
-    leading = ~pattern.auxiliary[column]
-    units = _fitted(row[leading], column[leading], size[leading], component, height)
+    component, units = _relative_units(row, column, size, pattern.auxiliary, height)
     reach = np.abs(pattern.bounds).max(axis=0)
-    units = np.where((units > reach) & (reach > 0), _power(np.clip(reach, 1.0, units)), units)
-    if not leading.all():
-        scale = largest_by(row[leading], (size * units[column])[leading], height)
-        led = ~leading & (scale[row] > 0)
-        followed = group_scales(column[led], size[led] / scale[row[led]], width)
-        # One that meets no leading column, such as an empty bus's angle, goes with those that do.
-        guided = np.bincount(column[led], minlength=width) > 0
-        usual = _quantiles(component[guided], followed[guided], width, 0.5)[component]
-        followed = np.where(
-            pattern.auxiliary & ~pattern.fixed & ~guided & (usual > 0), usual, followed
-        )
-        units *= np.where(np.abs(np.log2(followed)) > _NEARLY_ONE, followed, 1.0)
+    if (beyond := (units > reach) & (reach > 0) & (units > 1)).any():
+        units = np.where(beyond, _power(np.clip(reach, 1.0, units)), units)
+    if pattern.auxiliary[column].any():
+        auxiliary = pattern.auxiliary & ~pattern.fixed
+        units = units * _followed(row, column, size, auxiliary, component, units, height)
     scale = largest_by(row, size * units[column], height)
     factors = _common_factors(pattern, units, component, scale, (row, column))
     # A variable that shares no row may be of another kind altogether, such as a price.
     return np.where(np.bincount(component)[component] > 1, units * factors[component], 1.0)
+
+
+@remembered
+def _relative_units(
+    row: Indices, column: Indices, size: Floats, auxiliary: Mask, height: int
+) -> tuple[Indices, Floats]:
+    """Each column's component, and its unit beside the others in it."""
+    component = components(matrix_of(column, row, size, (len(auxiliary), height)))[0]
+    leading = ~auxiliary[column]
+    return component, _fitted(row[leading], column[leading], size[leading], component, height)
+
+
+@remembered
+def _followed(
+    row: Indices,
+    column: Indices,
+    size: Floats,
+    auxiliary: Mask,
+    component: Indices,
+    units: Floats,
+    height: int,
+) -> Floats:
+    """The factors that bring the auxiliary columns' entries to the size of the others'."""
+    width, leading = len(units), ~auxiliary[column]
+    scale = largest_by(row[leading], (size * units[column])[leading], height)
+    led = ~leading & (scale[row] > 0)
+    followed = group_scales(column[led], size[led] / scale[row[led]], width)
+    # One that meets no leading column, such as an empty bus's angle, goes with those that do.
+    guided = np.bincount(column[led], minlength=width) > 0
+    usual = _quantiles(component[guided], followed[guided], width, 0.5)[component]
+    followed = np.where(auxiliary & ~guided & (usual > 0), usual, followed)
+    return np.where(np.abs(np.log2(followed)) > _NEARLY_ONE, followed, 1.0)
 
 
 def _fitted(row: Indices, column: Indices, size: Floats, component: Indices, height: int) -> Floats:

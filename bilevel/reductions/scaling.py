@@ -16,6 +16,8 @@ from bilevel.core.algebra import (
     Floats,
     Indices,
     Mask,
+    Matrix,
+    Products,
     Quadratic,
     Rows,
     Variables,
@@ -26,6 +28,7 @@ from bilevel.core.algebra import (
 from bilevel.core.answer import Answer
 from bilevel.core.evidence import Cuts, Responses
 from bilevel.core.problem import Level, Problem, Stage
+from bilevel.core.remembering import remembered
 from bilevel.reductions.equilibration import Pattern, column_units
 from bilevel.scales import group_scales, scale_of, scaled_function, scaled_rows
 
@@ -154,14 +157,18 @@ def _stage_factors(stage: Stage, own_units: Floats, first: Floats, integer: Mask
 
 def _row_factors(rows: Rows, units: Floats, own: Mask, integer: Mask) -> Floats:
     """Centre each row on its owner's continuous variables, on which its dual depends, if any."""
-    matrix, terms = rows.matrix, rows.products
+    return _centring(rows.matrix, rows.products, units, own, integer)
+
+
+@remembered
+def _centring(matrix: Matrix, terms: Products, units: Floats, own: Mask, integer: Mask) -> Floats:
     row = np.append(entry_rows(matrix), terms.row)
     products = terms.coefficient * units[terms.left] * units[terms.right]
     values = np.append(matrix.data * units[matrix.indices], products)
     say = 2.0 * own + ~integer
     say = np.append(say[matrix.indices], np.maximum(say[terms.left], say[terms.right]))
-    counted = say == largest_by(row, say, len(rows))[row]
-    return group_scales(row[counted], values[counted], len(rows))
+    counted = say == largest_by(row, say, matrix.shape[0])[row]
+    return group_scales(row[counted], values[counted], matrix.shape[0])
 
 
 def _cost_factor(objective: Quadratic, units: Floats, own: Mask) -> float:

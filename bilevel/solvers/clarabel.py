@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
+from bilevel.core.algebra import Matrix, diagonal_matrix, entry_rows, matrix_of, stacked
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 
@@ -21,7 +21,7 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     which may be vast, so the bound allows for the slope that they leave.
     """
     variables, rows = program.variables, program.rows
-    matrix = sparse.vstack([rows.matrix, sparse.eye_array(len(variables), format="csr")], "csr")
+    matrix = stacked(rows.matrix, diagonal_matrix(np.ones(len(variables))))
     lower, upper = program.limits
     equal = lower == upper
     groups = [equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal]
@@ -39,7 +39,7 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     options.iterative_refinement_stop_ratio = 1.1
     equalities = int(equal.sum())
     solver = clarabel.DefaultSolver(
-        sparse.triu(program.objective.hessian, format="csc"),
+        _upper_triangle(program.objective.hessian).tocsc(),
         program.objective.linear,
         signed.tocsc(),
         np.where(sign > 0, upper[which], -lower[which]),
@@ -58,3 +58,9 @@ def solve_interior(program: Program, settings: Settings) -> Solution:
     slope = program.objective.gradient(point) - matrix.T @ duals
     doubt = float(np.abs(slope) @ np.maximum(np.abs(point), 1.0))
     return Solution(status, point, answer.obj_val_dual + program.objective.constant - doubt, duals)
+
+
+def _upper_triangle(hessian: Matrix) -> Matrix:
+    row, column = entry_rows(hessian), hessian.indices.astype(np.intp)
+    upper = row <= column
+    return matrix_of(row[upper], column[upper], hessian.data[upper], hessian.shape)

@@ -64,6 +64,10 @@ class Tables:
     @cached_property
     def cost_by_cause(self) -> pd.Series[float]:
         """`expected_cost`, by production, regulation, shedding, any reserves, and other costs."""
+        return pd.Series(self._causes, name="cost")
+
+    @cached_property
+    def _causes(self) -> dict[str, float]:
         system, real = self._system, self._figures.delivered
         plan, scenarios = self._position.plan, self.case.scenarios
         hourly = {
@@ -77,17 +81,17 @@ class Tables:
         causes |= {"reserves": self.reserve_cost} if system.reserves else {}
         other = self.expected_cost - sum(causes.values())
         rounding = tolerances.SAME_COST * sum(map(abs, causes.values()))
-        return pd.Series(causes | {"other": other if abs(other) > rounding else 0.0}, name="cost")
+        return causes | {"other": other if abs(other) > rounding else 0.0}
 
     @property
     def shed_energy(self) -> float:
         """The expected MWh of demand that is not served."""
-        return self._expected_total(self.shedding.to_numpy())
+        return self._expected_total(self._shed)
 
     @property
     def spilled_energy(self) -> float:
         """The expected MWh of wind that is not used."""
-        return self._expected_total(self.spill.to_numpy())
+        return self._expected_total(self._spilled)
 
     @cached_property
     def schedule(self) -> Labelled:
@@ -184,14 +188,12 @@ class Tables:
     @cached_property
     def spill(self) -> pd.DataFrame:
         """Wind that was available and not used, by scenario."""
-        unused = self.case.scenarios.paths("wind") - self._figures.delivered["wind"]
-        return self._real(np.maximum(unused, 0.0), names([self._system.farms]))
+        return self._real(self._spilled, names([self._system.farms]))
 
     @cached_property
     def shedding(self) -> pd.DataFrame:
         """Inelastic demand that was not served, by scenario."""
-        unserved = self._system.loads.unserved(self._figures.delivered, self.case.scenarios)
-        return self._real(np.maximum(unserved, 0.0), names([self._system.loads]))
+        return self._real(self._shed, names([self._system.loads]))
 
     @cached_property
     def balancing_prices(self) -> pd.DataFrame:
@@ -268,6 +270,15 @@ class Tables:
     @property
     def _system(self) -> System:
         return self._position.system
+
+    @property
+    def _spilled(self) -> Floats:
+        return np.maximum(self.case.scenarios.paths("wind") - self._figures.delivered["wind"], 0.0)
+
+    @property
+    def _shed(self) -> Floats:
+        unserved = self._system.loads.unserved(self._figures.delivered, self.case.scenarios)
+        return np.maximum(unserved, 0.0)
 
     @property
     def _buses(self) -> pd.Index[str]:

@@ -57,7 +57,7 @@ def cleared(outcome: Outcome) -> Record:
 def causes(outcome: Outcome) -> Record:
     """The columns that explain a cost: its parts, and the MWh shed and spilled."""
     parts = dict.fromkeys(CAUSES, 0.0)
-    parts |= {f"{cause}_cost": cost for cause, cost in outcome.cost_by_cause.items()}
+    parts |= {f"{cause}_cost": cost for cause, cost in outcome._causes.items()}
     return parts | {"shed": outcome.shed_energy, "spill": outcome.spilled_energy}
 
 

@@ -11,11 +11,11 @@ from formulations.studies.running.checkpoint import Record
 
 @contextmanager
 def keeping_warnings(row: Record) -> Iterator[None]:
-    """Put what the block warns users of in the row's `warning`. Other kinds are shown as usual."""
+    """Add what the block warns users of to the row's `warning`. Other kinds are shown as usual."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    kept = []
+    kept = [row["warning"]] if "warning" in row else []
     for each in caught:
         if issubclass(each.category, UserWarning):
             kept.append(str(each.message))

@@ -17,23 +17,19 @@ def hour(seed):
     return CASE.replace(scenarios=CASE.replace(seed=seed).scenarios)
 
 
-@pytest.mark.parametrize("name", CONTEST.designs)
-def test_hour_after_hour(name):
+def test_hour_after_hour():
     kept = KeptModels(CASE)
     for seed in (1, 2, 3):
         market, happened = hour(seed), CASE.replace(samples=1, seed=10 + seed).scenarios
-        ours, fresh = (
-            kept.clear(CONTEST, market, CONTEST.designs[name]),
-            CONTEST.clear(market, name),
-        )
-        assert ours.design == name
-        for one, other in (
-            (ours, fresh),
-            (kept.evaluate(ours, happened), fresh.evaluate(happened)),
-        ):
-            assert one.expected_cost == pytest.approx(other.expected_cost, rel=1e-12)
-            assert one.wind_caps.equals(other.wind_caps)
-            assert one.profit.to_numpy() == pytest.approx(other.profit.to_numpy(), abs=1e-6)
+        ours = {name: kept.clear(CONTEST, market, f) for name, f in CONTEST.designs.items()}
+        realised = kept.evaluate(ours, happened)
+        for name in CONTEST.designs:
+            fresh = CONTEST.clear(market, name)
+            for one, other in ((ours[name], fresh), (realised[name], fresh.evaluate(happened))):
+                assert one.design == name
+                assert one.expected_cost == pytest.approx(other.expected_cost, rel=1e-12)
+                assert one.wind_caps.equals(other.wind_caps)
+                assert one.profit.to_numpy() == pytest.approx(other.profit.to_numpy(), abs=1e-6)
 
 
 def test_an_hour_that_fails_does_not_spoil_the_next(two_bus):

@@ -25,8 +25,9 @@ from bilevel.core.settings import Settings
 from bilevel.methods.regions.master import Face, Master
 from bilevel.recourse import Evaluation, Expectation
 
-_STEADY = 0.3
-"""In many dimensions, a trial goes this share of the way to the master's minimiser."""
+_STEADY, _FEW_DIMENSIONS = 0.3, 15
+"""In many dimensions, a trial goes this share of the way to the master's minimiser. In few, the
+minimiser hardly jumps, and the share rises to all of the way."""
 
 _SAFELY = 0.99
 """The share of the gap that is used: verification finds a value that differs in its last digits."""
@@ -172,7 +173,8 @@ class Benders:
             self.check_time()
             last = trial = relaxed.kept
             if start is not None and best is not None and best.value < math.inf and not unmoved:
-                trial = best.kept + _STEADY * (trial - best.kept)
+                share = max(_STEADY, _FEW_DIMENSIONS / max(len(trial), 1))
+                trial = trial if share >= 1 else best.kept + share * (trial - best.kept)
             whole = trial is relaxed.kept
             if (found := self.evaluate(trial)).value < value:
                 best = found

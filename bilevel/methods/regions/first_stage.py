@@ -8,9 +8,8 @@ programming). Cuts are convex, so no LP gains by filling the segments out of ord
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.algebra import Floats, Indices, Mask, stacked
 from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
 
@@ -27,7 +26,7 @@ class FirstStage:
 
     def __init__(self, problem: Problem, kinked: Indices, knots: Floats) -> None:
         blocks = [*(level.rows for level in problem.followers), problem.rows]
-        matrix = sparse.vstack([rows.matrix for rows in blocks], format="csr")
+        matrix = stacked(*(rows.matrix for rows in blocks))
         lower = np.concatenate([rows.lower for rows in blocks])
         upper = np.concatenate([rows.upper for rows in blocks])
         self.elimination = elimination = Elimination(matrix, lower, upper, _idle(problem))
@@ -63,7 +62,7 @@ class FirstStage:
 
         They are within their bounds exactly: a stage's presolve relies on that.
         """
-        segments = np.clip(segments, self.lower, self.upper)
+        segments = np.minimum(np.maximum(segments, self.lower), self.upper)
         return np.asarray(np.bincount(self._place, segments, len(self._firsts)), float)
 
     def point(self, kept: Floats) -> Floats:

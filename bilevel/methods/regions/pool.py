@@ -38,13 +38,15 @@ class Pool:
         """
         lower = self._lower[: self._size]
         excess = lower - self._matrix[: self._size] @ point
-        over = np.flatnonzero(excess > tolerances.MASTER + noise * np.abs(lower))
+        (over,) = (excess > tolerances.MASTER + noise * np.abs(lower)).nonzero()
         if len(over):
             taken = np.zeros(self.issued, bool)
             taken[held] = True
             over = over[~taken[self._serial[over]]]
-            over = over[np.argsort(-excess[over])]
-            over = over[np.unique(self._group[over], return_index=True)[1]]
+            over = over[np.lexsort((-excess[over], self._group[over]))]
+            groups, first = self._group[over], np.ones(len(over), bool)
+            first[1:] = groups[1:] != groups[:-1]
+            over = over[first]
             self._used[over] = self.issued
         return self._serial[over], self._matrix[over], self._lower[over]
 

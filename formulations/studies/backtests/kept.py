@@ -7,24 +7,29 @@ hour, the three main designs' models differ only in their scenarios and in the c
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
-from formulations.components import Market, System
+import bilevel
+from formulations.components import Quantities, System
 from formulations.components.reserve import has_reserve_prices
 from formulations.designs import Design, conventional, improved, stochastic
+from formulations.errors import NoSolution
 from formulations.forecasts.reports import wind_caps
 from formulations.markets import change_wind, write_balancing
-from formulations.outcomes.outcome import Outcome, balance
+from formulations.offers import Floats
+from formulations.outcomes.figures import Evaluated
+from formulations.outcomes.outcome import Outcome, balance, from_solved
 from formulations.outcomes.solved import solve_design
 from formulations.solving import Solver
 from formulations.studies.contest import Contest
-from networks import Case, Scenarios
+from networks import Case, Scenarios, doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +63,34 @@ class KeptModels:
 
         return contest.clear(market, on_kept_model)
 
-    def evaluate(self, outcome: Outcome, scenarios: Scenarios) -> Outcome:
-        """As `outcome.evaluate(scenarios)`."""
-        case, position = self.case.replace(scenarios=scenarios), outcome._position
-        with self._model(_balancing, partial(_balancing, position.system, scenarios)) as m:
-            change_wind(m, case)
-            for variable, mw in zip(m.output.values(), position.plan["output"].flat, strict=True):
-                variable.fix(float(mw))
-            return balance(case, outcome.design, position, position, outcome._figures, m=m)
+    def evaluate(self, outcomes: Mapping[str, Outcome], happened: Scenarios) -> dict[str, Outcome]:
+        """Each `outcome.evaluate(happened)`, from one model in which each schedule is a scenario.
+
+        It gives none if any schedule cannot be balanced, or if costs are quadratic: a scenario's
+        numbers may not be squared.
+        """
+        positions = [replace(each._position, auctioned=False) for each in outcomes.values()]
+        if not positions or (first := positions[0]).system.units.slope.any():
+            return {}
+        count, origins = len(positions), [each._figures for each in outcomes.values()]
+        wind = Scenarios.from_arrays(happened.wind.columns, happened.paths()[0].repeat(count, 0))
+        with doubts.suppressed():
+            case, every = (self.case.replace(scenarios=each) for each in (happened, wind))
+        try:
+            with self._model(count, partial(_balancing, first.system, every.scenarios)) as m:
+                change_wind(m, every)
+                m.balancing.scheduled.set_scenarios([p.plan["output"][0] for p in positions])
+                whole = balance(every, "", first, first, origins[0], m=m)._figures
+        except NoSolution:
+            return {}
+        assert isinstance(whole, Evaluated)
+        evaluated = {}
+        for k, (name, outcome) in enumerate(outcomes.items()):
+            cost = float(whole.costs[k])
+            result = replace(whole.result, objective=cost, bound=cost)
+            own = _OneOf(case, positions[k], m, result, origins[k], whole=whole, number=k)
+            evaluated[name] = from_solved(outcome.design, own, outcome._position)
+        return evaluated
 
     @contextmanager
     def _model(self, key: object, write: Callable[[], pyo.ConcreteModel]) -> Iterator[Any]:
@@ -84,13 +109,40 @@ class KeptModels:
 
 
 def _balancing(system: System, scenarios: Scenarios) -> pyo.ConcreteModel:
-    """The balancing of a schedule that is given by fixing `output`."""
-    m = pyo.ConcreteModel()
-    schedule = Market(m, system.horizon, system.buses)
-    schedule.variables("output", system.units.names)
-    m.balancing = write_balancing(system, scenarios, schedule.tables)
+    """The balancing of a schedule that is `scheduled` anew in each scenario."""
+    m, units = pyo.ConcreteModel(), system.units.names
+    scheduled = bilevel.Uncertain(units, values=np.zeros((len(scenarios), len(units))))
+    scheduled.construct()
+    m.balancing = write_balancing(
+        system, scenarios, {"output": system.horizon.members(scheduled, units)}
+    )
+    m.balancing.scheduled = scheduled
     m.cost = pyo.Objective(expr=m.balancing.expectation())
     return m
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OneOf(Evaluated):
+    """The figures of a schedule that was balanced as the scenario `number` of a `whole`."""
+
+    whole: Evaluated
+    number: int
+
+    @cached_property
+    def costs(self) -> Floats:
+        return self.whole.costs[[self.number]]
+
+    @cached_property
+    def delivered(self) -> Quantities:
+        return {name: table[[self.number]] for name, table in self.whole.delivered.items()}
+
+    @cached_property
+    def balancing_network(self) -> Quantities:
+        return {name: table[[self.number]] for name, table in self.whole.balancing_network.items()}
+
+    @cached_property
+    def balancing_prices(self) -> Floats:
+        return self.whole.balancing_prices[[self.number]]
 
 
 @lru_cache(maxsize=1)

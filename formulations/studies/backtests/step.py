@@ -1,6 +1,7 @@
 """One hour or day of a backtest: cleared under each design, then settled on what happened."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -41,10 +42,24 @@ class Step:
     states: Mapping[str, State] = field(default_factory=dict)
 
     def __call__(self) -> Record:
+        """A schedule that cannot be balanced is still recorded, beside the reason."""
         rows: dict[str, Record] = {name: {} for name in self.contest.designs}
+        waiting: dict[str, Outcome] = {}
         for name, row in rows.items():
-            with keeping_warnings(row), doubts.suppressed():
-                row |= self._study(self.contest.designs[name], self.states.get(name, {}))
+            with _recording(row):
+                if (outcome := self._cleared(name, row)) is None:
+                    continue
+                row |= cleared(outcome) | _schedule(outcome)
+                if self._kept(name):
+                    waiting[name] = outcome
+                else:
+                    row |= _settled(outcome.evaluate(self.happened))
+        together = {}
+        if isinstance(self.market, Windy):
+            together = self.market.models.evaluate(waiting, self.happened)
+        for name, outcome in waiting.items():
+            with _recording(rows[name]):
+                rows[name] |= _settled(together.get(name) or outcome.evaluate(self.happened))
         return {**self.facts, "designs": plain(rows)}
 
     @cached_property
@@ -53,25 +68,34 @@ class Step:
             return self.market
         return self.market.models.case.replace(scenarios=self.market.scenarios)
 
-    def _study(self, design: designs.Design, state: State) -> Record:
-        """A schedule that cannot be balanced is still recorded, beside the reason."""
-        row: Record = {"state": at_rest(self._case, state)} if state else {}
+    def _kept(self, name: str) -> KeptModels | None:
+        market, design = self.market, self.contest.designs[name]
+        return market.models if isinstance(market, Windy) and market.models.serves(design) else None
+
+    def _cleared(self, name: str, row: Record) -> Outcome | None:
+        """None if the day cannot start from where the last one ended. The row then says why."""
+        market, design = self._case, self.contest.designs[name]
+        if state := self.states.get(name):
+            row["state"] = at_rest(market, state)
+            try:
+                market = market.replace(initial=state)
+            except CaseError as error:
+                row |= {"status": "infeasible", "verified": False, "message": str(error)}
+                return None
+        if kept := self._kept(name):
+            return kept.clear(self.contest, market, design)
+        if design is designs.crps:
+            return self.contest.clear(market, "improved", penalties=self.penalties)
+        return self.contest.clear(market, design)
+
+
+@contextmanager
+def _recording(row: Record) -> Iterator[None]:
+    with keeping_warnings(row), doubts.suppressed():
         try:
-            market = self._case.replace(initial=state) if state else self._case
-        except CaseError as error:
-            return row | {"status": "infeasible", "verified": False, "message": str(error)}
-        evaluate: Callable[[Outcome, Scenarios], Outcome] = Outcome.evaluate
-        try:
-            if isinstance(self.market, Windy) and (kept := self.market.models).serves(design):
-                outcome, evaluate = kept.clear(self.contest, market, design), kept.evaluate
-            elif design is designs.crps:
-                outcome = self.contest.clear(market, "improved", penalties=self.penalties)
-            else:
-                outcome = self.contest.clear(market, design)
-            row |= cleared(outcome) | _schedule(outcome)
-            return row | _settled(evaluate(outcome, self.happened))
+            yield
         except NoSolution as error:
-            return row | failed(error)
+            row |= failed(error)
 
 
 def at_rest(case: Case, state: State) -> State:
