@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Matrix, Variables, entry_rows
+from bilevel.core.algebra import Floats, Matrix, Rows, Variables, entry_rows, largest_entries
 from bilevel.core.problem import Level
 
 _WORK = 5e6
@@ -43,19 +43,15 @@ def basic_dual_bounds(level: Level, variables: Variables) -> Floats:
 
 def _greatest_costs(level: Level, variables: Variables) -> Floats:
     """The greatest size of each of the follower's marginal costs, within the bounds."""
-    hessian, linear = level.objective.hessian, level.objective.linear
-    row, column = entry_rows(hessian), hessian.indices
-    ends = hessian.data * variables.lower[column], hessian.data * variables.upper[column]
-    least = linear + np.bincount(row, np.minimum(*ends), len(linear))
-    most = linear + np.bincount(row, np.maximum(*ends), len(linear))
+    linear = level.objective.linear
+    least, most = linear + Rows(level.objective.hessian, linear, linear, ()).extremes(variables)
     return np.asarray(np.maximum(-least, most)[level.columns])
 
 
 def _by_network(matrix: Matrix, cost: Floats) -> Floats | None:
     """If each column joins at most two rows by equal amounts, a dual adds costs along a path."""
     row, column, size = entry_rows(matrix), matrix.indices, np.abs(matrix.data)
-    unit, step = np.zeros(matrix.shape[0]), np.zeros(len(cost))
-    np.maximum.at(unit, row, size)
+    unit, step = largest_entries(matrix), np.zeros(len(cost))
     size = size / unit[row]
     step[column] = size
     if np.bincount(column).max(initial=0) > 2 or (size != step[column]).any():

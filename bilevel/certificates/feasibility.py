@@ -89,7 +89,7 @@ class Coefficients:
         row, column, size = row[mine], column[mine], np.abs(rows.matrix.data[mine])
         least = least_by(row, size, len(rows), empty=1.0)
         excess = np.minimum(largest_by(column, size / least[row], count), 1 / tolerances.PIVOT)
-        stiff = (excess > _STIFF) & np.isinf(variables.lower) & np.isinf(variables.upper)
+        stiff = (excess > _STIFF) & variables.free
         if stiff.any():
             least = least_by(row, size / np.where(stiff, excess, 1.0)[column], len(rows), empty=1.0)
         return cls(stiff & ~variables.integer, least)
@@ -122,8 +122,7 @@ def row_room(rows: Rows, variables: Variables, point: Floats, small: float) -> F
 
 
 def check_rows(rows: Rows, variables: Variables, point: Floats, small: float) -> None:
-    activity = rows.activity(point)
-    excess = np.maximum(rows.lower - activity, activity - rows.upper)
+    excess = rows.excess(point)
     if not (good := excess <= row_room(rows, variables, point, small)).all():
         i = int(good.argmin())
         raise Rejected(f"{rows.names[i]} is violated by {excess[i]:.3g}")

@@ -14,8 +14,15 @@ from scipy import sparse
 
 from bilevel.certificates.optimality import Conditions
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, largest_entries, linear_function, times
-from bilevel.core.names import Names
+from bilevel.core.algebra import (
+    Floats,
+    Rows,
+    Variables,
+    joined_variables,
+    largest_entries,
+    linear_function,
+    times,
+)
 from bilevel.core.program import Program, Solution, Status
 from bilevel.core.settings import Settings
 from bilevel.solvers import solve_convex
@@ -47,16 +54,11 @@ def is_infeasible(program: Program, settings: Settings) -> bool:
     variables, rows = program.variables, program.rows
     if (variables.lower > variables.upper).any() or (rows.lower > rows.upper).any():
         return True
-    more, width = 2 * len(rows), len(variables) + 2 * len(rows)
+    zeros = np.zeros(2 * len(rows))
     give = sparse.diags_array(largest_entries(rows.matrix, empty=1.0), format="csr")
     elastic = Program(
-        Variables(
-            np.append(variables.lower, np.zeros(more)),
-            np.append(variables.upper, np.full(more, np.inf)),
-            np.zeros(width, bool),
-            Names(width, str),
-        ),
-        linear_function(np.repeat([0.0, 1.0], [len(variables), more])),
+        joined_variables(variables, Variables.continuous(zeros, zeros + np.inf)),
+        linear_function(np.repeat([0.0, 1.0], [len(variables), len(zeros)])),
         Rows(sparse.hstack([rows.matrix, give, -give], "csr"), rows.lower, rows.upper, rows.names),
     )
     duals = solve_convex(elastic, settings).duals
@@ -75,8 +77,7 @@ def is_unbounded(program: Program, settings: Settings) -> bool:
     flat = (np.abs(times(objective.hessian, ray)) <= abs(objective.hessian) @ size).all()
     if not flat or objective.linear @ ray >= -np.abs(objective.linear) @ size:
         return False
-    anywhere = replace(program, objective=linear_function(np.zeros(len(ray))))
-    point = solve_convex(anywhere, settings).point
+    point = solve_convex(Program.feasibility(program.variables, program.rows), settings).point
     return point is not None and bool(
         Conditions.of_program(program).feasible(point[None], _NONE)[0]
     )
@@ -84,10 +85,9 @@ def is_unbounded(program: Program, settings: Settings) -> bool:
 
 def is_recession(program: Program, ray: Floats, share: float = tolerances.PIVOT) -> bool:
     """Whether no bound or linear row limits a direction, but for this share of its terms."""
-    variables, rows = program.variables, program.rows
+    rows, (lower, upper) = program.rows, program.limits
     rate = np.append(times(rows.matrix, ray), ray)
     noise = tolerances.EXACT * np.abs(ray).max(initial=0.0) * (ray != 0)
     room = np.append(abs(rows.matrix) @ (share * np.abs(ray) + noise), noise)
-    falls = (rate < -room) & np.isfinite(np.append(rows.lower, variables.lower))
-    rises = (rate > room) & np.isfinite(np.append(rows.upper, variables.upper))
+    falls, rises = (rate < -room) & np.isfinite(lower), (rate > room) & np.isfinite(upper)
     return not (falls | rises).any()

@@ -9,7 +9,6 @@ from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Rows, Variables, entry_rows
 from bilevel.core.names import listed
 from bilevel.core.problem import Level, Problem
-from bilevel.reductions.builder import RowBuilder
 
 
 def unresolved(problem: Problem) -> str | None:
@@ -53,11 +52,9 @@ def _with_hidden_entries(rows: Rows, reach: Floats) -> list[str]:
 
 
 def _first_stage_reach(problem: Problem) -> Floats:
-    rows = RowBuilder()
-    for own in problem.all_rows:
-        rows.extend(own.take(np.setdiff1d(np.arange(len(own)), own.products.row)))
-    variables, no_pairs = problem.variables, np.zeros((0, 2), np.intp)
-    return _reach(propagate(variables, rows.build(len(variables)), no_pairs) or variables)
+    variables, rows = problem.variables, problem.high_point.rows
+    linear = rows.take(np.setdiff1d(np.arange(len(rows)), rows.products.row))
+    return _reach(propagate(variables, linear, np.zeros((0, 2), np.intp)) or variables)
 
 
 def _reach(variables: Variables) -> Floats:

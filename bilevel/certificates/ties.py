@@ -10,17 +10,25 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.certificates.feasibility import check_rows
 from bilevel.certificates.integer import program_at, solve_exactly
 from bilevel.certificates.vertices import projected_vertices
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Rows, Variables, entry_rows, linear_function, stacked_rows
+from bilevel.core.algebra import (
+    Floats,
+    Rows,
+    Variables,
+    entry_rows,
+    joined_variables,
+    linear_function,
+    single_row,
+    stacked_rows,
+)
 from bilevel.core.errors import Rejected
-from bilevel.core.names import joined
 from bilevel.core.problem import Level, Problem
 from bilevel.core.program import Program, Status
+from bilevel.reductions.widening import renumbered
 from bilevel.scales import scale_of
 from bilevel.solvers import solve_convex
 
@@ -94,8 +102,7 @@ def _optima(level: Level, variables: Variables, point: Floats) -> Program:
     if best.duals is not None:
         return _face(program, best.point, best.duals, terms)
     cost = scale_of(program.objective.linear) * program.objective.linear
-    most = np.array([cost @ best.point])
-    as_cheap = Rows(sparse.csr_array(cost[None]), most - np.inf, most, ["optimality"])
+    as_cheap = single_row("optimality", cost, upper=cost @ best.point)
     return replace(program, rows=stacked_rows(program.rows, as_cheap))
 
 
@@ -122,17 +129,8 @@ def _face(program: Program, best: Floats, duals: Floats, terms: Floats) -> Progr
 
 def _product(programs: list[Program]) -> Program:
     """The programs side by side, with no objective."""
-    columns, rows = [each.variables for each in programs], [each.rows for each in programs]
-    variables = Variables(
-        np.concatenate([each.lower for each in columns]),
-        np.concatenate([each.upper for each in columns]),
-        np.concatenate([each.integer for each in columns]),
-        joined([each.names for each in columns]),
-    )
-    together = Rows(
-        sparse.csr_array(sparse.block_diag([each.matrix for each in rows], "csr")),
-        np.concatenate([each.lower for each in rows]),
-        np.concatenate([each.upper for each in rows]),
-        joined([each.names for each in rows]),
-    )
-    return Program(variables, linear_function(np.zeros(len(variables))), together)
+    variables = joined_variables(*(each.variables for each in programs))
+    starts = np.cumsum([0, *(len(each.variables) for each in programs)])
+    places = zip(programs, map(np.arange, starts, starts[1:]), strict=True)
+    rows = (renumbered(each.rows, columns, len(variables)) for each, columns in places)
+    return Program.feasibility(variables, stacked_rows(*rows))

@@ -136,6 +136,14 @@ class Rows:
         activity = self.activity(point)
         return np.maximum(self.lower - activity, activity - self.upper)
 
+    def extremes(self, variables: Variables) -> tuple[Floats, Floats]:
+        """Bounds on each row's terms, from those of the columns. A row with products gets none."""
+        matrix, row = self.matrix, entry_rows(self.matrix)
+        ends = matrix.data * np.array([variables.lower, variables.upper])[:, matrix.indices]
+        least, most = (np.bincount(row, end, len(self)).astype(float) for end in np.sort(ends, 0))
+        least[self.products.row], most[self.products.row] = -np.inf, np.inf
+        return least, most
+
     def take(self, which: Indices) -> Rows:
         """The rows at these positions, which may repeat."""
         terms = self.products

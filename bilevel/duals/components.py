@@ -6,20 +6,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from bilevel.core.algebra import Floats, Indices, Matrix, entry_rows
+from bilevel.core.algebra import Floats, Indices, Matrix, components, entry_rows
 from bilevel.core.compressed import CSR
-
-
-def components(matrix: Matrix) -> tuple[Indices, Indices]:
-    """Number the parts of a matrix that no entry ties together, by row and by column."""
-    height, width = matrix.shape
-    starts = np.append(matrix.indptr, np.full(width, matrix.nnz))
-    edges = np.ones(matrix.nnz), height + matrix.indices, starts
-    graph = CSR(edges, shape=(height + width, height + width))
-    part = csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
-    return part[:height], part[height:]
 
 
 def dense_blocks(matrix: Matrix) -> Iterator[tuple[Indices, Indices, Floats]]:

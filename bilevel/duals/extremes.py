@@ -11,14 +11,13 @@ from bilevel.core.algebra import (
     Indices,
     Matrix,
     Variables,
+    components,
     distinct_rows,
-    linear_function,
     row_lengths,
 )
 from bilevel.core.errors import ModelError
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
-from bilevel.duals.components import components
 from bilevel.duals.polyhedron import Polyhedron
 from bilevel.solvers.highs import LinearProgram
 
@@ -93,11 +92,7 @@ class _Simplex:
         reach = np.full(width, np.inf)
         reach[used] = box
         self._used, self._width = used, width
-        self._program = Program(
-            Variables(-reach, reach, np.zeros(width, bool), [""] * width),
-            linear_function(np.zeros(width)),
-            limits.rows,
-        )
+        self._program = Program.feasibility(Variables.continuous(-reach, reach), limits.rows)
         self._solver = LinearProgram(self._program, Settings())
 
     def lowest(self, cost: Floats) -> tuple[float, Floats]:

@@ -15,7 +15,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from bilevel.core.algebra import Indices, Mask, Matrix, Rows, entry_rows, matrix_of, row_lengths
+from bilevel.core.algebra import (
+    Indices,
+    Mask,
+    Matrix,
+    Rows,
+    components,
+    connected,
+    entry_rows,
+    matrix_of,
+    row_lengths,
+)
 
 _THIN = 3
 """A period has at least this many columns for each that it shares, and no neighbour has this many
@@ -41,9 +51,8 @@ def is_one_piece(rows: Rows, free: Mask) -> bool:
     inside = (rows.lower == rows.upper)[row] & (column < width)
     row, column = row[inside], column[inside]
     firm = (free | (np.bincount(column, minlength=width) == 1))[column]
-    size = width + len(rows)
-    graph = sparse.csr_array((np.ones(firm.sum()), (width + row[firm], column[firm])), (size, size))
-    return bool(np.bincount(_components(graph)[:width]).max(initial=0) >= _MOST * width)
+    graph = matrix_of(row[firm], column[firm], np.ones(firm.sum()), (len(rows), width))
+    return bool(np.bincount(components(graph)[1]).max(initial=0) >= _MOST * width)
 
 
 def column_periods(
@@ -66,7 +75,7 @@ def column_periods(
     # Periods are bounded one by one, which would leave out a product that spans two.
     whole |= _columns_of(coupled, np.ones(coupled.shape[0], bool))
     glue = members[:, whole]
-    clusters = _merged(members, _components(glue @ glue.T))
+    clusters = _merged(members, connected(glue @ glue.T))
     while (joined := _joined(clusters, essential)) is not None:
         clusters = _merged(clusters, joined)
     return _in_order(pattern, _spread(pattern, _owners(clusters)))
@@ -101,10 +110,6 @@ def _stand_ins(pattern: Matrix, equal: Mask) -> Mask:
     return (np.bincount(row[chosen], minlength=len(equal)) > 0) & (fitting > 1)
 
 
-def _components(graph: Matrix) -> Indices:
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], np.intp)
-
-
 def _merged(clusters: Matrix, into: Indices) -> Matrix:
     """The columns of each cluster, once cluster i has become part of cluster `into[i]`."""
     shape = (int(into.max(initial=-1)) + 1, len(into))
@@ -134,7 +139,7 @@ def _joined(clusters: Matrix, essential: Mask | None) -> Indices | None:
     if (strong := strength[closest] > 1).any():
         closest = closest[strong]
     edges = own[closest], other[closest], np.ones(len(closest))
-    return _components(matrix_of(*edges, (count, count)))
+    return connected(matrix_of(*edges, (count, count)))
 
 
 def _owners(clusters: Matrix) -> Indices:

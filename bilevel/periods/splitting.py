@@ -157,7 +157,7 @@ def _periods_of(
     variables: Sequence[Variables],
 ) -> Indices:
     """The periods of `variables` side by side, where each owner's first columns go to `places`."""
-    free = np.concatenate([np.isinf(each.lower) & np.isinf(each.upper) for each in variables])
+    free = np.concatenate([each.free for each in variables])
     width, matrices, last = len(free), [], len(variables[-1])
     if is_one_piece(owners[-1].rows, free[width - last :]):
         return np.zeros(width, np.intp)

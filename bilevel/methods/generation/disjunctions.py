@@ -68,17 +68,8 @@ class Disjunction:
         margins[steps > 0] = 0.0
         rows = replace(rows, upper=last_below(rows.upper, steps))
         room = np.where(margins > 0, -THINNEST * margins, tolerances.SOLVER)
-        possible = np.flatnonzero(extremes(rows, variables)[0] <= rows.upper + room)
+        possible = np.flatnonzero(rows.extremes(variables)[0] <= rows.upper + room)
         return cls(rows.take(possible), margins[possible])
-
-
-def extremes(rows: Rows, variables: Variables) -> tuple[Floats, Floats]:
-    """Bounds on each row's terms, from those of the columns. A row with products gets none."""
-    matrix, row = rows.matrix, entry_rows(rows.matrix)
-    ends = matrix.data * np.array([variables.lower, variables.upper])[:, matrix.indices]
-    least, most = (np.bincount(row, end, len(rows)).astype(float) for end in np.sort(ends, axis=0))
-    least[rows.products.row], most[rows.products.row] = -np.inf, np.inf
-    return least, most
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings
 from bilevel.methods.branching import Reformulation, search
-from bilevel.methods.generation.disjunctions import THINNEST, Disjunction, extremes
+from bilevel.methods.generation.disjunctions import THINNEST, Disjunction
 from bilevel.reductions.builder import Builder
 from bilevel.reductions.scaling import scale
 from bilevel.reductions.widening import renumbered
@@ -107,7 +107,7 @@ class Master:
             )
             new = builder.rows.extend(rows)
             builder.rows.put(new[:, None], share, unit[:, None])
-            most = extremes(rows, base.variables)[1] + variable * unit - rows.upper
+            most = rows.extremes(base.variables)[1] + variable * unit - rows.upper
             pairs.append(_add_either(builder, new, np.maximum(most, 0.0)))
         return builder.program(base.objective, *pairs)
 

@@ -55,7 +55,7 @@ def charged(periods: Periods, prices: Prices) -> Periods:
         objective = _charged(objective, rows, linking_prices(rows, periods.first, duals))
     stages = []
     for stage, own, duals in zip(problem.stages, periods.recourse, prices.stages, strict=True):
-        weight = stage.weight + sum(tail.weight for tail in stage.tails)
+        weight = stage.total_weight
         paid = linking_prices(stage.rows, np.append(own, periods.first), duals[: len(stage.rows)])
         cost = _charged(stage.objective, stage.rows, paid / weight if stage.tails else paid)
         stages.append(replace(stage, objective=cost, weight=weight, tails=()))
@@ -69,13 +69,9 @@ def linked(periods: Periods, period: int) -> Linked:
     touched = abs(whole.rows.matrix) @ inside > 0
     which = np.flatnonzero((periods.of_rows(whole.rows) == LINKING) & touched)
     rows = whole.rows.take(which)
-    others = sparse.csr_array(rows.matrix.multiply(~inside))
-    others.eliminate_zeros()
-    row, step = entry_rows(others), periods.first[others.indices] - period
-    ends = np.sort(
-        [others.data * end[others.indices] for end in (variables.lower, variables.upper)], 0
-    )
-    least, most = (np.bincount(row, end, len(which)) for end in ends)
+    others = rows.holding(inside, np.zeros(len(inside)))
+    row, step = entry_rows(others.matrix), periods.first[others.matrix.indices] - period
+    least, most = others.extremes(variables)
     before, after = (np.bincount(row, step != way, len(which)) == 0 for way in (-1, 1))
     towards = (after.astype(np.intp) - before) * (rows.lower < rows.upper)
 

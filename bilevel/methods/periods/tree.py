@@ -23,6 +23,7 @@ from bilevel.core.settings import Settings
 from bilevel.methods.periods.lagrangian import Linked
 from bilevel.methods.regions.benders import Benders
 from bilevel.parametric import Outcome, Simplex
+from bilevel.reductions.kkt import with_bounds
 
 PRICED, OPEN, UNPRICED = 1, 0, -1
 
@@ -45,11 +46,8 @@ class Sides:
 
     def __init__(self, linked: Linked) -> None:
         (level,), variables = linked.problem.followers, linked.problem.variables
-        rows, own, height = level.rows, level.columns, len(level.rows)
-        self._matrix = np.vstack([rows.matrix.toarray(), np.eye(len(variables))[own]])
-        self._ends = np.hstack(
-            [[rows.lower, rows.upper], [variables.lower[own], variables.upper[own]]]
-        )
+        rows, own, height = with_bounds(level, variables), level.columns, len(level.rows)
+        self._matrix, self._ends = rows.matrix.toarray(), np.array([rows.lower, rows.upper])
         self.count, finite = len(self._matrix), np.isfinite(self._ends)
         self._room = tolerances.BINDING * np.maximum(np.abs(np.where(finite, self._ends, 0)), 1.0)
         self.links: Indices = np.arange(height - len(linked.rows), height)

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Indices, Rows, distinct_rows
+from bilevel.core.algebra import Indices, Rows, distinct_rows, stacked_rows
 from bilevel.core.problem import Problem, Stage
 from bilevel.core.program import Program
 from bilevel.methods.regions.benders import Benders
 from bilevel.methods.regions.master import Face
 from bilevel.recourse import Evaluation
 from bilevel.reductions.scenarios import write_scenarios
+from bilevel.sifting import Box
 from bilevel.solvers import solve_convex
 
 _ROUNDS = 4
@@ -78,18 +79,12 @@ def _merged(stage: Stage, groups: Indices) -> Stage:
 
 def _first_stage(problem: Problem, faces: Sequence[Face]) -> Program:
     """The problem without its stages, held to these faces."""
-    variables, blocks = problem.variables, [*(f.rows for f in problem.followers), problem.rows]
-    lower = np.concatenate(
-        [variables.lower, *(b.lower for b in blocks), *(f.ends[0] for f in faces)]
+    own = (
+        Rows(sparse.csr_array(f.matrix), f.ends[0], f.ends[1], [""] * len(f.matrix)) for f in faces
     )
-    upper = np.concatenate(
-        [variables.upper, *(b.upper for b in blocks), *(f.ends[1] for f in faces)]
-    )
+    rows = stacked_rows(*(level.rows for level in problem.followers), problem.rows, *own)
+    box = Box.of(program := Program(problem.variables, problem.objective, rows))
     for face in faces:
-        ends = np.where(face.sides > 0, upper[face.pinned], lower[face.pinned])
-        lower[face.pinned] = upper[face.pinned] = ends
-    matrices = [*(b.matrix for b in blocks), *(sparse.csr_array(f.matrix) for f in faces)]
-    width, names = len(variables), [""] * (len(lower) - len(variables))
-    rows = Rows(sparse.vstack(matrices, format="csr"), lower[width:], upper[width:], names)
-    held = replace(variables, lower=lower[:width], upper=upper[:width])
-    return Program(held, problem.objective, rows)
+        ends = np.where(face.sides > 0, box.upper[face.pinned], box.lower[face.pinned])
+        box.lower[face.pinned] = box.upper[face.pinned] = ends
+    return box.around(program)

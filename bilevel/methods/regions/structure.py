@@ -33,7 +33,7 @@ def follower_refusal(level: Level) -> str | None:
         return "the leader uses the follower's duals"
     if len(level.rows.products):
         return "the leader's variables multiply the follower's in a constraint"
-    if not np.isin(level.objective.hessian[level.columns].indices, level.columns).all():
+    if level.has_varying_costs:
         return "the leader's variables enter the follower's costs"
     return None
 
