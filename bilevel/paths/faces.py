@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Face:
     """The first stage with some indices at the bounds `sides`, and some columns on a segment.
 
     Those are `pinned`, and the first of them is the parameter. `ends` has their values at each end
-    of the segment, and `duals` any of the first stage's that are known there.
+    of the segment, and `duals` any of the first stage's that are known there. `points` has all of
+    its columns at the two ends, if a line on the face is known.
     """
 
     first: Dense
@@ -37,6 +39,7 @@ class Face:
     pinned: Indices
     ends: Floats
     duals: Floats | None = None
+    points: Floats | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -103,25 +106,29 @@ class Tracer:
             if not (left := [part for part in left if part[0] + part[2] <= part[1] - part[3]]):
                 return
             low, high, after, before = left.pop()
-            if (point := self._start(face, low + after, high - before)) is None:
+            if (start := self._start(face, low + after, high - before)) is None:
                 continue
+            point, homotopy = start
+            fresh = chain([homotopy], map(self.begin, [point]))
             at = float(np.clip(point[face.first.columns[face.pinned[0]]], low, high))
             share = 0.5 if at < high else 1.0
-            down = self._leg(self.begin(point), face, at, low, share) if at > low else at
-            up = self._leg(self.begin(point), face, at, high) if at < high or at == low else at
+            down = self._leg(next(fresh), face, at, low, share) if at > low else at
+            up = self._leg(next(fresh), face, at, high) if at < high or at == low else at
             left.append((low, at if down is None else down, after, margin))
             left.append((at if up is None else up, high, margin, before))
         self.failures.append("Rounding made a part of the path impossible to follow.")
 
-    def _start(self, face: Face, low: float, high: float) -> Floats | None:
+    def _start(self, face: Face, low: float, high: float) -> tuple[Floats, Homotopy] | None:
+        """A feasible point of a stretch, and a homotopy that is held there."""
         guess, self.guess = self.guess, None
-        if guess is None and len(face.pinned) == len(columns := face.first.columns):
+        if guess is None and face.points is not None:
             guess = np.zeros(len(self.problem.variables))
-            guess[columns] = face.bounds(low)[0][: len(columns)]
-        if guess is not None and _admits(self.begin(guess), face, low, high):
-            return guess
+            guess[face.first.columns] = interpolated(face.ends[:, 0], face.points, np.array([low]))
+        if guess is not None and _admits(homotopy := self.begin(guess), face, low, high):
+            return guess, homotopy
         try:
-            return starting_point(face.restricted(self.problem, low, high), self.settings)
+            point = starting_point(face.restricted(self.problem, low, high), self.settings)
+            return None if point is None else (point, self.begin(point))
         except PathError as error:
             self.failures.append(str(error))
             return None

@@ -52,7 +52,9 @@ def optimal_faces(
         sides = -np.sign(middle).astype(np.intp) * (np.abs(middle) > tolerances.PRICED)
         sides[pinned] = 0
         watched = duals[:, len(first.columns) : first.width]
-        yield Face(first, sides, pinned, values[:, pinned], watched)
+        yield Face(
+            first, sides, pinned, values[:, pinned], watched, values[:, : len(first.columns)]
+        )
 
 
 def faces_along(path: Path, model: Traced, whole: Face) -> Iterator[Face]:
@@ -67,7 +69,8 @@ def faces_along(path: Path, model: Traced, whole: Face) -> Iterator[Face]:
             low, high = max(edge[0, 0], whole.span[0]), min(edge[1, 0], whole.span[1])
             if low <= high:
                 ends = interpolated(edge[:, 0], edge, np.array([low, high]))
-                yield Face(whole.first, whole.sides, pinned, *np.hsplit(ends, [len(pinned)]))
+                ends, known = np.hsplit(ends, [len(pinned)])
+                yield Face(whole.first, whole.sides, pinned, ends, known, ends[:, pinned.argsort()])
 
 
 def without_limits(bounded: _Bounded, which: Mask) -> _Bounded:
