@@ -13,7 +13,8 @@ import formulations
 import networks
 from bilevel.methods.regions import first_stage, master, search, walk
 from bilevel.methods.regions.benders import Benders
-from bilevel.parametric import program
+from bilevel.parametric import Outcome, program
+from bilevel.parametric.kernel.frontier import Frontier
 from tests.markets.random_markets import random_market
 
 
@@ -90,6 +91,22 @@ def test_remembered_duals_bound_no_face_above_its_minimum(monkeypatch):
     improved_cost(random_market(201, farms=4, buses=8))
     improved_cost(networks.load_case("rts24_six_farms"))
     assert any(recalled)
+
+
+def test_a_whole_walk_sees_the_active_set_of_any_point(monkeypatch):
+    improve, walks = search._improve, []
+    monkeypatch.setattr(search, "_improve", lambda b, w, **_: walks.append(w) or improve(b, w))
+    improved_cost(random_market(203, farms=4, buses=8))
+    frontier, follower = walks[0].frontier, walks[0]._follower
+    simplex, ends, keys = follower._program.simplex, follower.ends, set()
+    for t in np.random.default_rng(0).random((300, len(follower.start))):
+        simplex.lower[:], simplex.upper[:] = ends[:, 0] + t @ ends[:, 1:]
+        if simplex.solve() == Outcome.OPTIMAL:
+            follower._root = simplex.sides.copy()
+            keys.add(follower.regions(Frontier()).enter(0))
+    rows = np.array([[0, -1, 0, -1, 0, key] for key in keys])
+    assert len(keys) > 10
+    assert not frontier.offer(rows, np.zeros(len(rows))).any()
 
 
 def test_two_threads_and_cuts_that_come_and_go_change_no_optimum(monkeypatch):

@@ -496,7 +496,7 @@ cdef class Simplex:
                     self._rest(i)
                     fresh[i] = self._bound(i) if i < n else -self._duals[i]
                 else:
-                    fresh[i] = self._values[i] if i < n and attempt else 0
+                    fresh[i], self._signs[i] = self._values[i] if i < n and attempt else 0, 0
             memset(self._values, 0, total * sizeof(double))
             memset(self._forgiven, 0, total * sizeof(double))
             memcpy(self._duals, self._cost, total * sizeof(double))
