@@ -15,6 +15,21 @@ from scipy import sparse
 _INDEX_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
 _LARGEST_INT32 = np.iinfo(np.int32).max
 
+
+def _is_whole(key: Any) -> bool:
+    return type(key) is slice and key == slice(None)
+
+
+def _positions(key: Any, count: int) -> Any:
+    """None unless `key` is a mask over so many, or lists some of them counting from the start."""
+    if type(key) is not np.ndarray or key.ndim != 1:
+        return None
+    if key.dtype == bool:
+        return key.nonzero()[0] if len(key) == count else None
+    inside = key.dtype in _INDEX_TYPES and (not len(key) or 0 <= key.min() <= key.max() < count)
+    return key if inside else None
+
+
 if TYPE_CHECKING:
     CSR = sparse.csr_array[np.float64, tuple[int, int]]
 else:
@@ -67,6 +82,16 @@ else:
         """By rows."""
 
         _compressed_axis = 0
+
+        def __getitem__(self, key: Any) -> Any:
+            """Whole rows or columns, by a mask or by positions, need only those checked."""
+            if len(self._shape) != 2:
+                return super().__getitem__(key)
+            by_column = type(key) is tuple and len(key) == 2 and _is_whole(key[0])
+            which = _positions(key[1] if by_column else key, self._shape[by_column])
+            if which is None:
+                return super().__getitem__(key)
+            return self._minor_index_fancy(which) if by_column else self._major_index_fancy(which)
 
     class CSC(_Trusting, sparse.csc_array):
         """By columns, as a transpose is."""

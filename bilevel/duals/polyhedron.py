@@ -104,4 +104,5 @@ class Polyhedron:
         may_rise[self.matrix.indices[np.where(rises, ceiling, floor)]] = False
         ways = [may_fall & may_rise, may_fall & np.isfinite(low), may_rise & np.isfinite(high)]
         within = np.clip(point, low, high)
-        return np.logical_or.reduce(ways), np.select(ways, [within, low, high], within)
+        ends = np.where(ways[1], low, np.where(ways[2], high, within))
+        return np.logical_or.reduce(ways), np.where(ways[0], within, ends)

@@ -13,6 +13,9 @@ OPERATIONS = {
     "rows": lambda a: a[np.array([4, 0, 0])],
     "mask": lambda a: a[np.arange(5) % 2 == 0],
     "columns": lambda a: a[:, np.array([6, 1])],
+    "no rows": lambda a: a[np.zeros(0, np.intp)],
+    "from the end": lambda a: a[np.array([-1, 2])],
+    "column mask": lambda a: a[:, np.arange(7) > 4],
     "slice": lambda a: a[1:3, 2:],
     "transpose": lambda a: a.T.tocsr(),
     "product": lambda a: a @ a.T,
@@ -45,6 +48,12 @@ def test_stacking(table):
     assert np.array_equal(found.toarray(), np.vstack([table, np.zeros((2, 7)), np.diag(range(7))]))
     with pytest.raises(ValueError, match="one width"):
         stacked(ours(table), zero_matrix(2, 6))
+
+
+@pytest.mark.parametrize("key", [np.array([5]), np.ones(4, bool), (slice(None), np.array([7]))])
+def test_positions_outside_are_still_refused(table, key):
+    with pytest.raises(IndexError):
+        ours(table)[key]
 
 
 def test_arrays_that_disagree_are_still_refused():

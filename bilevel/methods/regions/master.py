@@ -91,6 +91,7 @@ class Master:
         # By row of the simplex: its cut's serial number or a mark, and when it last had a price.
         self._serial, self._used = np.zeros((2, 0), np.intp)
         self._clock = 0
+        self._locate()
         self.hold(first.eager)
 
     def objective(self, value: Floats | float) -> Floats | float:
@@ -121,14 +122,12 @@ class Master:
         """Take in those first-stage rows that the simplex lacks, and count them."""
         if len(rows := rows[self._places[rows] < 0]):
             self._places[rows] = self._add(*self.first.rows(rows))
+            self._locate()
         return len(rows)
 
     def spans(self, pinned: Indices) -> Indices:
         """The first and the end of the simplex's indices for each of a face's `pinned`, if any."""
-        rows = pinned - len(self.problem.variables)
-        spans, place = self.first.spans(pinned), self._places[rows[rows >= 0]]
-        spans[:, rows >= 0] = (len(self.cost) + place + [[0], [1]]) * (place >= 0)
-        return spans
+        return self._spans[:, pinned]
 
     @contextmanager
     def restricted(self, face: Face) -> Iterator[None]:
@@ -200,6 +199,11 @@ class Master:
         """Note that a face's bound rests on those cuts."""
         self.carried |= self.priced_cuts(priced)
 
+    def _locate(self) -> None:
+        """The `spans` of all columns and rows, once rows have come or moved."""
+        of_rows = (len(self.cost) + self._places + [[0], [1]]) * (self._places >= 0)
+        self._spans = np.hstack([self.first.spans(np.arange(len(self.problem.variables))), of_rows])
+
     def _hessian(self, width: int) -> Matrix | None:
         if self.problem.objective.is_linear:
             return None
@@ -248,6 +252,7 @@ class Master:
             self.simplex.keep_rows(keep)
             self._serial, self._used = self._serial[keep], self._used[keep]
             self._places = np.where(self._places < 0, -1, np.searchsorted(keep, self._places))
+            self._locate()
 
 
 def _typical_cost(problem: Problem) -> float:

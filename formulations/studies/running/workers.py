@@ -1,5 +1,6 @@
 """Where a study's points are computed: in this process, in local ones, or on a Dask cluster."""
 
+import gc
 import importlib
 import multiprocessing
 import signal
@@ -74,6 +75,17 @@ def _compute(task: Task, release: str) -> Record:
         return task()
 
 
+def _compute_in_worker(task: Task, release: str) -> Record:
+    _spare_the_imports()
+    return _compute(task, release)
+
+
+@cache
+def _spare_the_imports() -> None:
+    """What a worker has imported lives to its end, so the collector need not visit it again."""
+    gc.freeze()
+
+
 @cache
 def _libraries() -> Any:
     """Finding the loaded libraries takes longer than a small task, so it is done once."""
@@ -109,7 +121,7 @@ def _processes(count: int) -> Iterator[Pool]:
     )
     try:
         yield Pool(
-            lambda task: executor.submit(_compute, task, installed_release()),
+            lambda task: executor.submit(_compute_in_worker, task, installed_release()),
             lambda: 2 * count,
             (BrokenExecutor,),
         )
