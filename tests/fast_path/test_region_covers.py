@@ -40,7 +40,9 @@ def by_relaxation(monkeypatch):
         return not pauses and improve(benders, walk)
 
     def prove(self, bound=-math.inf, cuts=()):
-        bounds.append(bound)
+        # The conventional start is solved first, with the caps fixed.
+        if len(self.master.problem.followers[0].parameters):
+            bounds.append(bound)
         original(self, bound, cuts)
 
     original = Benders.prove
@@ -97,7 +99,7 @@ def test_a_whole_walk_sees_the_active_set_of_any_point(monkeypatch):
     improve, walks = search._improve, []
     monkeypatch.setattr(search, "_improve", lambda b, w, **_: walks.append(w) or improve(b, w))
     improved_cost(random_market(203, farms=4, buses=8))
-    frontier, follower = walks[0].frontier, walks[0]._follower
+    frontier, follower = walks[-1].frontier, walks[-1]._follower
     simplex, ends, keys = follower._program.simplex, follower.ends, set()
     for t in np.random.default_rng(0).random((300, len(follower.start))):
         simplex.lower[:], simplex.upper[:] = ends[:, 0] + t @ ends[:, 1:]
