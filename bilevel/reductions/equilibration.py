@@ -32,6 +32,9 @@ _TYPICAL, _LARGE = 64.0, 4096.0
 _STEPS = 100
 """The fit is only needed to within a power of two."""
 
+_WAVES = 30
+"""An auxiliary column that is more rows away from any other keeps its unit."""
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -63,7 +66,7 @@ def column_units(pattern: Pattern) -> Floats:
         units = np.where(beyond, _power(np.clip(reach, 1.0, units)), units)
     if pattern.auxiliary[column].any():
         auxiliary = pattern.auxiliary & ~pattern.fixed
-        units = units * _followed(row, column, size, auxiliary, component, units, height)
+        units = units * _followed(row, column, size, auxiliary, units, height)
     scale = largest_by(row, size * units[column], height)
     factors = _common_factors(pattern, units, component, scale, (row, column))
     # A variable that shares no row may be of another kind altogether, such as a price.
@@ -82,24 +85,22 @@ def _relative_units(
 
 @remembered
 def _followed(
-    row: Indices,
-    column: Indices,
-    size: Floats,
-    auxiliary: Mask,
-    component: Indices,
-    units: Floats,
-    height: int,
+    row: Indices, column: Indices, size: Floats, auxiliary: Mask, units: Floats, height: int
 ) -> Floats:
-    """The factors that bring the auxiliary columns' entries to the size of the others'."""
-    width, leading = len(units), ~auxiliary[column]
-    scale = largest_by(row[leading], (size * units[column])[leading], height)
-    led = ~leading & (scale[row] > 0)
-    followed = group_scales(column[led], size[led] / scale[row[led]], width)
-    # One that meets no leading column, such as an empty bus's angle, goes with those that do.
-    guided = np.bincount(column[led], minlength=width) > 0
-    usual = _quantiles(component[guided], followed[guided], width, 0.5)[component]
-    followed = np.where(auxiliary & ~guided & (usual > 0), usual, followed)
-    return np.where(np.abs(np.log2(followed)) > _NEARLY_ONE, followed, 1.0)
+    """The factors that bring the auxiliary columns' entries to the size of the others'.
+
+    One that meets no other, such as an empty bus's angle, follows those that do in a later wave.
+    """
+    factors, waiting = np.ones(len(units)), auxiliary.copy()
+    for _ in range(_WAVES):
+        leading = ~waiting[column]
+        scale = largest_by(row[leading], (size * (units * factors)[column])[leading], height)
+        if not (led := ~leading & (scale[row] > 0)).any():
+            break
+        followed = group_scales(column[led], size[led] / scale[row[led]], len(units))
+        factors *= np.where(np.abs(np.log2(followed)) > _NEARLY_ONE, followed, 1.0)
+        waiting[column[led]] = False
+    return factors
 
 
 def _fitted(row: Indices, column: Indices, size: Floats, component: Indices, height: int) -> Floats:

@@ -189,7 +189,9 @@ def test_the_potentials_of_empty_nodes_do_not_set_the_scale():
     flows = [1e5 * (f.angle[n] - f.angle[n + 1]) for n in range(19)]
     f.balance = pyo.Constraint(range(19), rule=lambda _, n: [f.supply, *flows][n] == flows[n])
     f.limit = pyo.Constraint(range(19), rule=lambda _, n: (-50 - n, flows[n], 50 + n))
-    f.demand = pyo.Constraint(expr=flows[-1] >= 10)
+    f.delivery = pyo.Var()  # Free and costless like the angles, but counted like the supply.
+    f.metered = pyo.Constraint(expr=f.delivery == flows[-1])
+    f.demand = pyo.Constraint(expr=(10, f.delivery, 5000))
     f.cost = pyo.Objective(expr=f.supply)
     m.cost = pyo.Objective(expr=f.supply)
     assert farthest(scale(compile_model(m).problem).problem) == 9000
