@@ -3,7 +3,8 @@
     ℓₜ = (1 − standing_loss)ʰ·ℓₜ₋₁ + h·(charge_efficiency·c − d / discharge_efficiency + inflow),
 
 less any inflow that is let go. It starts at `initial`, or else where it ends. Each scenario has its
-own c, d and ℓ, and pays `regulation_cost` on the MWh by which d − c leaves the schedule.
+own c, d and ℓ, and pays `regulation_cost` on the MWh by which d − c leaves the schedule. If no store
+may leave it, the scenarios take the schedule's own, so that no store ties their periods together.
 """
 
 from __future__ import annotations
@@ -84,19 +85,28 @@ class Stores(Sellers, Waster):
         before[0] = np.where(np.isnan(self.initial), level[-1], self.initial)
         stored = level - self.kept * before - self.gained * charge + self.spent * discharge
         market.rows("store_level", self.names, stored, 0.0, self.inflow)
-        market.inject(self.at, discharge - charge)
-        market.add_cost(discharge, self.cost)
-        market.add_cost(charge, self.charge_cost)
+        self._operate(market)
 
     def balancing(self, market: Market, plan: Quantities, scenarios: Scenarios) -> None:
-        self.day_ahead(market)
         rises, falls = self.up_limit > 0, self.down_limit > 0
+        # A schedule of plain numbers has met no row yet, and may ask the impossible of a store.
+        if plan["level"].dtype == object and not (rises | falls).any():
+            for name in self.results:
+                market.expressions(name, self.names, plan[name])
+            self._operate(market)
+            return
+        self.day_ahead(market)
         up = market.variables("store_up", self.names, 0.0, self.up_limit, rises)
         down = market.variables("store_down", self.names, 0.0, self.down_limit, falls)
         moved = self.output(market.tables) - self.output(plan)
         market.rows("store_regulation", self.names, moved - up + down, 0.0, 0.0)
         market.add_cost(up, self.regulation_cost * rises)
         market.add_cost(down, self.regulation_cost * falls)
+
+    def _operate(self, market: Market) -> None:
+        market.inject(self.at, self.output(market.tables))
+        market.add_cost(market.tables["discharge"], self.cost)
+        market.add_cost(market.tables["charge"], self.charge_cost)
 
     def within_limits(self, plan: Quantities) -> Quantities:
         return {
