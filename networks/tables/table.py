@@ -238,13 +238,18 @@ def find_header(
 ) -> tuple[int, tuple[int, int]]:
     """The position of the header among the first rows, and how much it looks like one.
 
-    It is the row with most of the expected names, or else the first that is not a lone title.
+    It is the row with most of the expected names, or else the first that is not a lone title. An
+    empty corner counts as a cell, since pandas leaves its row labels without a header.
     """
     wanted = set(map(header_key, expected))
     top = [[as_text(c) for c in row if not is_empty(c)] for row in rows[:HEADER_SEARCH]]
     known = [len(wanted.intersection(map(header_key, row))) for row in top]
+    widths = [
+        len(cells) + (len(row) > 1 and is_empty(row[0]) and not is_empty(row[1]))
+        for cells, row in zip(top, rows, strict=False)
+    ]
     if any(known):
-        start = max(range(len(top)), key=lambda i: (known[i], len(top[i])))
+        start = max(range(len(top)), key=lambda i: (known[i], widths[i]))
     else:
-        start = next((i for i, row in enumerate(top) if len(row) > 1), 0)
-    return start, (known[start], len(top[start]))
+        start = next((i for i, width in enumerate(widths) if width > 1), 0)
+    return start, (known[start], widths[start])

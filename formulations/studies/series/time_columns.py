@@ -5,9 +5,9 @@ import re
 import zoneinfo
 from dataclasses import dataclass
 
-from formulations.studies.series.stamps import is_moment
 from networks.errors import CaseError
 from networks.tables import Table, header_key
+from networks.tables.stamps import is_time
 
 # In order of preference. A "timestamp" beside a dated "hour" tells when the row was published.
 _MOMENTS = ("time", "hour", "mtu", "timestamp", "datetime", "date/time", "start", "starttime")
@@ -31,6 +31,8 @@ _HEADER = re.compile(
 _ENDING = re.compile(r"he|to|end(time|date)?|.*(hour|time|period|interval)end(ing)?|.*ending")
 _PUBLISHED = re.compile(r"publi|creat|updat|issu|modifi")
 _MIDNIGHT = re.compile(r"[ T]00?:00(:00(\.0+)?)?$")
+# A spreadsheet may show period 47 as 47.00. As a time of day, 14.00 is hour 14 all the same.
+_WHOLE = re.compile(r"(?:(?<=^\d)|(?<=^\d\d)|(?<=^100))[.,]0+$")
 _LOCAL_OFFSET = re.compile(r":\d\d\s*[+-](?!00:?00)\d\d:?\d\d$")
 # A year, or numbers between slashes or dashes, shows that a cell is more than a time of day.
 _DATED = re.compile(r"(?<![+:.\d-])\d{4}|^\d+[/-]\w+[/-]\d")
@@ -95,7 +97,9 @@ def _found(table: Table, positions: tuple[int, ...], texts: list[str]) -> TimeCo
     return TimeColumns(
         positions,
         texts,
-        hours=table.text(positions[0]) if len(positions) > 1 else None,
+        hours=[_WHOLE.sub("", hour) for hour in table.text(positions[0])]
+        if len(positions) > 1
+        else None,
         zone=next(filter(None, (_zone(table.header[column]) for column in positions)), None),
         ending=bool(_ENDING.fullmatch(name)),
         numbered=name in _NUMBERED,
@@ -112,7 +116,9 @@ def _moments(table: Table) -> list[int]:
     found = [
         column
         for column, title in enumerate(table.header)
-        if is_moment(_first(table, column)) and not _PUBLISHED.search(header_key(title))
+        if ":" in (first := _first(table, column))
+        and is_time(first)
+        and not _PUBLISHED.search(header_key(title))
     ]
     return sorted(found, key=rank)
 

@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from formulations.errors import DesignError
-from formulations.studies.series.stamps import DATE_ORDERS, read_stamps
 from formulations.studies.series.time_columns import TimeColumns
 from networks.errors import CaseError, Fault, Faults, quoted, suggestion, warn
 from networks.tables import Table
+from networks.tables.stamps import DATE_ORDERS, read_stamps
 
 _DAY = dt.timedelta(days=1)
 _LONDON = "Europe/London"

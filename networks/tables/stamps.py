@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from networks.errors import CaseError, Faults, quoted
-from networks.tables import Table
+from networks.tables.table import Table
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -87,13 +87,13 @@ def read_stamps(
     return times, dt.timedelta(days=1) in clock and dt.timedelta() not in clock
 
 
-def is_moment(text: str) -> bool:
-    """Whether a text is written as a date with a time of day."""
+def is_time(text: str) -> bool:
+    """Whether a text is a date, with or without a time of day."""
     try:
         _parse(text)
     except ValueError:
         return False
-    return ":" in text
+    return True
 
 
 def _not_a_time(text: str) -> str:
@@ -120,8 +120,8 @@ def _order(
         if len({stamp.dates[order] for order in orders}) > 1:
             readings = " or ".join(f"{stamp.dates[order]} ({order})" for order in orders)
             ambiguous = (
-                f"{quoted(texts[row])} could be {readings}, and no other row settles it. Give "
-                "the date order, or write dates as 2024-03-31."
+                f"{quoted(texts[row])} could be {readings}, and no other row settles it. Write "
+                "dates as 2024-03-31 or, for a record of wind, give the date order."
             )
             raise CaseError(table.fault(ambiguous, row, column))
     return orders[0]
