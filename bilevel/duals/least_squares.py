@@ -23,6 +23,7 @@ from bilevel.core.algebra import (
     Variables,
     diagonal_matrix,
     entry_rows,
+    largest_entries,
     matrix_of,
     row_lengths,
     scaled_matrix,
@@ -31,6 +32,7 @@ from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.duals.components import components
 from bilevel.duals.polyhedron import Polyhedron
+from bilevel.duals.slacks import Slacks
 from bilevel.solvers.clarabel import solve_interior
 
 _FINISH = (*[(1e7, 1e-7)] * 3, *[(1e4, 1e-10)] * 3, *[(1e10, 1e-4)] * 4)
@@ -48,6 +50,9 @@ _NEAR = 1e-2
 
 _NEWTON_STEPS = 25
 
+_FEW = 2000
+"""With more rows than this, an inequality is left out until a solution misses it."""
+
 _LONG = 12
 """A row with more entries than this stays out of the normal equations, which it would fill."""
 
@@ -61,16 +66,44 @@ def nearest(hard: Polyhedron, soft: Polyhedron, start: Floats, settings: Setting
     hard, low, high = hard.with_bounds()
     both = hard & soft
     fixed, point = both.dominated(low, high, start)
-    rest = both.section(~fixed, point).normalised()
+    is_hard = np.arange(len(both)) < len(hard)
+    if len(both) <= _FEW:
+        point = _mended(both, is_hard, (low, high), ~fixed, point, settings)
+        return start if settings.expired else point
+
+    slacks, taken = Slacks(both, low, high, ~fixed), np.zeros(len(both), bool)
+    sizes, firm = largest_entries(both.matrix, empty=1.0), (both.lower == both.upper) & ~slacks.rows
+    while not settings.expired:
+        point = slacks.fitted(point, taken)
+        noise = tolerances.SETTLED * np.abs(point).max() * sizes
+        if not (missed := (np.abs(both.misses(both.levels(point))) > noise) & ~taken).any():
+            return point
+        # Equalities settle most, and what is missed without them is no guide.
+        taken = slacks.with_own_rows(taken | firm | missed & ~(missed & firm).any())
+        point = _mended(both[taken], is_hard[taken], (low, high), ~fixed, point, settings)
+    return start
+
+
+def _mended(
+    limits: Polyhedron,
+    is_hard: Mask,
+    box: tuple[Floats, Floats],
+    free: Mask,
+    point: Floats,
+    settings: Settings,
+) -> Floats:
+    """Solve for those `free` unknowns that are connected to a row which is missed."""
+    rest = limits.section(free, point).normalised()
     by_row, by_column = components(rest.matrix)
     noise = tolerances.SETTLED * np.abs(point).max(initial=0.0)
-    missed = np.abs(rest.misses(rest.levels(point[~fixed]))) > noise
-    moving = ~fixed
-    moving[moving] = np.isin(by_column, by_row[missed])
+    missed = np.abs(rest.misses(rest.levels(point[free]))) > noise
+    moving, point = free.copy(), point.copy()
+    moving[free] = np.isin(by_column, by_row[missed])
     if moving.any():
-        hard = hard.section(moving, point) & Polyhedron.box(low[moving], high[moving])
-        point[moving] = _least(hard, soft.section(moving, point), point[moving], settings)
-    return start if settings.expired else point
+        hard = limits[is_hard].section(moving, point) & Polyhedron.box(*(b[moving] for b in box))
+        soft = limits[~is_hard].section(moving, point)
+        point[moving] = _least(hard, soft, point[moving], settings)
+    return point
 
 
 def _least(hard: Polyhedron, soft: Polyhedron, start: Floats, settings: Settings) -> Floats:
@@ -199,10 +232,7 @@ class _Penalised:
 
 
 def _solve(system: Matrix, right: Floats) -> Floats:
-    """A quasi-definite system needs no pivoting, so its sparsest rows can be eliminated first."""
-    order = np.argsort(np.diff(system.indptr), kind="stable")
-    system, right = system[order][:, order], right[order]
-    factors = splu(system.tocsc(), "NATURAL", 0.0, options={"SymmetricMode": True})
+    """A quasi-definite system needs no pivoting, so it can be ordered for sparsity alone."""
+    factors = splu(system.tocsc(), "COLAMD", 0.0, options={"SymmetricMode": True})
     solution = factors.solve(right)
-    solution += factors.solve(right - system @ solution)
-    return np.asarray(solution[np.argsort(order)])
+    return np.asarray(solution + factors.solve(right - system @ solution))

@@ -48,7 +48,7 @@ class OptimalSet:
             limits = reduce(and_, (self._within(*condition) for condition in self._own))
             self._limits, self._point = self._feasible(limits)
             for condition in self._shared:
-                self._approach(self._within(*condition))
+                self._meet(self._within(*condition))
 
     @property
     def residual(self) -> float:
@@ -127,8 +127,7 @@ class OptimalSet:
         """
         start, nothing = np.zeros(self._width), Polyhedron.everything(self._width)
         point = nearest(limits.normalised(), nothing, start, Settings())
-        noise = tolerances.PIVOT * self._cost_scale
-        if np.abs(limits.misses(limits.levels(point))).max(initial=0.0) > noise:
+        if not self._are_met(limits, point):
             firsts = np.cumsum([0, *map(len, self._roots)])
             blocks = np.concatenate([firsts[k] + o.duals.block for k, o in enumerate(self._owners)])
             block = blocks[limits.matrix.indices[limits.matrix.indptr[:-1]]]
@@ -161,6 +160,19 @@ class OptimalSet:
         lower, upper = np.where(negative, -np.inf, zero), np.where(positive, np.inf, zero)
         limited = ~(positive & negative)
         return Polyhedron(matrix[limited], lower[limited], upper[limited])
+
+    def _meet(self, conditions: Polyhedron) -> None:
+        """As `_approach`, but quicker where they can all be met, as at an exact optimum."""
+        limits, nothing = self._limits & conditions.normalised(), Polyhedron.everything(self._width)
+        point = nearest(limits, nothing, self._point, self._settings)
+        if self._are_met(limits, point):
+            self._limits, self._point = limits.admitting(point), point
+        else:
+            self._approach(conditions)
+
+    def _are_met(self, limits: Polyhedron, point: Floats) -> bool:
+        misses = np.abs(limits.misses(limits.levels(point)))
+        return bool(misses.max(initial=0.0) <= tolerances.PIVOT * self._cost_scale)
 
     def _approach(self, aims: Polyhedron) -> None:
         """Miss `aims` as little as can be, and from now on by no more."""

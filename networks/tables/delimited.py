@@ -117,7 +117,7 @@ def split_rows(text: str, separator: str, source: str) -> tuple[list[tuple[str, 
 def _separator(sample: str, expected: Collection[str]) -> str:
     """The separator under which the header looks most like one."""
 
-    def fit(separator: str) -> tuple[int, int]:
+    def fit(separator: str) -> tuple[int, ...]:
         reader = csv.reader(
             io.StringIO(sample, newline=""), delimiter=separator, skipinitialspace=True
         )
@@ -125,9 +125,11 @@ def _separator(sample: str, expected: Collection[str]) -> str:
             rows = list(islice(filter(any, reader), HEADER_SEARCH))
         except csv.Error:
             return -1, -1
-        return find_header(rows, expected)[1] if rows else (0, 0)
+        start, likeness = find_header(rows, expected) if rows else (0, (0, 0))
+        # Decimal commas split a row into as many cells as the header above it has.
+        return *likeness, -start
 
     fits = {separator: fit(separator) for separator in _SEPARATORS}
     best = max(fits, key=lambda separator: fits[separator])
     # Under a header of one cell nothing needs separating, so a comma is part of a number.
-    return ";" if fits[best] == (1, 1) and re.search(r"[0-9],[0-9]", sample) else best
+    return ";" if fits[best][:2] == (1, 1) and re.search(r"[0-9],[0-9]", sample) else best

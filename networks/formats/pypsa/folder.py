@@ -5,14 +5,15 @@ the rows of a time series in the order in which they stand, whatever their label
 """
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, warn
+from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, suggestion, warn
 from networks.tables import Table, header_key, read_table
 from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from networks.tables.stamps import is_time, read_stamps
@@ -45,7 +46,7 @@ def rewrite(folder: Path, target: Path, blank: Any) -> None:
     kinds = {component.list_name: component.defaults for component in components}
     labels: list[Sequence[str]] = []
     if "snapshots" in files:
-        snapshots, labels = _snapshots(read_table(files.pop("snapshots"), _WEIGHTINGS + _STAMPS))
+        snapshots, labels = _snapshots(_read(files.pop("snapshots"), _WEIGHTINGS + _STAMPS))
         snapshots.to_csv(target / "snapshots.csv", index=False)
     for stem, file in files.items():
         kind, _, attribute = stem.partition("-")
@@ -58,22 +59,22 @@ def rewrite(folder: Path, target: Path, blank: Any) -> None:
             unread = "is no table of PyPSA's" if kind not in kinds else f"has no {kind}.csv"
             warn(Fault(f"{unread}, and was not read.", str(file)))
         elif not attribute:
-            static = _static(read_table(file, kinds[kind].index), kinds[kind])
+            static = _static(_read(file, kinds[kind].index), kinds[kind])
             static.to_csv(target / f"{stem}.csv", index=False)
         elif kinds[kind]["status"].get(attribute) != "Output":
-            names = read_table(files[kind], kinds[kind].index)
-            series = _series(file, names.text(_name_column(names)), labels or [["now"]])
+            names = _read(files[kind], kinds[kind].index).text(0)
+            series = _series(file, names, labels or [["now"]])
             series.to_csv(target / f"{stem}.csv")
 
 
 def _static(table: Table, attributes: pd.DataFrame) -> pd.DataFrame:
     known, faults = {header_key(name): name for name in attributes.index}, Faults()
-    titles = [known.get(header_key(title), title) for title in _header(table)]
-    names = table.text(first := _name_column(table))
+    titles = [known.get(header_key(title), title) for title in table.header]
+    names = table.text(0)
     faults.add_where(np.array(names) == "", lambda row: table.fault("has no name.", row))
     columns: dict[str, Any] = {"name": names}
     for at, title in enumerate(titles):
-        if at == first or not (title or at):
+        if not (at and title):
             continue
         if (kind := attributes["type"].get(title)) is None:
             if near := closest(title, set(attributes.index) - set(titles), _SLIP):
@@ -93,20 +94,21 @@ def _static(table: Table, attributes: pd.DataFrame) -> pd.DataFrame:
 def _series(file: Path, names: Sequence[str], labels: Sequence[Sequence[str]]) -> pd.DataFrame:
     """The rows in the order of the snapshots, if they bear one kind of those `labels`."""
     # A name that is a number could be taken for a value, and its row for the header.
-    table, faults = read_table(file, [name for name in names if not name.isdecimal()]), Faults()
+    table, faults = _read(file, [name for name in names if not name.isdecimal()]), Faults()
     if len(table) != len(labels[0]):
         count = f"has {len(table):,} rows, and snapshots.csv has {len(labels[0]):,}."
         raise CaseError(table.fault(count))
     spellings = {header_key(name): name for name in names} | {name: name for name in names}
-    titles = [spellings.get(t) or spellings.get(header_key(t)) for t in _header(table)]
+    titles = [spellings.get(t) or spellings.get(header_key(t)) for t in table.header]
     if strangers := [t for t, name in zip(table.header[1:], titles[1:], strict=True) if not name]:
         owner = f"{file.stem.partition('-')[0]}.csv"
-        warn(table.fault(f"has columns for {listed(strangers)}, which {owner} does not list."))
+        unlisted = f"has columns for {listed(strangers)}, which {owner} does not list."
+        raise CaseError(table.fault(unlisted + suggestion(strangers[0], names)))
     share = _is_share(file.stem)
     columns = {
         name: table.numbers(at, faults, percent=share, money=True)
         for at, name in enumerate(titles)
-        if at and name
+        if at
     }
     faults.raise_any()
     frame = pd.DataFrame(columns, _labels(table, 0))
@@ -119,7 +121,7 @@ def _snapshots(table: Table) -> tuple[pd.DataFrame, list[Sequence[str]]]:
     if not len(table):
         raise CaseError(table.fault("has no rows."))
     known: Mapping[str, str] = {name: name for name in (*_WEIGHTINGS, *_STAMPS, "period")}
-    titles = [known.get(header_key(title), title) for title in _header(table)]
+    titles = [known.get(header_key(title), title) for title in table.header]
     columns: dict[str, Any] = {}
     faults = Faults()
     for at, title in enumerate(titles):
@@ -147,19 +149,20 @@ def _labels(table: Table, column: int) -> list[str]:
     return [time.isoformat(" ") for time in read_stamps(table, column, texts, None)[0]]
 
 
-def _header(table: Table) -> tuple[str, ...]:
+def _read(file: Path, expected: Collection[str]) -> Table:
+    """A table with its rows' labels first: `name`, or else the one column with no header."""
+    table = read_table(file, expected)
     if not table.header:
         raise CaseError(table.fault("is empty. Export the network again, or delete the file."))
-    if "" in table.header[1:]:
-        raise CaseError(table.unheaded(table.header.index("", 1)))
-    if (twice := pd.Index(table.header).duplicated()).any():
-        raise CaseError(table.fault("is there twice.", column=int(twice.argmax())))
-    return table.header
-
-
-def _name_column(table: Table) -> int:
-    keys = [header_key(title) for title in _header(table)]
-    return keys.index("name") if "name" in keys else 0
+    for at, title in enumerate(table.header):
+        if at and not title and (not table.header[0] or "" in table.text(at)):
+            raise CaseError(table.unheaded(at))
+        if title in table.header[:at]:
+            raise CaseError(table.fault("is there twice.", column=at))
+    keys = [header_key(title) for title in table.header]
+    order = sorted(range(len(keys)), key=lambda at: (keys[at] != "name", keys[at] != ""))
+    header, columns = ([part[at] for at in order] for part in (table.header, table.columns))
+    return replace(table, header=tuple(header), columns=tuple(columns))
 
 
 def _is_share(attribute: str) -> bool:
