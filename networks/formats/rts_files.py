@@ -1,13 +1,17 @@
 """The tables and time series of an RTS-GMLC folder."""
 
 import os
+import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from networks import limits
 from networks.errors import CaseError, Fault, Faults, listed, quoted
@@ -22,12 +26,26 @@ _GENERATOR_NUMBERS = (
 )
 _MAY_BE_EMPTY = ("dc_branch.csv", "storage.csv")
 _MINUTES = 24 * 60
+_WHOLE = re.compile(r"^(\d+)[.,]0+$")
 
 
 def find_source(path: Path) -> Path | None:
     """The SourceData folder, given itself, RTS_Data or the repository that holds that."""
     folders = (path, path / "SourceData", path / "RTS_Data" / "SourceData")
-    return next((f for f in folders if os.path.isfile(f / _POINTERS)), None)  # noqa: PTH113
+    return next((f for f in folders if os.path.isfile(_entry(f, _POINTERS))), None)  # noqa: PTH113
+
+
+def _entry(folder: Path, name: str) -> Path:
+    """Whatever its case: the published pointers spell some folders otherwise than they are."""
+    if name == "..":
+        return folder.parent
+    exact = folder / name
+    with suppress(OSError):
+        if not exact.exists():
+            return min(
+                (e for e in folder.iterdir() if e.name.lower() == name.lower()), default=exact
+            )
+    return exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +94,7 @@ class Files:
         self, file: str, labels: Sequence[str], numbers: Sequence[str], *, unique: bool = True
     ) -> pd.DataFrame:
         """Some columns of a file, indexed by the first."""
-        frame = _read(self.folder / file, labels, numbers).set_index(labels[0])
+        frame = _read(_entry(self.folder, file), labels, numbers).set_index(labels[0])
         if not len(frame) and file not in _MAY_BE_EMPTY:
             raise CaseError(Fault("has no rows.", str(self.folder / file)))
         if unique and (twice := frame.index[frame.index.duplicated()].tolist()):
@@ -96,13 +114,9 @@ class Files:
         return hourly[[name for name in names if name in hourly]]
 
     def _locate(self, pointer: str) -> Path:
-        """The published pointers spell some folders in another case than the folders have."""
         path, root = self.folder.resolve(), self.folder.resolve().parent
         for part in pointer.replace("\\", "/").split("/"):
-            entries = sorted(path.iterdir()) if path.is_dir() else []
-            alike = [entry for entry in entries if entry.name.casefold() == part.casefold()]
-            exact = path.parent if part == ".." else path / part
-            path = alike[0] if alike and exact not in alike else exact
+            path = _entry(path, part)
         if not path.is_relative_to(root):
             outside = f"{quoted(pointer)} leads out of {root.name}. Move the file into it."
             raise CaseError(Fault(outside, self.pointers_source))
@@ -113,12 +127,20 @@ def _read(path: Path, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataF
     table = read_table(path, [*labels, *numbers])
     positions = _positions(table, [*labels, *numbers])
     faults = Faults()
-    columns = {label: np.array(table.text(positions[label]), dtype=object) for label in labels}
+    columns = {label: _labels(table, positions[label], faults) for label in labels}
     for title in numbers:
         given = _without_na(table, positions[title]) if title in _CURVE else table
         columns[title] = given.numbers(positions[title], faults, required=title not in _CURVE)
     faults.raise_any()
     return pd.DataFrame(columns)
+
+
+def _labels(table: Table, position: int, faults: Faults) -> NDArray[Any]:
+    """Buses and areas are numbered, so a spreadsheet may give them decimals."""
+    texts = [_WHOLE.sub(r"\1", " ".join(text.split())) for text in table.text(position)]
+    labels = np.array(texts, dtype=object)
+    faults.add_where(labels == "", lambda row: table.fault("is empty.", row, position))
+    return labels
 
 
 def _positions(table: Table, titles: Collection[str]) -> dict[str, int]:

@@ -31,6 +31,7 @@ _STORE_REGULATION_COST = 2.0
 _SEGMENTS = 4
 _HOURS = 24
 _LEFT_OUT = ("CSP", "SYNC_COND")
+_WEATHER = ("PV", "RTPV", "HYDRO", "ROR")
 
 
 def is_system(path: PathLike) -> bool:
@@ -148,6 +149,9 @@ class _System:
         units = units[~units["Unit Type"].isin([*_LEFT_OUT, "WIND", "STORAGE"])]
         given = self._day_ahead("PMax MW", units.index)
         follows = units.index.isin(given.columns)
+        if lacking := units.index[units["Unit Type"].isin(_WEATHER) & ~follows].tolist():
+            unpointed = f"points to no DAY_AHEAD series of 'PMax MW' for {listed(lacking)}."
+            raise CaseError(Fault(unpointed, self.files.pointers_source))
         available = np.where(follows, given.reindex(columns=units.index), units["PMax MW"])
         cost, rate = _mean_incremental_cost(units), units["Ramp Rate MW/Min"]
         rigid = follows | (units["Unit Type"] == "NUCLEAR")

@@ -120,8 +120,8 @@ def _order(
         if len({stamp.dates[order] for order in orders}) > 1:
             readings = " or ".join(f"{stamp.dates[order]} ({order})" for order in orders)
             ambiguous = (
-                f"{quoted(texts[row])} could be {readings}, and no other row settles it. Write "
-                "dates as 2024-03-31 or, for a record of wind, give the date order."
+                f"{quoted(texts[row])} could be {readings}, and no other row settles it. Give "
+                "the date order if this is a record of wind, or else write dates as 2024-03-31."
             )
             raise CaseError(table.fault(ambiguous, row, column))
     return orders[0]

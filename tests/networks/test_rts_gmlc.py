@@ -63,3 +63,27 @@ def test_the_day_must_be_one_of_its_own(system, day, words):
 def test_a_missing_series_is_named(system, tmp_path):
     shutil.copytree(system / "SourceData", tmp_path / "SourceData")
     assert faults_of(tmp_path, day="2020-08-25")[0].source.endswith("DAY_AHEAD_wind.csv")
+
+
+def resaved(system, folder, file, change):
+    """The system with a week of its series, and one table changed."""
+    shutil.copytree(system / "SourceData", folder / "SourceData", copy_function=shutil.copyfile)
+    for series in system.glob("timeseries_data_files/*/*.csv"):
+        (copy := folder / series.relative_to(system)).parent.mkdir(parents=True, exist_ok=True)
+        rows = 1 + 7 * (288 if "REAL_TIME" in series.name else 24)
+        copy.write_text("\n".join(series.read_text().splitlines()[:rows]))
+    (folder / "SourceData").chmod(0o755)
+    table = change(pd.read_csv(folder / "SourceData" / file))
+    (folder / "SourceData" / file).unlink()
+    table.to_csv(folder / "SourceData" / file.upper(), sep=";", decimal=",", index=False)
+    return folder
+
+
+def test_buses_may_have_decimals_and_files_another_case(system, tmp_path):
+    resaved(system, tmp_path, "gen.csv", lambda table: table.astype({"Bus ID": float}))
+    assert load_case(tmp_path, day="2020-01-06").units.loc["101_CT_1", "bus"] == "101"
+
+
+def test_solar_with_no_series_does_not_shine_all_night(system, tmp_path):
+    resaved(system, tmp_path, "timeseries_pointers.csv", lambda t: t[t["Object"] != "320_PV_1"])
+    assert "series of 'PMax MW' for '320_PV_1'" in faults_of(tmp_path, day="2020-01-06")[0].message

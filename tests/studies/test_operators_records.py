@@ -76,6 +76,13 @@ def test_realised_cost(operator, hours, cost):
     assert found.table["realised_cost"].sum() == pytest.approx(cost)
 
 
+def test_settlement_periods_may_have_decimals(tmp_path):
+    table = pd.read_csv(RECORDS / "gb.csv").astype({"Settlement Period": float})
+    table.to_csv(tmp_path / "gb.csv", index=False)
+    found = read(tmp_path / "gb.csv", ZONES["gb"], **choices("gb"))
+    assert_same(found, read(RECORDS / "clean.csv", ZONES["gb"]))
+
+
 def autumn(operator):
     """Three days around the clocks' going back, in which hour n has the values n and 100 + n."""
     minutes = {"elia": 15, "gb": 30}.get(operator, 60)

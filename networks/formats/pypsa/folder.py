@@ -17,6 +17,7 @@ from networks.errors import CaseError, Fault, Faults, closest, listed, quoted, s
 from networks.tables import Table, header_key, read_table
 from networks.tables.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from networks.tables.stamps import is_time, read_stamps
+from networks.tables.table import is_remark
 
 _WEIGHTINGS = ("objective", "stores", "generators", "weightings")
 _STAMPS = ("snapshot", "timestep", "name")
@@ -63,7 +64,9 @@ def rewrite(folder: Path, target: Path, blank: Any) -> None:
             static.to_csv(target / f"{stem}.csv", index=False)
         elif kinds[kind]["status"].get(attribute) != "Output":
             names = _read(files[kind], kinds[kind].index).text(0)
-            series = _series(file, names, labels or [["now"]])
+            # An attribute that has no value by default, such as a set level, may have gaps.
+            full = pd.notna(kinds[kind]["default"].get(attribute))
+            series = _series(file, names, labels or [["now"]], full=full)
             series.to_csv(target / f"{stem}.csv")
 
 
@@ -91,7 +94,9 @@ def _static(table: Table, attributes: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _series(file: Path, names: Sequence[str], labels: Sequence[Sequence[str]]) -> pd.DataFrame:
+def _series(
+    file: Path, names: Sequence[str], labels: Sequence[Sequence[str]], *, full: bool
+) -> pd.DataFrame:
     """The rows in the order of the snapshots, if they bear one kind of those `labels`."""
     # A name that is a number could be taken for a value, and its row for the header.
     table, faults = _read(file, [name for name in names if not name.isdecimal()]), Faults()
@@ -100,15 +105,15 @@ def _series(file: Path, names: Sequence[str], labels: Sequence[Sequence[str]]) -
         raise CaseError(table.fault(count))
     spellings = {header_key(name): name for name in names} | {name: name for name in names}
     titles = [spellings.get(t) or spellings.get(header_key(t)) for t in table.header]
-    if strangers := [t for t, name in zip(table.header[1:], titles[1:], strict=True) if not name]:
+    unknown = (t for t, name in zip(table.header[1:], titles[1:], strict=True) if not name)
+    if strangers := [title for title in unknown if not is_remark(title)]:
         owner = f"{file.stem.partition('-')[0]}.csv"
         unlisted = f"has columns for {listed(strangers)}, which {owner} does not list."
         raise CaseError(table.fault(unlisted + suggestion(strangers[0], names)))
-    share = _is_share(file.stem)
     columns = {
-        name: table.numbers(at, faults, percent=share, money=True)
+        name: table.numbers(at, faults, percent=_is_share(file.stem), money=True, required=full)
         for at, name in enumerate(titles)
-        if at
+        if at and name
     }
     faults.raise_any()
     frame = pd.DataFrame(columns, _labels(table, 0))
