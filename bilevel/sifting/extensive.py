@@ -44,6 +44,9 @@ _ROUND, _QUADRATIC = 400, 10_000
 _SMALL = 2000
 """A round on fewer rows is all overhead, and counts as if it had so many."""
 
+_SLIGHT = 5e-3
+"""A working program that grew by a smaller share is a few pivots from its optimum."""
+
 _LIGHT = 1e-2
 """The duals of a scenario with less than this share of the mean weight are mostly tolerance."""
 
@@ -111,11 +114,14 @@ class ExtensiveForm:
             added = copies.first_costs()
             self._cost[: len(added)] += added
         self._last: _Round | None = None
+        self.reached: Floats = np.zeros(0)
+        """Where the first rounds ended: a point that meets the first stage's rows."""
         self.work = 0
         """The pivots so far, each times the working program's rows: a clock for all machines."""
 
     def approach(self, point: Floats, reach: float = 1.0) -> None:
         """Take the first rounds from a point that meets the first stage's rows."""
+        self.reached = point
         self._first.write(self._first.violated(point, -tolerances.BINDING))
         if isinstance(self._working, GrowingQuadratic):
             return
@@ -133,7 +139,7 @@ class ExtensiveForm:
             if self._last is None:
                 return
             if not self._last.violated.any():
-                point = self._last.point
+                point = self.reached = self._last.point
             self._grow(self._last)
 
     def minimise(
@@ -185,8 +191,10 @@ class ExtensiveForm:
 
     def _converge(self, added: Floats, cutoff: float, gap: float, found: Optimum) -> Optimum:
         """The status is infeasible if the best solution pays a penalty, or if there is none."""
+        size = 0
         while True:
-            if self._solve() == Status.INFEASIBLE:
+            before, size = size, self._working.height + self._working.width
+            if self._solve(few=size - before < _SLIGHT * size) == Status.INFEASIBLE:
                 return Optimum(Status.INFEASIBLE, bound=math.inf)
             if (last := self._last) is None:
                 return found
@@ -201,13 +209,14 @@ class ExtensiveForm:
                 return found
             self._grow(last)
 
-    def _solve(self) -> Status:
+    def _solve(self, *, few: bool = False) -> Status:
         working, self._last = self._working, None
         if self.settings.expired:
             return Status.UNKNOWN
         if isinstance(working, GrowingQuadratic):
             solution, pivots = working.solve(self._curvature()), _QUADRATIC
         else:
+            working.expect_few_pivots(few=few)
             solution, pivots = working.solve(), working.pivots
         self.work += max(working.height, _SMALL) * (_ROUND + pivots)
         if (values := solution.point) is not None and (duals := solution.duals) is not None:

@@ -20,6 +20,7 @@ from bilevel.solvers.solver import Solver
 
 _Model = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_CHOSEN, _DEVEX = -1, 1
 
 _WATCHED = 20_000
 """An LP with fewer entries ends too soon to be worth a thread to watch it from."""
@@ -66,6 +67,10 @@ class LinearProgram:
     def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
         for bounds in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
             self._highs.changeRowBounds(*bounds)
+
+    def expect_few_pivots(self, *, few: bool) -> None:
+        """Steepest-edge weights halve the pivots, but take a solve for each row to set up again."""
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX if few else _CHOSEN)
 
     def minimise(self, cost: Floats) -> Solution:
         """Solve with these costs for all columns."""

@@ -90,7 +90,7 @@ def test_quadratic_costs_agree_with_the_region_search(kind):
     assert kind == "rationed" or result.status == "optimal"
 
 
-@pytest.mark.parametrize("shortcut", [(two_stage, "_MANY"), (sweeps, "_SEVERAL")])
+@pytest.mark.parametrize("shortcut", [(two_stage, "_MANY"), (sweeps, "_LARGE")])
 def test_a_start_from_a_sample_or_a_sweep_leads_to_the_same_optimum(monkeypatch, shortcut):
     monkeypatch.setattr(*shortcut, 8)
     plan = random_plan(2, 14, scenarios=16, warehouse=True)
@@ -98,15 +98,13 @@ def test_a_start_from_a_sample_or_a_sweep_leads_to_the_same_optimum(monkeypatch,
     assert (result.status, result.objective) == ("optimal", approx(optimum(plan, "joint")))
 
 
-@pytest.mark.parametrize("kind", ["joint", "fixed", "rationed"])
-def test_sweeps_give_a_point_and_a_bound(monkeypatch, kind):
-    monkeypatch.setattr(huge, "are_huge", lambda periods: True)
-    plan = random_plan(2, 4, warehouse=True)
-    value = optimum(plan, kind)
-    assert brackets(bilevel.solve(model(plan, kind), "periods"), value)
-    if kind != "rationed":
-        result = bilevel.solve(model(plan, kind), "periods", time_limit=600)
-        assert (result.status, result.objective) == ("optimal", approx(value, rel=CLOSE))
+@pytest.mark.parametrize("warehouse", [False, True])
+def test_sweeps_give_a_point_and_a_bound(monkeypatch, warehouse):
+    monkeypatch.setattr(huge, "is_huge", lambda *_: True)
+    plan = random_plan(2, 4, warehouse=warehouse)
+    result = bilevel.solve(model(plan, "rationed"), "periods")
+    assert brackets(result, optimum(plan, "rationed"))
+    assert result.bound <= optimum(plan, "joint") * (1 + CLOSE)
 
 
 def test_a_long_plan_stops_by_itself_and_says_how_to_go_on():

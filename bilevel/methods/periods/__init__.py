@@ -23,7 +23,7 @@ _SHORT_CHAIN = 4
 
 
 def _solve(problem: Problem, settings: Settings) -> Answer:
-    from bilevel.methods.periods import convex, huge, search
+    from bilevel.methods.periods import convex, search
     from bilevel.methods.periods.apart import are_small, solve_apart
 
     periods = Periods.of(problem)
@@ -32,8 +32,6 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
     separable = len(periods) > 1 and not periods.are_linked
     if separable and (many or not is_convex_day) and are_small(periods):
         return solve_apart(periods, settings)
-    if huge.are_huge(periods):
-        return huge.solve(periods, settings)
     return convex.solve(periods, settings) if is_convex_day else search.solve(periods, settings)
 
 

@@ -14,8 +14,7 @@ from bilevel.core.problem import Problem
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings
 from bilevel.methods.periods.followers import Followers
-from bilevel.methods.periods.sweeps import opened
-from bilevel.methods.periods.two_stage import mean_optimum
+from bilevel.methods.periods.sweeps import mean_start, opened
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 from bilevel.sifting import Box
@@ -30,7 +29,7 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     followers = Followers(problem, settings)
     if problem.followers and (reply := followers.reply(np.zeros(len(followers.steered)))):
         return within(periods, problem, followers, reply.face, reply.point, settings)
-    mean = mean_optimum(followers, problem.stages, settings)
+    mean = mean_start(periods, followers, settings)
     if mean.point is None or problem.followers:
         return failure(mean.status, settings)
     if all(len(stage.scenarios) == 1 for stage in problem.stages):
@@ -48,9 +47,10 @@ def failure(status: Status, settings: Settings) -> Answer:
     return Answer(Status.UNKNOWN, "highs", notes=settings.why_stopped, final=True)
 
 
-def unfinished(answer: Answer, settings: Settings) -> Answer:
+def unfinished(answer: Answer, settings: Settings, *, can_go_on: bool = True) -> Answer:
     """A last answer with an open gap, and a note on why it stopped."""
-    why = settings.why_stopped or ((_MORE,) if settings.deadline == math.inf else (_NO_MORE,))
+    more = can_go_on and settings.deadline == math.inf
+    why = settings.why_stopped or (_MORE if more else _NO_MORE,)
     return replace(answer, status=Status.FEASIBLE, notes=answer.notes + why, final=True)
 
 
@@ -65,7 +65,7 @@ def within(
     """Solve in a box from a start. The `problem` is the periods' without tails."""
     given, form = periods.problem, opened(periods, problem, followers, box, start, settings)
     found = form.minimise()
-    point = (start if found.point is None else found.point)[: len(given.variables)]
+    point = (form.reached if found.point is None else found.point)[: len(given.variables)]
     if found.status != Status.OPTIMAL:
         answer = failure(found.status, form.settings)
         return replace(answer, point=point, bound=found.bound) if answer.final else answer

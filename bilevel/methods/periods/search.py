@@ -15,14 +15,14 @@ from bilevel.core.answer import Answer
 from bilevel.core.errors import OutOfTime, Rejected, Unsuited
 from bilevel.core.program import Status
 from bilevel.core.settings import Settings, relative_gap
+from bilevel.methods.periods import huge
 from bilevel.methods.periods.apart import are_small, period_optima
 from bilevel.methods.periods.chain import Chain, suits_chain
 from bilevel.methods.periods.convex import failure, unfinished
 from bilevel.methods.periods.followers import Followers
 from bilevel.methods.periods.lagrangian import Prices, charged
 from bilevel.methods.periods.local_search import LIGHT, LocalSearch
-from bilevel.methods.periods.sweeps import opened
-from bilevel.methods.periods.two_stage import mean_optimum
+from bilevel.methods.periods.sweeps import mean_start, opened
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 
@@ -46,7 +46,9 @@ def solve(periods: Periods, settings: Settings) -> Answer:
     """The best point that a local search finds, and a bound."""
     problem = without_tails(periods.problem)
     followers = Followers(problem, settings)
-    mean = mean_optimum(followers, problem.stages, settings)
+    if huge.is_huge(periods, followers):
+        return huge.solve(periods, followers, settings)
+    mean = mean_start(periods, followers, settings)
     if mean.point is None:
         return failure(mean.status, settings)
     form = opened(periods, problem, followers, followers.whole, mean.point, settings)
