@@ -26,7 +26,7 @@ from bilevel.methods.periods.sweeps import mean_start, opened
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 
-_WORK, _LEAVES = 250_000_000, 40
+_WORK, _LEAVES = 250_000_000, 45
 """A turn gives the local search so much of its `work`, and each period's tree so many leaves."""
 
 _TURNS = 3
