@@ -32,7 +32,9 @@ _AGREEMENT = 1e-6
 
 def our_cost(path: Path) -> float:
     outcome = formulations.clear(networks.load_case(path), "conventional")
-    return outcome.expected_cost if outcome.status == "optimal" else math.nan
+    # PyPSA's optimisation gives prices too, and ours are only found when they are asked for.
+    priced = outcome.prices.notna().to_numpy().all()
+    return outcome.expected_cost if priced and outcome.status == "optimal" else math.nan
 
 
 def pypsas_cost(path: Path) -> float:
@@ -49,7 +51,7 @@ def _timed(cost: Callable[[Path], float], path: Path) -> tuple[float, float]:
 
 
 def _beside_pypsa(folder: Path, names: Sequence[str]) -> bool:
-    """CPU seconds from the file to the cost. Gives whether all costs agree."""
+    """CPU seconds from the file to the cost and the prices. Gives whether all costs agree."""
     for cost in (our_cost, pypsas_cost):
         # Imports are not timed.
         cost(folder / f"{NETWORKS[0]}.nc")

@@ -80,7 +80,7 @@ class Pricing:
 
     @property
     def _joint(self) -> bool:
-        return self.members[0].owner is None
+        return self.members[0].owner is None and len(self.members) > 1
 
     @cached_property
     def _least_gradient(self) -> OptimalSet:

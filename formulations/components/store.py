@@ -3,8 +3,8 @@
     ℓₜ = (1 − standing_loss)ʰ·ℓₜ₋₁ + h·(charge_efficiency·c − d / discharge_efficiency + inflow),
 
 less any inflow that is let go. It starts at `initial`, or else where it ends. Each scenario has its
-own c, d and ℓ, and pays `regulation_cost` on the MWh by which d − c leaves the schedule. If no store
-may leave it, the scenarios take the schedule's own, so that no store ties their periods together.
+own c, d and ℓ, and pays `regulation_cost` on the MWh by which d − c leaves the schedule. If no
+store may leave it, the scenarios take the schedule's own, and so no store ties their periods.
 """
 
 from __future__ import annotations

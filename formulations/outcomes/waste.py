@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import tolerances
-from formulations.components.system import merged
+from formulations.components.component import Participants
 from formulations.offers import Floats
 from formulations.outcomes.figures import Recorded, Solved
 from formulations.outcomes.position import Position
@@ -22,8 +22,10 @@ def wasted(position: Position, figures: Solved | Recorded, probability: Floats) 
     """See `Outcome.waste`."""
     rows, total = {}, position.system.horizon.total
     for part in position.system.wasters:
-        planned = part.waste(merged([position.plan, figures.network])) * position.traded
-        real = part.waste(merged([figures.delivered, figures.balancing_network]))
+        # Flows take long to read from a large model, and only the lines need them.
+        own = isinstance(part, Participants)
+        planned = part.waste(position.plan if own else figures.network) * position.traded
+        real = part.waste(figures.delivered if own else figures.balancing_network)
         scheduled, by_scenario = (total(mw * (mw > tolerances.POWER)) for mw in (planned, real))
         mean, chance = probability @ by_scenario, probability @ (by_scenario > 0)
         for i in np.flatnonzero(scheduled + mean):

@@ -11,7 +11,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::Warnin
 
 FOLDER = {
     "buses.csv": "name\n1\n",
-    "generators.csv": "name,bus,p_nom,marginal_cost,active\ncoal,1,100.5,20,True\nold,1,9,1,False\n",
+    "generators.csv": "name,bus,p_nom,marginal_cost,active\n"
+    "coal,1,100.5,20,True\nold,1,9,1,False\n",
     "generators-p_max_pu.csv": ",coal\n0,0.5\n1,1\n",
     "loads.csv": "name,bus\n1,1\n2,1\n",
     "loads-p_set.csv": ",1,2\n0,10.5,1.25\n1,20.5,2.25\n",
@@ -31,13 +32,15 @@ def folder(path, changes):
     "changes",
     [
         {},
-        {"generators.csv": "Units\nBus;Name;P nom;Marginal Cost;Active\n1;coal;100,5;20 €;WAHR\n1;old;9;1;FALSCH"},
+        {"generators.csv": "Units\nBus;Name;P nom;Marginal Cost;Active\n"
+         "1;coal;100,5;20 €;WAHR\n1;old;9;1;FALSCH"},
         {"generators.csv": None, "Generators.TSV": FOLDER["generators.csv"].replace(",", "\t")},
         {"generators-p_max_pu.csv": "\ufeff,coal,Remarks\r\n0,50%,storm\r\n1,100%,\r\n,,\r\n"},
         {"loads-p_set.csv": ";1;2\n0;10,5;1,25\n1;20,5;2,25\n"},
         {"loads-p_set.csv": ",2,1\n1,2.25,20.5\n0,1.25,10.5\n"},
         {"loads-p_set.csv": "snapshot,1,2\n2030-02-02,20.5,2.25\n1 Feb 2030 23:00,10.5,1.25\n"},
-        {"snapshots.csv": ";snapshot;objective;stores;generators\n1;02.02.2030;2;2;2\n0;01.02.2030 23:00;1;1;1"},
+        {"snapshots.csv": ";snapshot;objective;stores;generators\n"
+         "1;02.02.2030;2;2;2\n0;01.02.2030 23:00;1;1;1"},
     ],
 )  # fmt: skip
 def test_every_spelling_gives_the_same_case(tmp_path, changes):

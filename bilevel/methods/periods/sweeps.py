@@ -69,9 +69,9 @@ def opened(
 def mean_start(periods: Periods, followers: Followers, settings: Settings) -> Optimum:
     """As `mean_optimum`, but by a sweep and by sifting if even that problem is large."""
     stages = without_tails(periods.problem).stages
-    if _is_worth_sweeping(periods, followers, tuple(map(mean_scenario, stages))):
-        if (form := mean_form(periods, followers, settings)) is not None:
-            return form.minimise()
+    large = _is_worth_sweeping(periods, followers, tuple(map(mean_scenario, stages)))
+    if large and (form := mean_form(periods, followers, settings)) is not None:
+        return form.minimise()
     return mean_optimum(followers, stages, settings)
 
 
