@@ -11,7 +11,7 @@ import pyomo.core as pyo
 
 import bilevel
 from formulations import tolerances
-from formulations.clock import Clock
+from formulations.clock import GRACE, Clock, Stopped
 from formulations.components import System
 from formulations.markets import balancing_market, day_ahead_market
 from formulations.outcomes.figures import Solved
@@ -75,15 +75,16 @@ def least_bids(
     market.offered_cost.expr += pyo.quicksum(prices[bus] * market.bid[bus] for bus in prices)
     m.squares = pyo.Objective(expr=pyo.quicksum(bid**2 for bid in market.bid.values()))
     result = bilevel.solve(m, time_limit=clock.left)
-    if not result.verified:
+    if result.status != bilevel.Status.OPTIMAL:
         clock.check(result.interrupted)
+    if not result.verified:
         raise NoEquilibrium("No bids lead to the schedule that was found.")
     clock.interrupted |= result.interrupted
     bids = {bus: bid.value + 0.0 for bus, bid in market.bid.items()}
     return Position.of(market, case, bids), result.values
 
 
-def priced(case: Case, position: Position, values: Mapping[str, float]) -> Outcome:
+def priced(case: Case, position: Position, values: Mapping[str, float], clock: Clock) -> Outcome:
     """The outcome at the equilibrium prices nearest zero. Raises `NoEquilibrium` if it has none.
 
     Let the day-ahead market trade with bidders who close their extra bids in balancing, while the
@@ -101,7 +102,10 @@ def priced(case: Case, position: Position, values: Mapping[str, float]) -> Outco
     result = bilevel.solve(m, start=values, time_limit=0)
     if not result.verified:
         raise NoEquilibrium("The schedule that bidding leads to cannot be balanced.")
-    duals = result.least_duals(market.balance, m.balancing.balance)
+    limit = None if clock.left is None else max(clock.left, GRACE)
+    duals = result.least_duals(market.balance, m.balancing.balance, time_limit=limit)
+    if duals.stopped:
+        raise Stopped
     if not duals.certified:
         gain = f"{duals.residual:.3g} a MWh"
         raise NoEquilibrium(f"At the schedule that was found, a trade still gains {gain}.")

@@ -131,7 +131,8 @@ class _Bidding:
         if not found.found:
             raise NoEquilibrium(" ".join(found.notes))
         prices = dict(zip(self.buses, found.prices.tolist(), strict=True))
-        return priced(case, *least_bids(case, self.caps, found.values, prices, self.clock))
+        position, values = least_bids(case, self.caps, found.values, prices, self.clock)
+        return priced(case, position, values, self.clock)
 
     def _has_least_cost(self, outcome: Outcome) -> bool:
         """Whether the conventional market, given these bids, can do no better among its ties."""

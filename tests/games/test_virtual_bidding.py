@@ -109,7 +109,7 @@ def test_a_schedule_that_a_bidder_could_gain_from_is_refused():
     values = usual._figures.result.values
     position, values = least_bids(case, dict(usual.wind_caps), values, {"1": 30.0}, Clock())
     with pytest.raises(NoEquilibrium, match="still gains"):
-        priced(case, position, values)
+        priced(case, position, values, Clock())
 
 
 def test_an_equilibrium_is_saved_with_its_prices(tmp_path):
