@@ -181,7 +181,7 @@ class Rows:
     def holding(self, held: Mask, point: Floats) -> Rows:
         """The same, with the linear terms of the `held` columns gone into the bounds."""
         shift = self.matrix @ np.where(held, point, 0.0)
-        matrix = scaled_matrix(self.matrix, np.ones(len(self)), 1.0 - held)
+        matrix = scaled_matrix(self.matrix, np.ones(len(self)), (~held).astype(float))
         matrix.eliminate_zeros()
         return replace(self, matrix=matrix, lower=self.lower - shift, upper=self.upper - shift)
 
@@ -199,7 +199,7 @@ class Rows:
 
 
 def single_row(
-    name: str, terms: Quadratic | Floats, lower: float = -np.inf, upper: float = np.inf
+    name: str, terms: Quadratic | Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
 ) -> Rows:
     """A row that bounds a linear form, or a function's terms but for its constant."""
     function = terms if isinstance(terms, Quadratic) else linear_function(terms)
@@ -262,9 +262,8 @@ def components(matrix: Matrix) -> tuple[Indices, Indices]:
     """Number the parts of a matrix that no entry ties together, by row and by column."""
     height, width = matrix.shape
     starts = np.append(matrix.indptr, np.full(width, matrix.nnz))
-    edges = np.ones(matrix.nnz), height + matrix.indices, starts
-    graph = CSR(edges, (height + width, height + width))
-    part = connected(graph)
+    edges: Floats = np.ones(matrix.nnz)
+    part = connected(CSR((edges, height + matrix.indices, starts), (height + width,) * 2))
     return part[:height], part[height:]
 
 

@@ -82,7 +82,7 @@ def _search(
     scaled = scale(compiled.problem)
     problem, (follower,), (later,) = scaled.problem, scaled.followers, scaled.stages
     none, ones = np.zeros(0, np.intp), np.ones((len(problem.stages[0].probabilities), 1))
-    stages = TwoStage(problem, none, rows, ones, np.zeros(len(rows), np.intp))
+    stages = TwoStage(problem, none, rows, ones, np.zeros(len(rows), np.intp), settings)
     first, objective = stages.first_stage(traded.indices.astype(np.intp)), stages.follower_objective
 
     price_units = stages.stage.sign * later.duals[rows]
@@ -94,7 +94,7 @@ def _search(
     point = starting_point(replace(problem, rows=stages.rows, followers=()), settings)
     if point is None:
         raise PathError("The recourse is infeasible, whatever the follower does.")
-    homotopy = stages.homotopy(first, objective, charges, point, settings)
+    homotopy = stages.homotopy(first, objective, charges, point)
     if not (homotopy.feasible and move(homotopy, first.lower, first.upper)):
         raise PathError("Prices grow without limit.")
     values = homotopy.first.values[: first.width] * follower.units[first.columns]

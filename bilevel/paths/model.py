@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bilevel.core.algebra import Floats, Indices, Mask
 from bilevel.core.errors import ModelError
 from bilevel.core.problem import Stage
 from bilevel.core.settings import Settings
-from bilevel.paths.path import Path, Piece
+from bilevel.paths.path import Piece
 from bilevel.paths.stages import TwoStage
 from bilevel.reductions.scaling import scale
 
@@ -20,12 +20,14 @@ from bilevel.reductions.scaling import scale
 class Traced:
     """`early` marks those of the `duals` that are of the first stage. `kept` columns stay in it."""
 
-    def __init__(self, compiled: Compiled, duals: Mapping[str, Any], kept: Indices) -> None:
+    def __init__(
+        self, compiled: Compiled, duals: Mapping[str, Any], kept: Indices, settings: Settings
+    ) -> None:
         self.compiled, self.names, scaled = compiled, list(duals), scale(compiled.problem)
         problem, stage = scaled.problem, scaled.problem.stages[0]
         rows, self.early, weights = _located(compiled, duals)
         early, late = rows[self.early], rows[~self.early]
-        self.stages = TwoStage(problem, early, late, weights, np.arange(len(late)))
+        self.stages = TwoStage(problem, early, late, weights, np.arange(len(late)), settings)
         self.first, self.units = self.stages.first_stage(kept), scaled.leader.units
         sign = problem.followers[0].sign if problem.followers else problem.sign * stage.weight
         self.dual_units = np.zeros(len(rows))
@@ -56,17 +58,6 @@ class Traced:
             * ((np.asarray(steps @ hessian) * steps).sum(axis=1) + stage.weight * bend[1:, 0]),
         )
         return piece.reversed() if at[-1, 0] < at[0, 0] else piece
-
-    def path(self, pieces: Sequence[Piece], failures: Sequence[str], settings: Settings) -> Path:
-        return Path(
-            complete=not failures,
-            interrupted=settings.interrupted.is_set(),
-            notes=tuple(dict.fromkeys(failures)),
-            _compiled=self.compiled,
-            _columns=self.first.columns,
-            _names=self.names,
-            _pieces=sorted(pieces, key=lambda piece: piece.parameter[[0, -1]].sum()),
-        )
 
 
 def _located(compiled: Compiled, duals: Mapping[str, Any]) -> tuple[Indices, Mask, Floats]:

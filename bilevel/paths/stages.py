@@ -30,6 +30,9 @@ from bilevel.parametric.elimination import Elimination
 from bilevel.parametric.kernel.homotopy import Homotopy
 from bilevel.scales import scaled_function
 
+_ROWS = 256
+"""So many rows are made dense between two looks at the clock."""
+
 
 @dataclass(frozen=True)
 class Dense:
@@ -46,7 +49,9 @@ class Dense:
     upper: Floats
 
     @classmethod
-    def of(cls, variables: Variables, rows: Rows, idle: Mask, watched: Indices) -> Dense:
+    def of(
+        cls, variables: Variables, rows: Rows, idle: Mask, watched: Indices, settings: Settings
+    ) -> Dense:
         """Only `idle` columns may be substituted: those that nothing but the rows mention."""
         count, zeros = len(watched), np.zeros(len(watched))
         probes = matrix_of(watched, np.arange(count), zeros - 1, (len(rows), count))
@@ -54,7 +59,10 @@ class Dense:
         free = np.append(idle & variables.free, zeros > 0)
         elimination = Elimination(whole, rows.lower, rows.upper, free)
         kept, left = elimination.kept, elimination.rows
-        matrix, ends, _ = elimination.normalised(left, len(kept) - count)
+        matrix, ends = np.empty((len(left), len(kept))), np.empty((2, len(left)))
+        for part in (slice(at, at + _ROWS) for at in range(0, len(left), _ROWS)):
+            settings.check_time()
+            matrix[part], ends[:, part], _ = elimination.normalised(left[part], len(kept) - count)
         own = [np.append(end, zeros)[kept] for end in (variables.lower, variables.upper)]
         return cls(kept[: len(kept) - count], left, matrix, *np.hstack([own, ends]))
 
@@ -92,6 +100,7 @@ class TwoStage:
     expected: Indices
     weights: Floats
     group: Indices
+    settings: Settings
 
     @property
     def stage(self) -> Stage:
@@ -118,7 +127,7 @@ class TwoStage:
         idle[self.linked] = idle[mentioned] = False
         for objective in (problem.objective, *(f.objective for f in problem.followers)):
             idle &= ~objective.support
-        return Dense.of(variables, self.rows, idle, self.watched)
+        return Dense.of(variables, self.rows, idle, self.watched, self.settings)
 
     @cached_property
     def recourse(self) -> Dense:
@@ -128,7 +137,7 @@ class TwoStage:
         given, rows = np.zeros(len(used) - own), stage.rows
         columns = joined_variables(stage.variables, Variables.continuous(given, given))
         rows, idle = replace(rows, matrix=rows.matrix[:, used]), ~stage.objective.support[used]
-        form = Dense.of(columns, rows, idle, self.expected)
+        form = Dense.of(columns, rows, idle, self.expected, self.settings)
         return replace(form, columns=used[form.columns])
 
     @property
@@ -161,7 +170,7 @@ class TwoStage:
         )
 
     def homotopy(
-        self, first: Dense, objective: Quadratic, charges: Matrix, point: Floats, settings: Settings
+        self, first: Dense, objective: Quadratic, charges: Matrix, point: Floats
     ) -> Homotopy:
         """Both stages at a first-stage point, which is held still."""
         # A scenario that cannot happen must still be feasible, so its duals need some weight.
@@ -170,7 +179,7 @@ class TwoStage:
         group = np.append(np.zeros(len(self.linked), np.intp), 1 + self.group)
         scenarios = np.ascontiguousarray(self.stage.scenarios)
         links, held = first.place(self.linked), _held(first, objective, point)
-        keep_time(self._simplex, settings)
+        keep_time(self._simplex, self.settings)
         at, room = held.values[links], tolerances.BINDING
         inward = room * ((at < first.lower[links] + room) * 1.0 - (at > first.upper[links] - room))
         readings = self.read, group, weights, charges

@@ -25,7 +25,7 @@ from bilevel.parametric.kernel.homotopy import Homotopy, PathError
 from bilevel.paths.faces import Face, Tracer
 from bilevel.paths.following import faces_along, optimal_faces, without_limits
 from bilevel.paths.model import Traced
-from bilevel.paths.path import Path, interpolated
+from bilevel.paths.path import Path, Piece, interpolated
 from bilevel.paths.reweighing import Reweighing
 from bilevel.paths.stages import check_traceable
 from bilevel.scales import scaled_function
@@ -63,18 +63,41 @@ def trace(
         check_traceable(compiled.problem)
         if isinstance(parameter, np.ndarray):
             _check_direction(compiled, parameter, along is None and start is None)
-            return _reweighed(
-                Traced(compiled, duals or {}, np.zeros(0, np.intp)), parameter, settings
-            )
-        column = _parameter(compiled, parameter)
-        traced = Traced(compiled, duals or {}, np.array([column]))
-        guess = None if start is None else starting_point(compiled, start, settings) / traced.units
-        return _moved(traced, column, along, guess, settings)
+            kept = np.zeros(0, np.intp)
+        else:
+            kept = np.array([_parameter(compiled, parameter)])
+        columns = np.arange(len(compiled.problem.variables))
+        pieces: list[Piece] = []
+        try:
+            traced = Traced(compiled, duals or {}, kept, settings)
+        except OutOfTime:
+            failures = [*settings.why_stopped]
+        else:
+            columns = traced.first.columns
+            if isinstance(parameter, np.ndarray):
+                pieces, failures = _reweighed(traced, parameter, settings)
+            else:
+                pieces, failures = _moved(traced, int(kept[0]), along, start, settings)
+    return Path(
+        complete=not failures,
+        interrupted=settings.interrupted.is_set(),
+        notes=tuple(dict.fromkeys(failures)),
+        _compiled=compiled,
+        _columns=columns,
+        _names=list(duals or {}),
+        _pieces=sorted(pieces, key=lambda piece: piece.parameter[[0, -1]].sum()),
+    )
 
 
 def _moved(
-    model: Traced, column: int, along: Path | None, guess: Floats | None, settings: Settings
-) -> Path:
+    model: Traced,
+    column: int,
+    along: Path | None,
+    start: Mapping[Any, float] | None,
+    settings: Settings,
+) -> tuple[list[Piece], list[str]]:
+    """The pieces of the path, and why any are missing."""
+    guess = None if start is None else starting_point(model.compiled, start, settings) / model.units
     stages, first, parameter = model.stages, model.first, model.first.place(np.array([column]))
     rows = stages.rows
     if along is not None:
@@ -86,7 +109,7 @@ def _moved(
     expected = 2 * total + len(stages.linked) + np.arange(len(stages.expected))
 
     def begin(point: Floats) -> Homotopy:
-        homotopy = stages.homotopy(first, objective, charges, point, settings)
+        homotopy = stages.homotopy(first, objective, charges, point)
         homotopy.recorded = np.r_[parameter, :kept, total + kept : total + first.width, expected]
         return homotopy
 
@@ -111,10 +134,12 @@ def _moved(
             else interpolated(face.ends[:, 0], face.duals, vertices[:, 0])
         )
         pieces.append(model.piece(vertices, model.units[column], known))
-    return model.path(pieces, tracer.failures, settings)
+    return pieces, tracer.failures
 
 
-def _reweighed(model: Traced, direction: Floats, settings: Settings) -> Path:
+def _reweighed(
+    model: Traced, direction: Floats, settings: Settings
+) -> tuple[list[Piece], list[str]]:
     pieces = []
     failures: list[str] = []
     try:
@@ -122,7 +147,7 @@ def _reweighed(model: Traced, direction: Floats, settings: Settings) -> Path:
             pieces.append(model.piece(arc, 1.0))
     except (OutOfTime, PathError) as error:
         failures += settings.why_stopped or [str(error)]
-    return model.path(pieces, failures, settings)
+    return pieces, failures
 
 
 def _check_direction(compiled: Compiled, direction: Floats, alone: bool) -> None:

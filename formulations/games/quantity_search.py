@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bilevel import Status
-from formulations.clock import GRACE, Clock, Stopped
+from formulations.clock import GRACE, Clock, Stopped, hurried
 from formulations.errors import NoSolution
 from formulations.games.choosing import cheapest, choose, highest
 from formulations.games.offering import Lost, Offering
@@ -94,7 +94,12 @@ class Search:
         outcome = offering.clear(quantity, None if left is None else max(_SOLVING * left, GRACE))
         offering.clock.interrupted |= outcome.interrupted
         taken = outcome.wind_caps if offering.market == "conventional" else outcome.schedule
-        profit = float(outcome.profit[offering.farm])
+        try:
+            profit = float(outcome.profit[offering.farm])
+        except KeyboardInterrupt:
+            offering.clock.interrupted = True
+            with hurried():
+                profit = float(outcome.profit[offering.farm])
         return _Cleared(float(taken[offering.farm]), profit, outcome, time.perf_counter() - started)
 
     def _start(self) -> dict[str, float] | None:

@@ -310,6 +310,17 @@ def test_a_proof_does_without_the_quantities_that_cost_too_much(monkeypatch, rea
     assert (round(best.profit) == 479_954) == (status == "optimal")
 
 
+def test_ctrl_c_while_the_honest_market_is_priced_still_gives_it(monkeypatch):
+    def press(*arguments, **options):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(bilevel.Result, "least_duals", press)
+    best = strategic(networks.load_case("two_bus"), "WP")
+    assert (best.status, best.verified, best.interrupted) == ("feasible", True, True)
+    assert best.profit == best.honest_profit
+
+
 def test_with_no_time_limit_the_search_still_ends(monkeypatch):
     monkeypatch.setattr(quantity_search, "_PATIENCE", 0.0)
     best = strategic(networks.load_case("two_bus"), "WP")

@@ -61,7 +61,7 @@ class FreeSets:
         sides = sparse.vstack([rows.matrix, -rows.matrix[equal]], "csr")
         self._levels = np.append(rows.lower, -rows.lower[equal])
         self._moves = sides[:, own]
-        links = scaled_matrix(sides, np.ones(len(self._levels)), 1.0 - level.owned)
+        links = scaled_matrix(sides, np.ones(len(self._levels)), (~level.owned).astype(float))
         links.eliminate_zeros()
         self._linked = np.flatnonzero(np.diff(links.indptr))
         cost = matrix_of(np.zeros_like(own), own, self._cost, (1, width))

@@ -167,7 +167,7 @@ class Windows:
         primal[stationarity] = primal[prices] = False
         for period in range(self.count):
             rows = whole.rows.take(np.flatnonzero(primal & (first == period) & (last == period)))
-            columns = np.unique(rows.matrix.indices)
+            columns = np.unique(rows.matrix.indices).astype(np.intp)
             own = replace(rows, matrix=rows.matrix[:, columns])
             feasible = LinearProgram(
                 Program.feasibility(whole.variables.take(columns), own), settings
