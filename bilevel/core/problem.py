@@ -203,6 +203,21 @@ class Problem:
         return seen
 
     @property
+    def parameters(self) -> Indices:
+        """The columns that any follower takes as given in its rows' linear terms."""
+        each = (level.parameters for level in self.followers)
+        return np.unique(np.concatenate([np.zeros(0, np.intp), *each]))
+
+    @property
+    def idle_columns(self) -> Mask:
+        """The free columns that no objective or stage depends on, and that are no parameters."""
+        used = self.seen_by_stages | self.objective.support
+        used[self.parameters] = True
+        for level in self.followers:
+            used |= level.objective.support
+        return self.variables.free & ~used
+
+    @property
     def obstacle_to_faces(self) -> str | None:
         """Why the solutions are not a union of polyhedral faces, or None if nothing says so."""
         if obstacle := self.obstacle_to_kkt:

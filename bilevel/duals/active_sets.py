@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bilevel.certificates.optimality import Conditions
-from bilevel.core.algebra import Floats, Indices, Mask, Matrix, Rows, distinct_rows
+from bilevel.core.algebra import Floats, Indices, Mask, Matrix, distinct_rows
 from bilevel.core.problem import Stage
 from bilevel.core.program import Program
 
@@ -51,11 +51,7 @@ class Optima:
     @classmethod
     def of_program(cls, name: str, program: Program, point: Floats) -> Optima:
         """A program is a stage of one scenario. Products in its rows count by their tangents."""
-        rows, matrix = program.rows, program.rows.jacobian(point)
-        shift = matrix @ point - rows.activity(point) if len(rows.products) else 0.0
-        linear = Rows(matrix, rows.lower + shift, rows.upper + shift, rows.names)
-        certain = np.zeros((1, 0)), np.ones(1), [name]
-        stage = Stage(name, program.variables, program.objective, linear, *certain, 1, 1.0)
+        stage = Stage.certain(name, replace(program, rows=program.rows.tangent(point)))
         return cls(stage, np.zeros(0), point[None])
 
     @cached_property

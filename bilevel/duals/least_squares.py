@@ -21,6 +21,7 @@ from bilevel.core.algebra import (
     Matrix,
     Quadratic,
     Variables,
+    components,
     diagonal_matrix,
     entry_rows,
     largest_entries,
@@ -30,7 +31,6 @@ from bilevel.core.algebra import (
 )
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
-from bilevel.duals.components import components
 from bilevel.duals.polyhedron import Polyhedron
 from bilevel.duals.slacks import Slacks
 from bilevel.solvers.clarabel import solve_interior
@@ -139,7 +139,7 @@ def _interior(
     # A slight pull to the start keeps the point from drifting off where that costs nothing.
     curvature = np.append(np.full(width, tolerances.REGULARISATION), np.ones(len(soft)))
     program = Program(
-        Variables(-free, free, np.zeros(len(free), bool), [""] * len(free)),
+        Variables.continuous(-free, free),
         Quadratic(0.0, np.zeros(len(free)), diagonal_matrix(curvature)),
         Polyhedron(matrix, around.lower / size, around.upper / size).rows,
     )

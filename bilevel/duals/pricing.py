@@ -179,17 +179,9 @@ def held_columns(problem: Problem) -> Mask:
     variables = problem.variables
     held: Mask = variables.integer | (variables.lower == variables.upper)
     for level in problem.followers:
-        terms, rows = level.rows.products, level.rows.matrix
-        costs = level.objective.hessian[level.columns].indices
-        for seen in (
-            level.columns,
-            level.dual_columns,
-            rows.indices,
-            terms.left,
-            terms.right,
-            costs,
-        ):
-            held[seen] = True
+        terms, costs = level.rows.products, level.objective.hessian[level.columns].indices
+        seen = level.parameters, terms.left, terms.right, costs
+        held[np.concatenate([level.columns, level.dual_columns, *seen])] = True
     return held
 
 

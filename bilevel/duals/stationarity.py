@@ -44,7 +44,7 @@ class Stationarity:
         self.sets, stage, matrix, signs = sets, sets.optima.stage, sets.matrix, sets.rows
         costless = ~np.asarray(sets.gradient.any(axis=0))
         costless[[] if linked is None else linked] = False
-        free = np.isinf(stage.variables.lower) & np.isinf(stage.variables.upper)
+        free = stage.variables.free
         equal, binds = stage.rows.lower == stage.rows.upper, np.asarray(signs.binding.any(axis=0))
         reduction = _reduce(matrix, equal, costless, free, binds, wanted)
         self.kept, rows, bounds, self._lift, self._reduced = reduction

@@ -18,7 +18,6 @@ def favours_branching(problem: Problem) -> bool:
     if problem.stages or not problem.followers:
         return False
     own = np.concatenate([level.columns for level in problem.followers])
-    seen = np.concatenate([level.parameters for level in problem.followers])
-    parameters = len(np.setdiff1d(seen, own))
+    parameters = len(np.setdiff1d(problem.parameters, own))
     size = len(own) + sum(len(level.rows) for level in problem.followers)
     return parameters >= _MANY_PARAMETERS and size <= _SIZE_PER_PARAMETER * parameters

@@ -41,8 +41,7 @@ class Kinks:
 
 def substitutable(stage: Stage) -> Mask:
     """The stage's free, costless variables. They get no bounds, so as to be substituted out."""
-    variables, costless = stage.variables, ~stage.objective.support[: len(stage.variables)]
-    return np.asarray(np.isinf(variables.lower) & np.isinf(variables.upper) & costless)
+    return stage.variables.free & ~stage.objective.support[: len(stage.variables)]
 
 
 class Bounds:

@@ -122,12 +122,9 @@ class TwoStage:
         return scaled_function(level.objective, 1.0, level.owned.astype(float))
 
     def first_stage(self, mentioned: Indices) -> Dense:
-        problem, variables = self.problem, self.problem.variables
-        idle = np.ones(len(variables), bool)
-        idle[self.linked] = idle[mentioned] = False
-        for objective in (problem.objective, *(f.objective for f in problem.followers)):
-            idle &= ~objective.support
-        return Dense.of(variables, self.rows, idle, self.watched, self.settings)
+        idle = self.problem.idle_columns
+        idle[mentioned] = False
+        return Dense.of(self.problem.variables, self.rows, idle, self.watched, self.settings)
 
     @cached_property
     def recourse(self) -> Dense:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from bilevel import recourse
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask, Rows, Variables, dense, linear_function
+from bilevel.core.algebra import Floats, Indices, Mask, Rows, Variables, dense
 from bilevel.core.evidence import Responses
 from bilevel.core.problem import Stage, scenario_program
 from bilevel.core.program import Program, Solution, Status
@@ -52,8 +52,7 @@ def solve_staircase(program: Program, settings: Settings | None = None) -> Solut
     """As `solve_convex`, but a large program of many periods is solved as a stage would be."""
     settings = settings or Settings()
     if len(program.rows) > LARGE_PROGRAM:
-        certain = np.zeros((1, 0)), np.ones(1), ("",)
-        stage = Stage("", program.variables, program.objective, program.rows, *certain, 1, 1.0)
+        stage = Stage.certain("", program)
         periods = stage_periods(stage)
         if periods.any() and len(program.rows) > _TALL * (periods.max() + 1):
             for found in _by_periods(stage, periods, settings):
@@ -100,11 +99,8 @@ def _sifted(guess: Guess, which: Indices, settings: Settings) -> Iterator[Respon
     some = Guess(
         stage, guess.periods, _NOTHING, guess.values[which], guess.duals[which], guess.solved[which]
     )
-    first = Program(
-        Variables(_NOTHING, _NOTHING, no_columns, ()),
-        linear_function(_NOTHING),
-        Rows(sparse.csr_array((0, 0)), _NOTHING, _NOTHING, ()),
-    )
+    no_rows = Rows(sparse.csr_array((0, 0)), _NOTHING, _NOTHING, ())
+    first = Program.feasibility(Variables.continuous(_NOTHING, _NOTHING), no_rows)
     form = ExtensiveForm(first, Box.of(first), no_columns, [some], settings)
     # One infeasible scenario does not make the others so.
     status = form.minimise().status

@@ -23,7 +23,7 @@ import numpy as np
 from bilevel.core import tolerances
 from bilevel.core.algebra import Floats, Mask, Quadratic
 from bilevel.core.evidence import Cuts, Responses
-from bilevel.core.problem import Stage
+from bilevel.core.problem import Problem
 from bilevel.core.program import Program, Status
 from bilevel.core.settings import Settings, relative_gap
 from bilevel.reductions.builder import widened
@@ -102,9 +102,12 @@ class ExtensiveForm:
         settings: Settings,
     ) -> None:
         self._objective, self._whole, self.settings = first.objective, whole, settings
-        stages = [guess.stage for guess in guesses]
+        stages = tuple(guess.stage for guess in guesses)
         linear = first.objective.is_linear and all(each.objective.is_linear for each in stages)
-        idle = _idle(first, stages) & ~steered
+        idle = (
+            Problem(first.variables, first.objective, first.rows, (), stages, 1).idle_columns
+            & ~steered
+        )
         self._first = FirstStage(first, whole, idle, settings, linear=linear)
         self._working = self._first.working
         self._sieves = [Sieve(guess, self._working, self._first.fixed) for guess in guesses]
@@ -237,17 +240,6 @@ class ExtensiveForm:
         for part in (copies.curvature() for copies in self._copies):
             linear, hessian = linear + part.linear, hessian + part.hessian
         return Quadratic(0.0, linear, hessian)
-
-
-def _idle(first: Program, stages: Sequence[Stage]) -> Mask:
-    """The free columns of the first stage that no cost and no stage depends on."""
-    variables = first.variables
-    used = np.isfinite(variables.lower) | np.isfinite(variables.upper) | first.objective.support
-    for stage in stages:
-        used[stage.linked_columns] = True
-        if stage.scaled_by is not None:
-            used[stage.scaled_by[stage.scaled_by >= 0]] = True
-    return ~used
 
 
 def _cut(index: int, copies: Copies, sifted: Sifted, duals: Floats) -> Cuts:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel.core import tolerances
-from bilevel.core.algebra import Floats, Indices, Mask
+from bilevel.core.algebra import Floats, Indices, Mask, times
 from bilevel.core.program import Program
 from bilevel.core.settings import Settings
-from bilevel.sifting.substitution import Substitution, folded
+from bilevel.sifting.substitution import Substitution
 from bilevel.sifting.working import GrowingQuadratic, Working, new_rows
 from bilevel.solvers.highs import LinearProgram
 
@@ -46,9 +46,9 @@ class FirstStage:
         self, program: Program, whole: Box, idle: Mask, settings: Settings, *, linear: bool
     ) -> None:
         self._width = width = len(program.variables)
-        self.fixed: Indices = np.flatnonzero(whole.lower[:width] == whole.upper[:width])
-        rows = folded(program.rows, self.fixed, whole.lower[self.fixed])
-        self._known = np.asarray(program.rows.matrix[:, self.fixed] @ whole.lower[self.fixed])
+        self.fixed: Mask = whole.lower[:width] == whole.upper[:width]
+        rows = program.rows.holding(self.fixed, whole.lower[:width])
+        self._known = times(program.rows.matrix, np.where(self.fixed, whole.lower[:width], 0.0))
         self._rows = Substitution(rows.matrix, rows.lower, rows.upper, idle)
         self._box, self._place = whole, np.full(len(rows), -1)
         self._unwritten = np.ones(len(rows), bool)

@@ -12,7 +12,6 @@ from bilevel.core.problem import Stage
 from bilevel.periods.detection import LINKING, row_periods
 from bilevel.sifting.condensed import Condensed
 from bilevel.sifting.copies import Copies, gradients, side_by_side
-from bilevel.sifting.substitution import folded
 from bilevel.sifting.working import Working
 
 _SPARE = 2
@@ -66,10 +65,11 @@ class Sieve:
     scenario that runs out of columns blocks the first stage for all the others.
     """
 
-    def __init__(self, guess: Guess, working: Working, fixed: Indices) -> None:
+    def __init__(self, guess: Guess, working: Working, fixed: Mask) -> None:
         stage, periods, own = guess.stage, guess.periods, len(guess.periods)
-        fixed = fixed[fixed < len(guess.point)]
-        rows = folded(stage.rows, own + fixed, guess.point[fixed])
+        around = own, stage.scenarios.shape[1]
+        held = np.pad(fixed[: len(guess.point)], around)
+        rows = stage.rows.holding(held, np.pad(guess.point, around))
         self._condensed = condensed = Condensed(replace(stage, rows=rows))
         self._periods, self._count, removed = periods, len(guess.values), condensed.removed[:own]
         bounds, on_y = condensed.bounds, condensed.matrix[:, : len(periods)]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +11,6 @@ from bilevel.core.algebra import (
     Indices,
     Mask,
     Matrix,
-    Rows,
     entry_rows,
     largest_entries,
     scaled_matrix,
@@ -71,12 +68,3 @@ class Substitution:
         whole[:, self.monitored] = duals
         whole[:, self.pivots] = np.asarray(-duals @ self._multiples)
         return whole
-
-
-def folded(rows: Rows, columns: Indices, values: Floats) -> Rows:
-    """The rows with these columns' entries gone into the bounds, at these values."""
-    known, others = np.zeros(rows.matrix.shape[1]), np.ones(rows.matrix.shape[1])
-    known[columns], others[columns] = values, 0.0
-    shift, matrix = rows.matrix @ known, scaled_matrix(rows.matrix, np.ones(len(rows)), others)
-    matrix.eliminate_zeros()
-    return replace(rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift)

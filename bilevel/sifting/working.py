@@ -50,7 +50,7 @@ class GrowingQuadratic:
     def solve(self, curvature: Quadratic) -> Solution:
         """Minimise the costs plus `curvature`."""
         cost, lower, upper = self._columns
-        variables = Variables(lower, upper, np.zeros(self.width, bool), Names(self.width, str))
+        variables = Variables.continuous(lower, upper)
         objective = Quadratic(0.0, cost + curvature.linear, curvature.hessian)
         rows = Rows(self._matrix, self._rows[0], self._rows[1], Names(self.height, str))
         return solve_convex(Program(variables, objective, rows), self._settings)

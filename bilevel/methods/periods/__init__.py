@@ -22,12 +22,18 @@ _SHORT_CHAIN = 4
 """So many periods that only sizes link are proved by the region search, one within the other."""
 
 
+_WIDE = 1500
+"""A quadratic program with more columns is too much for the region search's dense simplex."""
+
+
 def _solve(problem: Problem, settings: Settings) -> Answer:
     from bilevel.methods.periods import convex, search
     from bilevel.methods.periods.apart import are_small, solve_apart
 
     periods = Periods.of(problem)
-    is_convex_day = not any(len(level.parameters) for level in problem.followers)
+    if len(periods) == 1 and _is_one_wide_face(problem):
+        return convex.solve(periods, settings).chosen("periods", "nothing affects the followers")
+    is_convex_day = not len(problem.parameters)
     many = any(len(stage.scenarios) > _MANY for stage in problem.stages)
     separable = len(periods) > 1 and not periods.are_linked
     if separable and (many or not is_convex_day) and are_small(periods):
@@ -47,7 +53,15 @@ def _refusal(problem: Problem) -> str | None:
     return next(filter(None, map(follower_refusal, problem.followers)), None)
 
 
+def _is_one_wide_face(problem: Problem) -> bool:
+    """Whether the leader only minimises a large quadratic over the followers' optima."""
+    wide = len(problem.variables) > _WIDE and not problem.objective.is_linear
+    return wide and bool(problem.followers) and not (problem.stages or len(problem.parameters))
+
+
 def _suits(problem: Problem) -> bool:
+    if _is_one_wide_face(problem):
+        return True
     size = len(problem.variables) + sum(len(stage.variables) for stage in problem.stages)
     worthwhile = problem.followers or problem.stages or len(problem.rows) > LARGE_PROGRAM
     if not worthwhile or size <= _TINY or len(periods := Periods.of(problem)) == 1:

@@ -31,8 +31,7 @@ def are_small(periods: Periods) -> bool:
     """Whether each period can stand alone, and be expected to be proved."""
     if not all(stage.is_plain for stage in periods.problem.stages):
         return False
-    read = [np.zeros(0, np.intp), *(level.parameters for level in periods.problem.followers)]
-    parameters = np.bincount(periods.first[np.unique(np.concatenate(read))])
+    parameters = np.bincount(periods.first[periods.problem.parameters])
     columns = np.bincount(periods.first)
     return bool(parameters.max(initial=0) <= _PARAMETERS and columns.max(initial=0) <= _COLUMNS)
 

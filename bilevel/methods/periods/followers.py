@@ -58,8 +58,7 @@ class Followers:
         """The first stage, with followers that need only be feasible."""
         self.whole = Box.of(self.relaxation)
         self.are_linear = all(level.objective.is_linear for level in self._levels)
-        read = [np.zeros(0, np.intp), *(level.parameters for level in self._levels)]
-        self.parameters: Indices = np.unique(np.concatenate(read))
+        self.parameters = problem.parameters
         self.steered: Mask = np.isin(np.arange(builder.width), self.parameters)
         """The columns that a duality gap depends on."""
         for level in self._levels:

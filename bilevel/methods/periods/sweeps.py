@@ -34,7 +34,6 @@ from bilevel.sifting import (
     mean_prices,
     solve_staircase,
 )
-from bilevel.sifting.substitution import folded
 
 _LARGE = 60_000
 """With stores, and more rows in its extensive form, a sweep saves more pivots than it takes."""
@@ -135,8 +134,8 @@ def held_sweep(periods: Periods, start: Floats, settings: Settings) -> Floats:
         if settings.expired:
             break
         inside = periods.first == period
-        others, touched = np.flatnonzero(~inside), np.flatnonzero(abs(rows.matrix) @ inside)
-        held = replace(periods.problem, rows=folded(rows.take(touched), others, point[others]))
+        touched = rows.take(np.flatnonzero(rows.involving(inside)))
+        held = replace(periods.problem, rows=touched.holding(~inside, point))
         _move(replace(periods, problem=held).part(period), point, settings)
     return point
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bilevel.core.algebra import Floats, Indices, Mask, stacked
+from bilevel.core.algebra import Floats, Indices, stacked_rows
 from bilevel.core.problem import Problem
 from bilevel.parametric.elimination import Elimination
 
@@ -25,11 +25,9 @@ class FirstStage:
     """
 
     def __init__(self, problem: Problem, kinked: Indices, knots: Floats) -> None:
-        blocks = [*(level.rows for level in problem.followers), problem.rows]
-        matrix = stacked(*(rows.matrix for rows in blocks))
-        lower = np.concatenate([rows.lower for rows in blocks])
-        upper = np.concatenate([rows.upper for rows in blocks])
-        self.elimination = elimination = Elimination(matrix, lower, upper, _idle(problem))
+        every = stacked_rows(*(level.rows for level in problem.followers), problem.rows)
+        matrix, lower, upper = every.matrix, every.lower, every.upper
+        self.elimination = elimination = Elimination(matrix, lower, upper, problem.idle_columns)
         rows, kept, variables = elimination.rows, elimination.kept, problem.variables
         lazy = elimination.dense[rows] & (lower[rows] < upper[rows])
         lazy &= len(rows) * len(kept) > _SMALL
@@ -72,14 +70,3 @@ class FirstStage:
     def filled(self, point: Floats) -> Floats:
         """The segments at these values of the problem's columns."""
         return np.asarray(np.clip(point[self.owner] - self._shift, self.lower, self.upper))
-
-
-def _idle(problem: Problem) -> Mask:
-    """The free columns that no objective or recourse depends on, and no follower takes as given."""
-    variables = problem.variables
-    used = np.isfinite(variables.lower) | np.isfinite(variables.upper)
-    for objective in (problem.objective, *(level.objective for level in problem.followers)):
-        used |= objective.support
-    for level in problem.followers:
-        used[level.parameters] = True
-    return ~(used | problem.seen_by_stages)
