@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,9 @@ from bilevel.core.remembering import remembered
 
 _SMALL = 20_000
 """A matrix with no more cells than this is held dense."""
+
+_MATCHED = 1000
+"""About so many free columns are matched to their rows at a time."""
 
 
 class Pivots:
@@ -145,9 +149,26 @@ def _factorise(
 def _matched_rows(weights: Matrix) -> Indices:
     """A row for each column, of the least weight in all. Raises `ValueError` if there is none."""
     if weights.data.min() < weights.data.max():
-        return np.asarray(csgraph.min_weight_full_bipartite_matching(weights)[0], np.intp)
+        found = (
+            rows[csgraph.min_weight_full_bipartite_matching(w)[0]] for rows, w in _apart(weights)
+        )
+        return np.sort(np.concatenate(list(found)))
     # With no weights to mind, the search is many times quicker on a long horizon.
     matched = np.sort(csgraph.maximum_bipartite_matching(weights, "row")).astype(np.intp)
     if matched[0] < 0:
         raise ValueError("some free column has no equality to itself")
     return matched
+
+
+def _apart(matrix: Matrix) -> Iterator[tuple[Indices, Matrix]]:
+    """The rows and the blocks of a few islands at a time, since matching takes quadratic time."""
+    if matrix.shape[1] <= _MATCHED:
+        yield np.arange(matrix.shape[0]), matrix
+        return
+    island = csgraph.connected_components(matrix.T @ matrix, directed=False)[1]
+    group = (np.bincount(island).cumsum() // _MATCHED)[island]
+    for columns in (group == each for each in np.unique(group)):
+        rows = np.flatnonzero(matrix @ columns)
+        if len(rows) < columns.sum():
+            raise ValueError("some free column has no equality to itself")
+        yield rows, matrix[rows][:, columns]
