@@ -22,6 +22,12 @@ CAPS_NOT_UNIQUE = (
     "The best caps are not unique, and the farms' profits depend on the choice. Of those that "
     "leave the units' schedule as it is, these are nearest the expected wind, by least squares."
 )
+_TOO_MANY = (
+    "Other caps may cost the same, and the farms' profits depend on the choice. In so large a case "
+    "those nearest the expected wind were not looked for."
+)
+_MOST_CAPS = 5000
+"""Farms times periods. The rule clears the day-ahead market again for each face that it tries."""
 
 
 def with_nearest_caps(
@@ -36,6 +42,8 @@ def with_nearest_caps(
     stopped = result.interrupted or (result.status != Status.OPTIMAL and clock.left is not None)
     if stopped or STILL_CONVENTIONAL in result.notes:
         return result
+    if len(m.cap) > _MOST_CAPS:
+        return replace(result, notes=(*result.notes, _TOO_MANY))
     expected = wind_caps(case)
     targets = ComponentMap((cap, expected[farm]) for farm, cap in m.cap.items())
     chosen = result.nearest(targets, time_limit=clock.with_grace)

@@ -4,6 +4,8 @@ The sets of optimal duals have dependent equalities, no interior, and unbounded 
 cost nothing, and a rare scenario weighs next to nothing. An interior-point solver leaves noise in
 all of these cases. So its answer only starts the proximal method of multipliers, with Newton's
 method inside, which needs no regularity and ends on the exact active set.
+
+A large day has a million rows, of which a few thousand decide. Those are found by row generation.
 """
 
 from __future__ import annotations

@@ -31,5 +31,8 @@ def heading(case: Case) -> str:
 def certainty(case: Case) -> Iterator[Words]:
     """A bare grid file gives every design the same answer, which would otherwise puzzle."""
     if is_power_flow(case):
-        advice = "Add farms with `bilevel init CASE DIR --farm BUS=MW`, or for PyPSA --uncertain."
+        advice = (
+            "Add farms with `bilevel init CASE DIR --farm BUS=MW`. A PyPSA network's own wind is "
+            "a certain unit, unless you give --uncertain wind."
+        )
         yield Words(f"This case has no wind for a design to schedule. {advice}", Tone.DOUBTFUL)

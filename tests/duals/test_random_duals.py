@@ -1,11 +1,14 @@
 """Least duals, gradients and ranges of random degenerate programs, against dense calculations."""
 
+import math
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from numpy.testing import assert_allclose
 
 import bilevel
+from bilevel.duals import least_squares
 from tests.duals import dense
 
 
@@ -77,8 +80,10 @@ def test_scenarios_after_a_follower_are_priced_alone(seed):
         face.assert_least(rows, duals[m.later.row][k], 1)
 
 
+@pytest.mark.parametrize("few", [math.inf, 0], ids=["all rows", "rows on demand"])
 @pytest.mark.parametrize("seed", range(12))
-def test_two_stages_are_priced_as_one_problem(seed):
+def test_two_stages_are_priced_as_one_problem(monkeypatch, seed, few):
+    monkeypatch.setattr(least_squares, "_FEW", few)
     rng = np.random.default_rng(seed)
     first, second = dense.draw_block(rng), dense.draw_block(rng, 2, curved=seed % 6 == 5)
     scenarios, probabilities = dense.draw_scenarios(rng)

@@ -76,6 +76,12 @@ def test_realised_cost(operator, hours, cost):
     assert found.table["realised_cost"].sum() == pytest.approx(cost)
 
 
+def test_an_operators_header_is_not_taken_for_a_farm():
+    with pytest.raises(CaseError, match="needs two columns for each farm") as raised:
+        read(RECORDS / "elia.csv")
+    assert "forecasts: 'Day Ahead 11AM forecast', 'Most recent forecast'." in str(raised.value)
+
+
 def test_settlement_periods_may_have_decimals(tmp_path):
     table = pd.read_csv(RECORDS / "gb.csv").astype({"Settlement Period": float})
     table.to_csv(tmp_path / "gb.csv", index=False)

@@ -100,7 +100,7 @@ def _improve(
     briefly = handing_over or settings.deadline == math.inf
     work = _WORK // _HANDING_OVER if handing_over else _WORK
     bounds = iter(()) if briefly and local.work > _TREES else _bounds(local, apart, settings)
-    if starts and local.work < _ALTERNATION:
+    if starts and local.work < _ALTERNATION and not local.is_closed:
         local.alternate(starts.pop(), LIGHT)
     began = local.work
     notes: tuple[str, ...] = ()

@@ -20,7 +20,8 @@ _MOST_SHOWN = 12
 _EITHER = {"wind": 2, "price|capacity|solar|load|consumption|factor|profile": -9}
 _AHEAD = r"day.?ahead|\bda\b"
 _CLUES = {
-    FORECAST: _EITHER | {_AHEAD: 4, "forecast": 3, "recent|current|intraday|p[19]0": -2},
+    FORECAST: _EITHER
+    | {_AHEAD: 4, "forecast": 3, "recent|current|intraday|p[19]0": -2, OUTCOME_WORDS: -9},
     ACTUAL: _EITHER | {OUTCOME_WORDS: 4, f"{_AHEAD}|forecast": -9},
 }
 

@@ -155,9 +155,15 @@ def _check_clear(
 ) -> None:
     """Where it is unclear which columns or rows are meant, one error gives all the options."""
     keys, source = {column.key for column in columns}, named.sources([s.table for s in sheets])
-    if alone := [column for column in columns if column.key.partner not in keys]:
+    alone = [column for column in columns if column.key.partner not in keys]
+    # An operator's header, such as "Measured & Upscaled", can read as a role and a name.
+    farms = set(map(header_key, layout.farms))
+    foreign = (
+        farms and len(alone) == len(columns) and farms.isdisjoint(header_key(k.name) for k in keys)
+    )
+    if alone and not foreign:
         problem = alone[0].fault(f"needs a column {quoted(alone[0].key.partner)} to go with it.")
-    elif not columns:
+    elif foreign or not columns:
         problem = Fault("needs two columns for each farm: NAME_forecast and NAME_actual.", source)
     elif stacked := [sheet for sheet in sheets if sheet.stacked]:
         problem = stacked[0].table.fault("has several rows for each time.")
