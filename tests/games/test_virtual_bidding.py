@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import networks
+from bilevel.methods import periods
+from bilevel.methods.periods import convex
 from formulations import DesignError, NoSolution, clear, load_outcome
 from formulations.bidding.equilibrium import NoEquilibrium, least_bids, priced
 from formulations.clock import Clock
@@ -101,6 +103,18 @@ def test_ties_go_the_way_of_the_lowest_expected_cost(order):
     outcome = clear(case.replace(units=case.units[::order]), "virtual")
     assert (outcome.status, outcome.expected_cost) == ("optimal", pytest.approx(1450))
     assert set(outcome.ties.participants) == {"agile", "stiff"}
+
+
+def test_a_large_grids_bids_are_found_on_the_followers_face(monkeypatch):
+    """Called large, rts24 gets the bids that the region search gives it."""
+    case = networks.load_case("rts24", samples=5)
+    usual, faces = clear(case, "virtual"), []
+    solve = convex.solve_face
+    monkeypatch.setattr(periods, "_WIDE", 0)
+    monkeypatch.setattr(convex, "solve_face", lambda *given: faces.append(given) or solve(*given))
+    bids = clear(case, "virtual").virtual_bids
+    assert faces
+    assert bids.to_numpy() == pytest.approx(usual.virtual_bids.to_numpy(), abs=1e-6)
 
 
 def test_a_schedule_that_a_bidder_could_gain_from_is_refused():

@@ -32,7 +32,9 @@ def _solve(problem: Problem, settings: Settings) -> Answer:
 
     periods = Periods.of(problem)
     if len(periods) == 1 and _is_one_wide_face(problem):
-        return convex.solve(periods, settings).chosen("periods", "nothing affects the followers")
+        return convex.solve_face(problem, settings).chosen(
+            "periods", "nothing affects the followers"
+        )
     is_convex_day = not len(problem.parameters)
     many = any(len(stage.scenarios) > _MANY for stage in problem.stages)
     separable = len(periods) > 1 and not periods.are_linked

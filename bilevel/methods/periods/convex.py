@@ -18,6 +18,7 @@ from bilevel.methods.periods.sweeps import mean_start, opened
 from bilevel.periods import Periods
 from bilevel.reductions.tails import without_tails
 from bilevel.sifting import Box
+from bilevel.solvers import solve_convex
 
 _MORE = "The search stopped after a set amount of work. Give a time limit to let it go on."
 _NO_MORE = "The search has no way to narrow the gap on a model of this size."
@@ -36,6 +37,17 @@ def solve(periods: Periods, settings: Settings) -> Answer:
         return Answer(Status.OPTIMAL, "highs", mean.point[: len(given.variables)], mean.bound)
     answer = within(periods, problem, followers, followers.whole, mean.point, settings)
     return replace(answer, bound=max(answer.bound, mean.bound))
+
+
+def solve_face(problem: Problem, settings: Settings) -> Answer:
+    """The same with no stages, in one sparse solve: sifting would need all of its rows dense."""
+    followers = Followers(problem, settings)
+    if (reply := followers.reply(np.zeros(len(followers.steered)))) is None:
+        return failure(Status.UNKNOWN, settings)
+    found = solve_convex(reply.face.around(followers.relaxation), settings)
+    if found.point is None:
+        return failure(found.status, settings)
+    return Answer(Status.OPTIMAL, "highs", found.point[: len(problem.variables)], found.bound)
 
 
 def failure(status: Status, settings: Settings) -> Answer:
