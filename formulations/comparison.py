@@ -108,8 +108,7 @@ def compare(
     results: dict[str, Outcome | NoSolution] = {}
     for name, function in chosen.items():
         if any(result.interrupted for result in results.values()):
-            message = f"The {name} market was not cleared: the comparison was interrupted."
-            results[name] = NoSolution(message, name, bilevel.Status.UNKNOWN, interrupted=True)
+            results[name] = _not_cleared(name)
             continue
         if starting is not None:
             starting(name)
@@ -117,12 +116,22 @@ def compare(
             results[name] = clear(case, function, **given[name])
         except NoSolution as error:
             results[name] = error
+        except KeyboardInterrupt:
+            # It came between two solves, or twice. The designs that are cleared must not be lost.
+            if not results:
+                raise
+            results[name] = _not_cleared(name)
     silent: dict[str, Any] = {"progress": None}
     again = {
         name: partial(clear, design=function, **given[name] | silent)
         for name, function in chosen.items()
     }
     return Comparison(results, case, again)
+
+
+def _not_cleared(design: str) -> NoSolution:
+    message = f"The {design} market was not cleared: the comparison was interrupted."
+    return NoSolution(message, design, bilevel.Status.UNKNOWN, interrupted=True)
 
 
 @dataclass(frozen=True)

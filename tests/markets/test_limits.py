@@ -80,3 +80,12 @@ def test_the_choice_among_equal_solutions_says_when_it_was_cut_short():
     stopped = result.nearest(ComponentMap((cap, 0) for cap in m.cap.values()), time_limit=0)
     assert (stopped.values, stopped.objective) == (result.values, result.objective)
     assert "cut short" in stopped.notes[-1]
+
+
+def test_ctrl_c_while_a_model_is_written_keeps_the_designs_before_it():
+    def slow(case):
+        signal.raise_signal(signal.SIGINT)
+
+    compared = formulations.compare(RTS24, ["conventional", slow, "improved"])
+    assert list(compared) == ["conventional"]
+    assert [error.interrupted for error in compared.failures.values()] == [True, True]
