@@ -3,6 +3,9 @@
 Every operation ends in the constructor, which works out an index type and validates the arrays
 again. A solve makes hundreds of matrices from arrays that are sound by construction. Results keep
 the class of their operand, so whatever is derived from one of these is made as quickly.
+
+No private method of SciPy is called, unless SciPy has called it first: one that it renames merely
+goes unused. If it lays its arrays out in another way, its own class is used.
 """
 
 from __future__ import annotations
@@ -16,22 +19,13 @@ _INDEX_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
 _LARGEST_INT32 = np.iinfo(np.int32).max
 
 
-def _is_whole(key: Any) -> bool:
-    return type(key) is slice and key == slice(None)
-
-
-def _positions(key: Any, count: int) -> Any:
-    """None unless `key` is a mask over so many, or lists some of them counting from the start."""
-    if type(key) is not np.ndarray or key.ndim != 1:
-        return None
-    if key.dtype == bool:
-        return key.nonzero()[0] if len(key) == count else None
-    inside = key.dtype in _INDEX_TYPES and (not len(key) or 0 <= key.min() <= key.max() < count)
-    return key if inside else None
-
+_ATTRIBUTES = {"data", "indices", "indptr", "_shape", "maxprint"}
+"""All that SciPy's constructor sets, in the releases that this was written for."""
 
 if TYPE_CHECKING:
     CSR = sparse.csr_array[np.float64, tuple[int, int]]
+elif vars(sparse.csr_array((1, 1))).keys() != _ATTRIBUTES:
+    CSR = sparse.csr_array
 else:
 
     class _Trusting:
@@ -63,12 +57,12 @@ else:
             if not len(self.data) == len(self.indices) == self.indptr[-1]:
                 super().prune()
 
-        def _get_index_dtype(self, arrays=(), maxval=None, check_contents=False):
+        def _get_index_dtype(self, arrays=(), maxval=None, *more: Any, **options: Any):
             if type(arrays) is tuple and (maxval is None or maxval < _LARGEST_INT32):
                 types = [getattr(array, "dtype", None) for array in arrays]
                 if all(each is not None and each in _INDEX_TYPES for each in types):
                     return np.int64 if _INDEX_TYPES[1] in types else np.int32
-            return super()._get_index_dtype(arrays, maxval, check_contents)
+            return super()._get_index_dtype(arrays, maxval, *more, **options)
 
         @property
         def _csr_container(self) -> type:
@@ -82,16 +76,6 @@ else:
         """By rows."""
 
         _compressed_axis = 0
-
-        def __getitem__(self, key: Any) -> Any:
-            """Whole rows or columns, by a mask or by positions, need only those checked."""
-            if len(self._shape) != 2:
-                return super().__getitem__(key)
-            by_column = type(key) is tuple and len(key) == 2 and _is_whole(key[0])
-            which = _positions(key[1] if by_column else key, self._shape[by_column])
-            if which is None:
-                return super().__getitem__(key)
-            return self._minor_index_fancy(which) if by_column else self._major_index_fancy(which)
 
     class CSC(_Trusting, sparse.csc_array):
         """By columns, as a transpose is."""

@@ -50,10 +50,9 @@ def test_stacking(table):
         stacked(ours(table), zero_matrix(2, 6))
 
 
-@pytest.mark.parametrize("key", [np.array([5]), np.ones(4, bool), (slice(None), np.array([7]))])
-def test_positions_outside_are_still_refused(table, key):
-    with pytest.raises(IndexError):
-        ours(table)[key]
+def test_this_scipy_is_one_that_the_quick_class_knows():
+    """If not, all still works, but small solves are slower: bring `compressed.py` up to date."""
+    assert CSR is not sparse.csr_array
 
 
 def test_arrays_that_disagree_are_still_refused():
