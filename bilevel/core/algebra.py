@@ -324,7 +324,8 @@ def matrix_of(rows: Indices, columns: Indices, values: Floats, shape: tuple[int,
     order = rows.argsort(kind="stable")
     starts = rows[order].searchsorted(np.arange(shape[0] + 1))
     indices = columns[order].astype(np.intp, copy=False)
-    matrix = CSR((values[order].astype(np.float64, copy=False), indices, starts), shape)
+    entries: Floats = values[order].astype(np.float64, copy=False)
+    matrix: Matrix = CSR((entries, indices, starts), shape)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import fields, is_dataclass
-from functools import cache, lru_cache, wraps
+from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -59,8 +59,8 @@ def _key(value: Any) -> Any:
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, sparse.csr_array):
         return value.shape, _key(value.data), _key(value.indices), _key(value.indptr)
-    if is_dataclass(value):
-        return type(value), *(_key(getattr(value, name)) for name in _numbers(type(value)))
+    if is_dataclass(kind := type(value)):
+        return kind, *(_key(item) for name, item in _fields(value).items() if name != "names")
     return value
 
 
@@ -68,12 +68,12 @@ def _copy(value: Any) -> Any:
     """A result may hold on to its arguments, which their owner is free to change or to drop."""
     if isinstance(value, np.ndarray | sparse.csr_array):
         return value.copy()
-    if is_dataclass(value):
-        numbers = {name: _copy(getattr(value, name)) for name in _numbers(type(value))}
-        return cast(Any, type(value))(**{field.name: () for field in fields(value)} | numbers)
+    if is_dataclass(kind := type(value)):
+        return kind(
+            **{n: () if n == "names" else _copy(item) for n, item in _fields(value).items()}
+        )
     return value
 
 
-@cache
-def _numbers(kind: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind) if field.name != "names")
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(value)}

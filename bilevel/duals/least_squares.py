@@ -134,7 +134,7 @@ def _interior(
     """A nearly optimal point and the hard rows' multipliers. Steps are in units of `size`."""
     width, soft = len(start), np.flatnonzero(~is_hard)
     own, slacks = limits.matrix, width + np.arange(len(soft))
-    entries = np.append(entry_rows(own), soft), np.append(own.indices, slacks)
+    entries = np.append(entry_rows(own), soft), np.concatenate([own.indices, slacks], dtype=np.intp)
     shape = len(limits), width + len(soft)
     matrix = matrix_of(*entries, np.append(own.data, np.ones(len(soft))), shape)
     around, free = limits.shifted(-limits.levels(start)), np.full(matrix.shape[1], np.inf)

@@ -124,7 +124,7 @@ def invest(
         Exit.NO_SOLUTION if failed else Exit.SOLVED,
         showing.saving(next(iter(found.values())).save, page),
         [error.message for error in failed.values()],
-        any(each.interrupted for each in [*found.values(), *failed.values()]),
+        any((found.get(name) or failed[name]).interrupted for name in [*found, *failed]),
     )
 
 
