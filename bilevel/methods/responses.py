@@ -48,7 +48,9 @@ class Responder:
         """The program that maximises a one-row `harm` over what costs no more than `optimum`."""
         program = self.program(point)
         cost = scale_of(program.objective.linear) * program.objective.linear
-        rows = stacked_rows(program.rows, single_row("optimality", cost, upper=cost @ optimum))
+        # Beside a tiny cost, the sum's rounding alone could cut the optimum itself off.
+        most = cost @ optimum + tolerances.LAST_DIGITS * (np.abs(cost) @ np.abs(optimum))
+        rows = stacked_rows(program.rows, single_row("optimality", cost, upper=most))
         gain = harm.jacobian(point).toarray()[0, self.level.columns]
         return Program(program.variables, linear_function(-gain), rows)
 

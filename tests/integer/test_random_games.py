@@ -55,3 +55,7 @@ def test_constraint_generation_takes_the_other_methods_games_too(name, seed):
 )
 def test_games_on_which_scips_own_reductions_have_failed(name, seed):
     check(name, seed)
+
+
+def test_a_follower_whose_cost_is_nearly_zero_keeps_its_optimum():
+    check("pessimistic_mixed_prices", 110)
