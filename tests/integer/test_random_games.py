@@ -58,4 +58,8 @@ def test_games_on_which_scips_own_reductions_have_failed(name, seed):
 
 
 def test_a_follower_whose_cost_is_nearly_zero_keeps_its_optimum():
-    check("pessimistic_mixed_prices", 110)
+    game = games.draw("pessimistic_mixed_prices", 110)
+    model, factor = games.build(game, 110)
+    result, (best, _) = bilevel.solve(model), enumeration.infimum(game)
+    assert result.bound / factor == pytest.approx(best)
+    assert result.objective / factor == pytest.approx(best, rel=2e-6)
