@@ -37,7 +37,7 @@ class Solver:
     settings: Mapping[str, Any]
     deadline: float
     progress: Callable[[bilevel.Progress], None] | None
-    started: float = field(default_factory=lambda: time.perf_counter())
+    started: float = field(default_factory=time.perf_counter)
     _interrupted: Event = field(default_factory=Event)
     """Ctrl-C in one solve leaves no time for the others, or for those of a copy."""
 
@@ -73,16 +73,11 @@ class Solver:
     @property
     def _is_quick(self) -> bool:
         """Whether a conventional clearing would fit in the time that is kept for pricing."""
-        case, settings = self.case, self.settings
-        rows, pace = len(case.grid.buses) + len(case.lines), _CELLS_A_SECOND
-        if (
-            rows > _FEW_ROWS
-            or len(case.periods)
-            or settings["method"] != "auto"
-            or settings["solver"]
-        ):
+        case, rows = self.case, len(self.case.grid.buses) + len(self.case.lines)
+        as_we_like = self.settings["method"] == "auto" and self.settings["solver"] is None
+        if rows > _FEW_ROWS or len(case.periods) or not as_we_like:
             return False
-        pace /= 10 if case.by_period("units", "slope").any() else 1
+        pace = _CELLS_A_SECOND / (10 if case.by_period("units", "slope").any() else 1)
         return rows * len(case.scenarios) / pace <= self._pricing
 
     @property
@@ -105,7 +100,7 @@ class Solver:
         if first.verified and no_time.expired:
             notes = (STILL_CONVENTIONAL, *no_time.why_stopped)
             return replace(first, status=Status.FEASIBLE, bound=None, gap=None, notes=notes)
-        return first if first.interrupted else search._solve(m, **options, start=start)
+        return search._solve(m, **options, start=start)
 
     def _conventional(
         self, m: pyo.ConcreteModel, options: Mapping[str, Any]

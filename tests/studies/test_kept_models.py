@@ -51,3 +51,10 @@ def test_the_tasks_of_one_worker_share_their_models():
 
 def test_reserves_follow_the_scenarios_so_their_models_are_not_kept():
     assert not KeptModels(networks.load_case("rts24_reserves")).serves(formulations.conventional)
+
+
+def test_a_later_study_on_the_same_worker_may_have_other_samples():
+    kept = KeptModels(CASE)
+    for market in (CASE, CASE.replace(scenarios=CASE.replace(samples=3).scenarios)):
+        cost = kept.clear(CONTEST, market, formulations.stochastic).expected_cost
+        assert cost == pytest.approx(formulations.clear(market, "stochastic").expected_cost)

@@ -36,8 +36,8 @@ from networks import Case, Scenarios, doubts
 class KeptModels:
     """A case, and the models that have been written of it in this process.
 
-    It has no periods, ramps or stores. Its outcomes share the models, so each must be read
-    before the next is made. Scenarios hold nothing but wind, and keep their probabilities.
+    It has no periods, ramps or stores. A design's outcomes share its model, so each must be read
+    before the next is made. Scenarios hold nothing but wind, and are equally likely.
     """
 
     case: Case
@@ -55,7 +55,7 @@ class KeptModels:
         """Clear `market`, which is the case in other scenarios."""
 
         def on_kept_model(case: Case, solve: Solver) -> Outcome:
-            with self._model(design, partial(design, case)) as m:
+            with self._model((design, len(case.scenarios)), partial(design, case)) as m:
                 change_wind(m, case)
                 for farm, cap in wind_caps(case).items() if design is conventional else ():
                     m.day_ahead.cap[farm].set_value(cap)
