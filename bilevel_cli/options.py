@@ -22,8 +22,9 @@ DESIGN, CASE, SOLVING, OUTPUT = "The design", "The case", "Solving", "Output"
 MAIN_DESIGNS = list(formulations.registry.MAIN_DESIGNS)
 DESIGN_NAMES = ", ".join(formulations.registry.DESIGNS)
 
-_START_UP_SHARE = 0.3
-"""Starting and reading the case count toward a time limit, but take no more of it than this."""
+_LEAST_SECONDS = 2.0
+"""Starting and reading the case count toward a time limit, but leave so much of it to find an
+answer in."""
 
 
 class DcModels(StrEnum):
@@ -237,7 +238,7 @@ class Solving:
         if self.time_limit is None:
             return self.keywords
         spent = (time.perf_counter() - invocation.CURRENT.get().started) / max(solves, 1)
-        left = self.time_limit - min(spent, _START_UP_SHARE * self.time_limit)
+        left = max(self.time_limit - spent, min(self.time_limit, _LEAST_SECONDS))
         return self.keywords | {"time_limit": left}
 
 

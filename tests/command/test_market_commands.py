@@ -202,3 +202,14 @@ def test_a_newcomer_is_pointed_the_right_way(bilevel, tmp_path):
     for table in ("wind.csv", "scenarios.csv"):
         (tmp_path / "mine" / table).unlink()
     assert "has no wind for a design" in bilevel("compare mine").words
+
+
+@pytest.mark.parametrize(
+    ("limit", "solves", "left"), [(60, 1, 57), (60, 3, 59), (4, 1, 2), (1, 1, 1)]
+)
+def test_start_up_counts_toward_a_time_limit(limit, solves, left, monkeypatch):
+    from bilevel_cli import invocation, options
+
+    invocation.CURRENT.set(invocation.Invocation("", started=100.0))
+    monkeypatch.setattr(options.time, "perf_counter", lambda: 103.0)
+    assert options.Solving(time_limit=limit).after_start_up(solves)["time_limit"] == left
