@@ -106,7 +106,8 @@ def _draw_lines(
 
 def _draw_farms(axes: Axes, outcome: Outcome, points: Floats) -> dict[str, Artist]:
     windy = np.isin(outcome.case.grid.buses, outcome.case.wind["bus"].tolist())
-    if not windy.any():
+    # Rings around hundreds of buses would hide their prices.
+    if not 0 < windy.sum() <= _MOST_LABELLED:
         return {}
     area = (np.sqrt(_bus_area(len(points))) + 8) ** 2
     x, y = points[windy].T

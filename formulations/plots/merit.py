@@ -29,6 +29,8 @@ _COLOURS = {
 _CHARACTERS_ACROSS = 115
 """How many characters of a label would fill the plot's width."""
 _MOST_OUTLINED = 80
+_MOST_SHAPES = 600
+"""More bars are narrower than a pixel, and as shapes would make a report megabytes larger."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def merit_order(outcomes: canvas.Outcomes, period: str | None = None) -> Figure:
     grid[0].set_yticks([tick for tick in grid[0].get_yticks() if low <= tick <= ceiling])
     canvas.label(figure, "capacity, from the cheapest offer to the dearest (MW)", "offer per MWh")
     order = [*_COLOURS, *keys]
-    canvas.legend(figure, {meaning: keys[meaning] for meaning in order if meaning in keys})
+    canvas.legend(figure, {meaning: keys[meaning] for meaning in order if meaning in keys}, 4)
     return figure
 
 
@@ -126,12 +128,13 @@ def _draw_offers(
             shapes[meaning] += [_bar(offer, start, width, floor)] if width else []
         _name(axes, offer, start, total)
         start += offer.maximum
-    edge = 0.8 if len(stack) <= _MOST_OUTLINED else 0.15
+    edge, crowded = 0.8 if len(stack) <= _MOST_OUTLINED else 0.15, len(stack) > _MOST_SHAPES
     for meaning in reversed(_COLOURS):
         bars = PolyCollection(shapes[meaning], facecolors=_COLOURS[meaning], label=meaning)
         # Among many offers, a white edge would hide the sliver that is scheduled against one.
         sliver = meaning in (_AGAINST, _HELD_BACK) and len(stack) > _MOST_OUTLINED
-        axes.add_collection(bars).set(edgecolor="face" if sliver else "white", linewidth=edge)
+        outline = "face" if sliver or crowded else "white"
+        axes.add_collection(bars).set(edgecolor=outline, linewidth=edge, rasterized=crowded)
     return {meaning: Patch(color=_COLOURS[meaning]) for meaning in shapes if shapes[meaning]}
 
 

@@ -70,7 +70,10 @@ def mean_start(periods: Periods, followers: Followers, settings: Settings) -> Op
     stages = without_tails(periods.problem).stages
     large = _is_worth_sweeping(periods, followers, tuple(map(mean_scenario, stages)))
     if large and (form := mean_form(periods, followers, settings)) is not None:
-        return form.minimise()
+        if (found := form.minimise()).status == Status.OPTIMAL:
+            return found
+        if found.status == Status.INFEASIBLE:
+            return Optimum(found.status)
     return mean_optimum(followers, stages, settings)
 
 
@@ -106,8 +109,8 @@ def _is_worth_sweeping(periods: Periods, followers: Followers, stages: tuple[Sta
     height = sum(len(stage.rows) * len(stage.scenarios) for stage in stages)
     if height <= _LARGE or not can_sweep(periods, followers):
         return False
-    owners = zip((followers.relaxation, *stages), (periods.first, *periods.recourse), strict=True)
-    return any(always_binding(owner.rows, own).any() for owner, own in owners)
+    rows = followers.relaxation.rows, *(stage.rows for stage in stages)
+    return any(map(np.any, map(always_binding, rows, (periods.first, *periods.recourse))))
 
 
 def relaxed_periods(periods: Periods, followers: Followers, box: Box) -> Periods:

@@ -166,8 +166,8 @@ def _read(file: Path, expected: Collection[str]) -> Table:
             raise CaseError(table.fault("is there twice.", column=at))
     keys = [header_key(title) for title in table.header]
     order = sorted(range(len(keys)), key=lambda at: (keys[at] != "name", keys[at] != ""))
-    header, columns = ([part[at] for at in order] for part in (table.header, table.columns))
-    return replace(table, header=tuple(header), columns=tuple(columns))
+    header = tuple(table.header[at] for at in order)
+    return replace(table, header=header, columns=tuple(table.columns[at] for at in order))
 
 
 def _is_share(attribute: str) -> bool:
