@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import bilevel
+from bilevel.core import remembering
 from bilevel.core.answer import Answer
 from bilevel.core.program import Solution, Status
 from bilevel.methods import regions, running
@@ -15,6 +16,12 @@ from bilevel.parametric import program
 from bilevel.recourse import Expectation
 from bilevel.solvers import convex, highs, scip
 from tests.engine.models import newsvendor, tracking
+
+
+@pytest.fixture(autouse=True)
+def nothing_remembered(monkeypatch):
+    """An earlier test's result would bypass a fault, and a faulty one would reach later tests."""
+    monkeypatch.setattr(remembering, "_LARGEST", -1)
 
 
 def two_suppliers():
