@@ -86,7 +86,9 @@ def conventional_cost(case, caps=None):
     for column in set(x.values()) - set(flat):
         program.bounds[column] = (point[column] - 1e-7, point[column] + 1e-7)
     spent = sum(alone.linear[column] * point[column] for column in flat)
-    program.row([(column, alone.linear[column]) for column in flat], -math.inf, spent + 1e-7)
+    # On a stiff grid, any slack here can buy 200,000 times as much in balancing.
+    spent += 1e-7 if any(alone.square) else 1e-9
+    program.row([(column, alone.linear[column]) for column in flat], -math.inf, spent)
     return _with_balancing(program, case, lambda: x)
 
 

@@ -14,7 +14,7 @@ import formulations
 from tests.markets import lagrangian, oracle
 from tests.markets.wide_markets import in_units, wide_market
 
-ONCE_WRONG = (13, 94, 829, 1178)
+ONCE_WRONG = (13, 94, 829, 1178, 3131)
 COST = {"rel": 2e-6, "abs": 2e-3}
 
 
