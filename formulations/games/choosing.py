@@ -18,6 +18,9 @@ from formulations.games.verification import verify
 _NEARBY = 1e-3
 """Per unit of capacity. The search for a sure profit begins this near the best quantity."""
 
+_KILOWATT = 1e-3
+"""A sure quantity keeps at least this far from a breakpoint, unless the farm is tiny beside it."""
+
 
 class Choice(NamedTuple):
     quantity: float
@@ -91,7 +94,8 @@ def _sure_between(offering: Offering, low: float, high: float) -> Choice:
     curve = curve[curve.length > reach]
     if not len(curve):
         return Choice(math.nan, -math.inf)
-    curve = curve.snapped(offering.exact, reach / 4).inside(reach)
+    margin = min(max(reach, _KILOWATT), 10 * reach)
+    curve = curve.snapped(offering.exact, reach / 4).inside(margin)
     return highest(curve) if len(curve) else Choice(math.nan, -math.inf)
 
 
