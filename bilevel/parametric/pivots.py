@@ -16,6 +16,7 @@ from bilevel.core.algebra import (
     Indices,
     Mask,
     Matrix,
+    connected,
     dense,
     entry_rows,
     largest_entries,
@@ -98,7 +99,7 @@ class Pivots:
     def _islands(self) -> Indices:
         """For each row that has free columns, the group of them that rows connect it to."""
         pattern = abs(sparse.csr_array(self.on_gone))
-        _, of_columns = csgraph.connected_components(pattern.T @ pattern, directed=False)
+        of_columns = connected(sparse.csr_array(pattern.T @ pattern))
         islands = np.zeros(len(self.dense), np.intp)
         islands[entry_rows(pattern)] = of_columns[pattern.indices]
         return islands
@@ -165,7 +166,7 @@ def _apart(matrix: Matrix) -> Iterator[tuple[Indices, Matrix]]:
     if matrix.shape[1] <= _MATCHED:
         yield np.arange(matrix.shape[0]), matrix
         return
-    island = csgraph.connected_components(matrix.T @ matrix, directed=False)[1]
+    island = connected(sparse.csr_array(matrix.T @ matrix))
     group = (np.bincount(island).cumsum() // _MATCHED)[island]
     for columns in (group == each for each in np.unique(group)):
         rows = np.flatnonzero(matrix @ columns)
