@@ -32,7 +32,7 @@ from bilevel.sifting.first_stage import Box, FirstStage
 from bilevel.sifting.sieve import Guess, Sieve, Sifted
 from bilevel.sifting.working import GrowingQuadratic
 
-_RADII = (0.0, 0.1, 0.1, 0.03)
+_RADII = (0.0, 0.2, 0.06, 0.02)
 """How far z may move in each of the first rounds, as a share of its range."""
 
 _SEVERITIES = (1.0, 1e2, 1e4)

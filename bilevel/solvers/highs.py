@@ -84,6 +84,11 @@ class LinearProgram:
         if not self.width:
             return self._without_columns()
         hot, status = self._hot, self._run(primal=primal)
+        if hot and status == _Model.kUnknown and (basis := self._highs.getBasis()).valid:
+            # After many edits and pivots, HiGHS can end just outside its tolerances. Given the
+            # same basis anew it factorises afresh, where a cold start could take hours.
+            self._highs.setBasis(basis)
+            status = self._run(primal=primal)
         if status == _Model.kOptimal:
             return self._optimum()
         if status == _Model.kInfeasible and hot:

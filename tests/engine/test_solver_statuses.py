@@ -77,3 +77,12 @@ def test_a_program_that_highs_refuses_to_load_proves_nothing(given):
     vast = replace(given, rows=replace(given.rows, matrix=given.rows.matrix * 1e16))
     found = highs.solve_mixed(vast, Settings(), 0)
     assert (found.status, found.bound) == ("unknown", -np.inf)
+
+
+def test_a_hot_solve_that_ends_unknown_goes_on_from_its_basis(monkeypatch):
+    lp, status = highs.LinearProgram(LINEAR, Settings()), highspy.Highs.getModelStatus
+    lp.solve()
+    endings = [HIGHS["kUnknown"]]
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda h: (endings or [status(h)]).pop())
+    monkeypatch.delattr(highspy._core._Highs, "clearSolver")
+    assert lp.minimise(np.array([-2.0, -1.0])).bound == pytest.approx(-5)
